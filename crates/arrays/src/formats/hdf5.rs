@@ -1,0 +1,187 @@
+//! The datasets at the root of an HDF5 file, which is what MATLAB's `save -v7.3` writes.
+
+use std::collections::HashMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+
+use hdf5_pure::{AttrValue, Dataset, Datatype, DatatypeByteOrder, File};
+
+use super::Source;
+use crate::array::{Array, Order, Storage};
+use crate::element::{ByteOrder, Element, Scalar};
+use crate::error::Fault;
+use crate::limits::{capacity, check_claim};
+use crate::listing::{Format, Listing, Variable};
+use crate::values::Values;
+
+pub(super) const MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
+pub(super) const MATLAB_HEADER_BYTES: usize = 512;
+const WINDOW_BYTES: usize = 1 << 22;
+
+pub(super) struct Hdf5 {
+    file: File,
+    length: u64,
+    listing: Listing,
+}
+
+impl Hdf5 {
+    pub(super) fn open(path: &Path, length: u64, format: Format) -> Result<Self, Fault> {
+        without_panic(|| {
+            let file = File::open_streaming(path)?;
+            let root = file.root();
+            let mut variables = Vec::new();
+            for name in root.datasets()? {
+                variables.push(describe_dataset(&name, &root.dataset(&name)?, format)?);
+            }
+            // MATLAB keeps the contents of cells and objects in `#refs#` and `#subsystem#`.
+            for name in root.groups()?.iter().filter(|name| !name.starts_with('#')) {
+                variables.push(describe_group(name, &root.group(name)?.attrs()?));
+            }
+            Ok(Self { file, length, listing: Listing { format, variables } })
+        })
+    }
+
+    fn read(&self, variable: &Variable) -> Result<Array, Fault> {
+        let dataset = self.file.dataset(variable.name())?;
+        let (element, byte_order) =
+            element_of(&dataset.datatype()?).ok_or_else(|| unreadable("unknown element type"))?;
+        let room = capacity(self.length, !dataset.filters().is_empty());
+        let count = check_claim(variable.shape(), element.bytes(), room)?;
+        let chunk = lengths(dataset.chunk_shape()?.unwrap_or_default());
+        check_claim(&chunk, element.bytes(), room)?;
+
+        let mut values = Values::with_capacity(element.scalar, count * element.parts())?;
+        if count > 0 {
+            let rows = lengths(dataset.shape()?).first().copied().unwrap_or(1);
+            let row_bytes = count / rows * element.bytes();
+            // Windows of whole chunks, so that none is decompressed twice.
+            let chunk_rows = chunk.first().map_or(1, |&rows| rows.max(1));
+            let window = WINDOW_BYTES.div_ceil(row_bytes).next_multiple_of(chunk_rows);
+            for start in (0..rows).step_by(window) {
+                let window = window.min(rows - start);
+                let mut bytes = dataset.read_raw_rows(start as u64, window as u64)?;
+                if bytes.len() != window * row_bytes {
+                    return Err(Fault::damaged("a dataset does not match its shape"));
+                }
+                values.append(&mut bytes, element.scalar, byte_order);
+            }
+        }
+        let storage =
+            if element.complex { Storage::Interleaved(values) } else { Storage::Real(values) };
+        let order =
+            if self.listing.format == Format::Mat73 { Order::ColumnMajor } else { Order::RowMajor };
+        Ok(Array::new(variable.shape().to_vec(), order, storage))
+    }
+}
+
+impl Source for Hdf5 {
+    fn listing(&self) -> &Listing {
+        &self.listing
+    }
+
+    fn load(&mut self, position: usize) -> Result<Array, Fault> {
+        without_panic(|| self.read(&self.listing.variables[position]))
+    }
+}
+
+fn describe_dataset(name: &str, dataset: &Dataset, format: Format) -> Result<Variable, Fault> {
+    let mut shape = lengths(dataset.shape()?);
+    if format == Format::Mat73 {
+        shape.reverse();
+    }
+    let attributes = dataset.attrs()?;
+    if attributes.contains_key("MATLAB_empty") {
+        return Ok(Variable::unsupported(
+            name,
+            vec![0, 0],
+            "empty",
+            "it has no elements; save the data again".into(),
+        ));
+    }
+    let element = element_of(&dataset.datatype()?).map(|(element, _)| element);
+    Ok(match (matlab_class(&attributes), element) {
+        _ if attributes.contains_key("MATLAB_object_decode") => {
+            Variable::of_matlab_class(name, Vec::new(), "object")
+        }
+        (Some(class @ "char"), _) | (Some(class), None) => {
+            Variable::of_matlab_class(name, shape, class)
+        }
+        (Some("logical"), Some(element)) if element.bytes() == 1 => {
+            Variable::numeric(name, shape, Element { scalar: Scalar::Bool, ..element })
+        }
+        (_, Some(element)) => Variable::numeric(name, shape, element),
+        (None, None) => Variable::unsupported(name, shape, "dataset", from_python()),
+    })
+}
+
+fn describe_group(name: &str, attributes: &HashMap<String, AttrValue>) -> Variable {
+    match matlab_class(attributes) {
+        _ if attributes.contains_key("MATLAB_sparse") => {
+            Variable::of_matlab_class(name, Vec::new(), "sparse")
+        }
+        Some(class) => Variable::of_matlab_class(name, Vec::new(), class),
+        None => Variable::unsupported(name, Vec::new(), "group", from_python()),
+    }
+}
+
+fn from_python() -> String {
+    "not a plain numeric array; read it with h5py and save it with numpy.save".into()
+}
+
+fn matlab_class(attributes: &HashMap<String, AttrValue>) -> Option<&str> {
+    attributes.get("MATLAB_class")?.as_str()
+}
+
+fn element_of(datatype: &Datatype) -> Option<(Element, ByteOrder)> {
+    let (scalar, order) = match datatype {
+        Datatype::FloatingPoint { size, byte_order, .. } => {
+            (Scalar::float(*size as usize)?, byte_order)
+        }
+        Datatype::FixedPoint { size, byte_order, layout } => {
+            (Scalar::integer(layout.signed, *size as usize)?, byte_order)
+        }
+        Datatype::Compound { size, members } => {
+            let [real, imaginary] = &members[..] else { return None };
+            let (part, order) = element_of(&real.datatype)?;
+            let is_complex = !part.complex
+                && matches!(
+                    (&*real.name, &*imaginary.name),
+                    ("real", "imag") | ("re", "im") | ("r", "i")
+                )
+                && element_of(&imaginary.datatype) == Some((part, order))
+                && (real.byte_offset, imaginary.byte_offset) == (0, part.bytes() as u64)
+                && *size as usize == 2 * part.bytes();
+            return is_complex.then_some((Element { complex: true, ..part }, order));
+        }
+        _ => return None,
+    };
+    let order = match order {
+        DatatypeByteOrder::LittleEndian => ByteOrder::Little,
+        DatatypeByteOrder::BigEndian => ByteOrder::Big,
+        _ => return None,
+    };
+    Some((Element { scalar, complex: false }, order))
+}
+
+fn lengths(shape: Vec<u64>) -> Vec<usize> {
+    shape.into_iter().map(|length| usize::try_from(length).unwrap_or(usize::MAX)).collect()
+}
+
+/// HDF5 is too large a format to trust its reader with every damaged file.
+fn without_panic<T>(work: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(unreadable("inconsistent structure")))
+}
+
+fn unreadable(detail: impl std::fmt::Display) -> Fault {
+    Fault::Unsupported(format!(
+        "this MATLAB v7.3 or HDF5 file is truncated, damaged or uses an unsupported feature ({detail}). \
+         In MATLAB, load it and use save('data.mat', 'X', '-v7'); in Python, read it with h5py and use numpy.save"
+    ))
+}
+
+impl From<hdf5_pure::Error> for Fault {
+    fn from(error: hdf5_pure::Error) -> Self {
+        unreadable(error)
+    }
+}

@@ -1,0 +1,135 @@
+//! Columns grouped into variables by their headings: `a1, a2`, `h[0][1]` or `h1_re, h1_im`.
+
+use std::collections::{BTreeSet, HashMap};
+
+use crate::limits::element_count;
+use crate::listing::UNNAMED;
+
+const INDEX_HEADINGS: [&str; 7] = ["", "unnamed: 0", "index", "sample", "id", "row", "#"];
+
+/// The columns of one variable.
+pub(super) struct Group {
+    pub(super) name: String,
+    /// The shape of one row.
+    pub(super) shape: Vec<usize>,
+    pub(super) values: Vec<usize>,
+    /// The column with the imaginary part of each value, if the parts are apart.
+    pub(super) imaginary: Vec<usize>,
+    /// Whether each real part has its imaginary part, and the reverse.
+    pub(super) is_paired: bool,
+}
+
+impl Group {
+    pub(super) fn unnamed(values: Vec<usize>) -> Self {
+        Self {
+            name: UNNAMED.into(),
+            shape: vec![values.len()],
+            values,
+            imaginary: Vec::new(),
+            is_paired: true,
+        }
+    }
+
+    fn named(name: String, mut headings: Vec<Heading>) -> Self {
+        // Without a full set of numbers, the order of the file is all there is to go by.
+        if headings.iter().all(|heading| heading.indices.len() == headings[0].indices.len()) {
+            headings.sort_by(|left, right| left.indices.cmp(&right.indices));
+        }
+        let has_parts = headings.iter().any(|heading| heading.part == Some(Part::Imaginary));
+        let (imaginary, values): (Vec<_>, Vec<_>) =
+            headings.iter().partition(|heading| heading.part == Some(Part::Imaginary));
+        let matched = values.len() == imaginary.len()
+            && values
+                .iter()
+                .zip(&imaginary)
+                .all(|(real, imaginary)| real.indices == imaginary.indices);
+        let columns =
+            |headings: &[&Heading]| headings.iter().map(|heading| heading.column).collect();
+        Self {
+            name: if name.is_empty() { UNNAMED.into() } else { name },
+            shape: grid(&values).unwrap_or_else(|| vec![values.len()]),
+            values: columns(&values),
+            imaginary: columns(&imaginary),
+            is_paired: matched || !has_parts,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    Real,
+    Imaginary,
+}
+
+struct Heading {
+    column: usize,
+    stem: String,
+    indices: Vec<u64>,
+    part: Option<Part>,
+}
+
+impl Heading {
+    fn parse(column: usize, text: &str) -> Self {
+        let numbers = text.split(|c: char| !c.is_ascii_digit());
+        let (mut words, mut part) = (Vec::new(), None);
+        for word in text.split(|c: char| !c.is_alphabetic()).filter(|word| !word.is_empty()) {
+            match word.to_lowercase().as_str() {
+                "re" | "real" => part = Some(Part::Real),
+                "im" | "imag" | "imaginary" => part = Some(Part::Imaginary),
+                _ => words.push(word),
+            }
+        }
+        Self {
+            column,
+            stem: words.join("_"),
+            indices: numbers.filter_map(|digits| digits.parse().ok()).collect(),
+            part,
+        }
+    }
+}
+
+pub(super) fn is_index(heading: &str) -> bool {
+    INDEX_HEADINGS.iter().any(|name| heading.eq_ignore_ascii_case(name))
+}
+
+/// The variables that `columns` form.
+pub(super) fn group(headings: &[String], columns: &[usize]) -> Vec<Group> {
+    let mut by_stem: HashMap<String, Vec<Heading>> = HashMap::new();
+    for &column in columns {
+        let heading = Heading::parse(column, &headings[column]);
+        by_stem.entry(heading.stem.clone()).or_default().push(heading);
+    }
+    let mut stems: Vec<_> = by_stem.into_iter().collect();
+    stems.sort_by_key(|(_, headings)| headings[0].column);
+    let all_alone = stems.len() > 1 && stems.len() == columns.len();
+    let mut groups: Vec<_> =
+        stems.into_iter().map(|(stem, headings)| Group::named(stem, headings)).collect();
+    if groups.len() > 1 {
+        // Only the whole table may go without a name, for that is read by default.
+        for group in groups.iter_mut().filter(|group| group.name == UNNAMED) {
+            group.name = headings
+                [group.values.first().or(group.imaginary.first()).copied().unwrap_or(0)]
+            .clone();
+        }
+    }
+    if all_alone {
+        groups.push(Group::unnamed(columns.to_vec()));
+    }
+    groups
+}
+
+/// The lengths of the axes, if the headings carry several indices that fill a grid.
+fn grid(headings: &[&Heading]) -> Option<Vec<usize>> {
+    let rank = headings.first()?.indices.len();
+    let distinct: BTreeSet<_> = headings.iter().map(|heading| &heading.indices).collect();
+    if rank < 2
+        || distinct.len() < headings.len()
+        || distinct.iter().any(|indices| indices.len() != rank)
+    {
+        return None;
+    }
+    let length =
+        |axis: usize| distinct.iter().map(|indices| indices[axis]).collect::<BTreeSet<_>>().len();
+    let shape: Vec<_> = (0..rank).map(length).collect();
+    (element_count(&shape) == Some(headings.len())).then_some(shape)
+}

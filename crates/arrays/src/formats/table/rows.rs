@@ -1,0 +1,105 @@
+//! Lines of text split into cells.
+
+use super::number;
+use crate::error::Fault;
+
+/// By this line any title and header are over.
+const PROBE_LINES: usize = 32;
+
+pub(super) struct Row {
+    /// Counted from 1.
+    pub(super) line: usize,
+    /// Trimmed, and without the empty cells at the end.
+    pub(super) cells: Vec<String>,
+    pub(super) is_comment: bool,
+}
+
+impl Row {
+    pub(super) fn filled(&self) -> impl Iterator<Item = &str> {
+        self.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty())
+    }
+
+    pub(super) fn holds_values(&self) -> bool {
+        let values = self.filled().filter(|cell| number::resembles_value(cell)).count();
+        !self.is_comment && 2 * values >= self.filled().count()
+    }
+}
+
+/// The delimiter that the file declares, or else the one that its data uses.
+pub(super) fn delimiter(text: &str) -> u8 {
+    if let Some(declared) = text.lines().next().and_then(declared_delimiter) {
+        return declared;
+    }
+    let lines = text
+        .lines()
+        .filter(|line| line.contains(|c: char| c.is_ascii_digit()) && comment(line).is_none());
+    let probe: Vec<_> = lines.take(PROBE_LINES).map(str::trim).collect();
+    let usual = |test: &dyn Fn(&str) -> bool| {
+        // Of two lines, the first may be a title.
+        let count = probe.iter().filter(|line| test(line)).count();
+        2 * count > probe.len()
+            || (2 * count == probe.len() && probe.last().is_some_and(|line| test(line)))
+    };
+    let separates = |line: &str, delimiter: u8| match delimiter {
+        b'\t' => line.contains('\t') && !line.contains(",\t"),
+        b' ' => line.contains(char::is_whitespace) && number::parse(line).is_none(),
+        _ => line.contains(char::from(delimiter)),
+    };
+    b";|\t, "
+        .iter()
+        .copied()
+        .find(|&delimiter| usual(&|line| separates(line, delimiter)))
+        .unwrap_or(b',')
+}
+
+/// Excel's `sep=;`.
+fn declared_delimiter(line: &str) -> Option<u8> {
+    match line.trim_matches(['"', ' ']).as_bytes() {
+        [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', delimiter, ..] if delimiter.is_ascii() => {
+            Some(*delimiter)
+        }
+        _ => None,
+    }
+}
+
+/// The text of a comment line. `#N/A` is a value.
+fn comment(line: &str) -> Option<&str> {
+    let first_cell = line.split([',', ';', '\t', ' ']).next()?;
+    line.strip_prefix(['#', '%']).filter(|_| !number::resembles_value(first_cell))
+}
+
+/// The rows that are not blank.
+pub(super) fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Result<Row, Fault>> {
+    let lines = text
+        .lines()
+        .zip(1..)
+        .filter(|&(text, line)| line > 1 || declared_delimiter(text).is_none());
+    let rows = lines.map(move |(text, line)| {
+        let comment = comment(text);
+        let mut cells = split(comment.unwrap_or(text), delimiter).map_err(Fault::damaged)?;
+        while cells.pop_if(|cell| cell.is_empty()).is_some() {}
+        Ok(Row { line, cells, is_comment: comment.is_some() })
+    });
+    rows.filter(|row| !matches!(row, Ok(Row { cells, .. }) if cells.is_empty()))
+}
+
+fn split(line: &str, delimiter: u8) -> Result<Vec<String>, csv::Error> {
+    let clean = |cell: &str| {
+        cell.trim_matches(|c: char| c.is_whitespace() || "\"'\u{feff}\u{200b}".contains(c))
+            .to_owned()
+    };
+    if delimiter == b' ' {
+        return Ok(line.split_whitespace().map(clean).collect());
+    }
+    // A CSV reader is costly to set up, and only quotes need one.
+    if !line.contains('"') {
+        return Ok(line.split(char::from(delimiter)).map(clean).collect());
+    }
+    let mut reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .delimiter(delimiter)
+        .from_reader(line.as_bytes());
+    let mut record = csv::StringRecord::new();
+    reader.read_record(&mut record)?;
+    Ok(record.iter().map(clean).collect())
+}

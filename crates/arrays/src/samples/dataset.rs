@@ -1,0 +1,127 @@
+//! Samples, served straight from the stored array.
+
+use std::fmt;
+
+use num_complex::Complex64;
+
+use super::reading::{Reading, Role};
+use crate::array::{Array, Axis, offset};
+
+/// A dataset in memory, in its file's own precision and order. Every value is finite.
+pub struct Samples {
+    array: Array,
+    sample_axes: Vec<Axis>,
+    /// Where each entry of a sample is stored, relative to the first.
+    entries: Vec<usize>,
+    /// The stride of an axis of real and imaginary parts.
+    parts_stride: Option<usize>,
+    dims: Vec<usize>,
+    complex: bool,
+    conjugate: bool,
+    description: String,
+}
+
+impl Samples {
+    /// The number of samples.
+    pub fn len(&self) -> usize {
+        self.sample_axes.iter().map(|axis| axis.length).product()
+    }
+
+    /// Whether there are no samples. [`read_samples`](crate::read_samples) refuses such a file.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The lengths of the layout's axes.
+    pub fn dims(&self) -> &[usize] {
+        &self.dims
+    }
+
+    /// One line that says how the file was read.
+    pub fn description(&self) -> &str {
+        &self.description
+    }
+
+    /// Copies a sample to `out`, row-major over the layout's axes, a complex value as `re, im`.
+    ///
+    /// Where several stored axes fold into samples, the last of them counts fastest.
+    ///
+    /// # Panics
+    /// If `index` is out of range, or `out` is not exactly the size of a sample.
+    pub fn fill(&self, index: usize, out: &mut [f64]) {
+        assert!(index < self.len(), "there is no sample {index}");
+        assert_eq!(
+            out.len(),
+            self.entries.len() * (1 + usize::from(self.complex)),
+            "`out` must be the size of a sample"
+        );
+        let start = offset(&self.sample_axes, index);
+        if self.complex {
+            let sign = if self.conjugate { -1.0 } else { 1.0 };
+            for (pair, entry) in out.as_chunks_mut().0.iter_mut().zip(&self.entries) {
+                let value = self.value(start + entry);
+                *pair = [value.re, sign * value.im];
+            }
+        } else {
+            for (value, entry) in out.iter_mut().zip(&self.entries) {
+                *value = self.array.at(start + entry).re;
+            }
+        }
+    }
+
+    pub(super) fn new(
+        array: Array,
+        reading: &Reading<'_>,
+        conjugate: bool,
+        description: String,
+    ) -> Self {
+        let (stored, layout) = (array.axes(), reading.task.layout);
+        let axes_of = |role| reading.axes_of(role).map(|axis| stored[axis]);
+        let entry_axes: Vec<_> = (0..layout.rank()).map(Role::Axis).flat_map(axes_of).collect();
+        let dims = reading.dims();
+        Self {
+            sample_axes: axes_of(Role::Sample).collect(),
+            entries: (0..dims.iter().product()).map(|entry| offset(&entry_axes, entry)).collect(),
+            parts_stride: axes_of(Role::Complex).next().map(|axis| axis.stride),
+            complex: layout.complex,
+            array,
+            dims,
+            conjugate,
+            description,
+        }
+    }
+
+    #[inline]
+    fn value(&self, offset: usize) -> Complex64 {
+        let value = self.array.at(offset);
+        self.parts_stride
+            .map_or(value, |stride| Complex64::new(value.re, self.array.at(offset + stride).re))
+    }
+
+    /// The first sample with a NaN or an infinity, that value, and its index in the stored array.
+    pub(super) fn first_not_finite(&self) -> Option<(usize, f64, Vec<usize>)> {
+        // A scan in stored order is much faster than one by sample, and nearly always enough.
+        if self.array.all_finite() {
+            return None;
+        }
+        (0..self.len()).find_map(|sample| {
+            let start = offset(&self.sample_axes, sample);
+            self.entries.iter().find_map(|entry| {
+                let value = self.value(start + entry);
+                let value = [value.re, value.im].into_iter().find(|part| !part.is_finite())?;
+                let index = self
+                    .array
+                    .axes()
+                    .into_iter()
+                    .map(|axis| (start + entry) / axis.stride % axis.length);
+                Some((sample, value, index.collect()))
+            })
+        })
+    }
+}
+
+impl fmt::Debug for Samples {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_tuple("Samples").field(&self.description).finish()
+    }
+}

@@ -1,0 +1,103 @@
+//! One way to read a stored shape as samples.
+
+use super::layout::{Layout, counted};
+
+/// What a stored axis becomes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Role {
+    Sample,
+    /// The layout's axis at this position.
+    Axis(usize),
+    /// Real and imaginary parts.
+    Complex,
+    /// An axis of length 1.
+    Dropped,
+}
+
+impl Role {
+    pub(super) fn name(self, layout: &Layout) -> &str {
+        match self {
+            Self::Sample => "sample",
+            Self::Axis(position) => &layout.names[position],
+            Self::Complex => "complex",
+            Self::Dropped => "-",
+        }
+    }
+}
+
+/// A stored array, and the samples wanted from it.
+#[derive(Clone, Copy)]
+pub(super) struct Task<'a> {
+    pub(super) shape: &'a [usize],
+    pub(super) layout: &'a Layout,
+    /// Whether an axis may hold the parts: the array is real and the layout complex.
+    pub(super) may_hold_parts: bool,
+}
+
+impl<'a> Task<'a> {
+    /// The stored axes longer than 1.
+    pub(super) fn long_axes(self) -> Vec<usize> {
+        (0..self.shape.len()).filter(|&axis| self.shape[axis] > 1).collect()
+    }
+
+    pub(super) fn may_end_with_parts(self) -> bool {
+        self.may_hold_parts && self.shape.last() == Some(&2)
+    }
+
+    /// Gives each of the stored `axes` its role, and drops the others.
+    pub(super) fn reading(self, axes: &[usize], roles: &[Role]) -> Reading<'a> {
+        let mut all = vec![Role::Dropped; self.shape.len()];
+        for (&axis, &role) in axes.iter().zip(roles) {
+            all[axis] = role;
+        }
+        Reading { task: self, roles: all }
+    }
+}
+
+pub(super) struct Reading<'a> {
+    pub(super) task: Task<'a>,
+    /// The role of each stored axis.
+    pub(super) roles: Vec<Role>,
+}
+
+impl Reading<'_> {
+    /// The stored axes that have `role` and are longer than 1.
+    pub(super) fn axes_of(&self, role: Role) -> impl Iterator<Item = usize> {
+        self.task.long_axes().into_iter().filter(move |&axis| self.roles[axis] == role)
+    }
+
+    pub(super) fn length_of(&self, role: Role) -> usize {
+        self.axes_of(role).map(|axis| self.task.shape[axis]).product()
+    }
+
+    pub(super) fn dims(&self) -> Vec<usize> {
+        (0..self.task.layout.rank()).map(|position| self.length_of(Role::Axis(position))).collect()
+    }
+
+    /// Whether it agrees with the lengths that the caller knows.
+    pub(super) fn fits(&self) -> bool {
+        let mut lengths = self.task.layout.lengths.iter().zip(self.dims());
+        lengths.all(|(known, length)| known.is_none_or(|known| known == length))
+    }
+
+    /// Such as `1000 samples of 4 users x 64 antennas`.
+    pub(super) fn outcome(&self) -> String {
+        let samples = counted(self.length_of(Role::Sample), "sample");
+        format!("{samples} of {}", self.task.layout.describe(self.dims().into_iter().map(Some)))
+    }
+
+    /// The outcome, set against the lengths that the caller knows.
+    pub(super) fn misfit(&self) -> String {
+        let layout = self.task.layout;
+        format!(
+            "{}, but each sample must have {}",
+            self.outcome(),
+            layout.describe(layout.lengths.iter().copied())
+        )
+    }
+
+    /// The role of each stored axis, with `-` for one that is dropped.
+    pub(super) fn names(&self) -> String {
+        self.roles.iter().map(|role| role.name(self.task.layout)).collect::<Vec<_>>().join(", ")
+    }
+}

@@ -1,0 +1,10 @@
+//! The crate's behaviour, seen through its public API.
+
+mod axes;
+mod damage;
+mod formats;
+mod support;
+mod tables;
+mod text;
+mod variables;
+mod writing;
