@@ -1,0 +1,1 @@
+//! The PDD-SSCA trainer: calibration, evaluation, checkpoints and generic baselines.

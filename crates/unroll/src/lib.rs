@@ -1,0 +1,1 @@
+//! Two-stage problems and short-term solvers unrolled as Burn modules.

@@ -1,0 +1,1 @@
+//! Hybrid precoding and power control: problems, Burn modules and a fused CPU kernel.
