@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
-use hdf5_pure::{AttrValue, Dataset, Datatype, DatatypeByteOrder, File};
+use hdf5_pure::{AttrValue, Chunk, Dataset, Datatype, DatatypeByteOrder, File};
 
 use super::Source;
 use crate::array::{Array, Order, Storage};
@@ -49,6 +49,12 @@ impl Hdf5 {
         let count = check_claim(variable.shape(), element.bytes(), room)?;
         let chunk = lengths(dataset.chunk_shape()?.unwrap_or_default());
         check_claim(&chunk, element.bytes(), room)?;
+        // The reader would allocate what a chunk claims before looking at the file's length.
+        let overruns =
+            |chunk: &Chunk| chunk.address.saturating_add(chunk.storage_size) > self.length;
+        if dataset.is_chunked() && dataset.chunks()?.iter().any(overruns) {
+            return Err(Fault::damaged("a chunk of data runs past its end"));
+        }
 
         let mut values = Values::with_capacity(element.scalar, count * element.parts())?;
         if count > 0 {

@@ -38,8 +38,8 @@ fn a_truncated_file_is_refused_or_read_in_full() {
     for (name, bytes) in fixtures() {
         let whole = read(name.as_ref(), None).map(|array| array.to_complex()).ok();
         for _ in 0..TRIALS {
-            // A first byte that is a digit would be a valid table.
-            let length = 2 + random.below(bytes.len() - 2);
+            // The first bytes of a level 4 file can spell a digit, which is a valid table.
+            let length = 4 + random.below(bytes.len() - 4);
             fs::write(&*file, &bytes[..length]).unwrap();
             if let Ok(array) = read(&file, None) {
                 assert_eq!(Some(array.to_complex()), whole, "{name} cut to {length} bytes");
@@ -81,6 +81,15 @@ fn checksums_catch_a_changed_value() {
     let mut bytes = fs::read(fixture("mixed_compressed.mat")).unwrap();
     *bytes.last_mut().unwrap() ^= 1;
     assert_refused(read(&Temporary::with_bytes("data.mat", bytes), Some("carrier")), &["damaged"]);
+}
+
+#[test]
+fn a_huge_hdf5_chunk_is_refused_before_it_is_read() {
+    let mut bytes = fs::read(fixture("v73.mat")).unwrap();
+    // The size of the first chunk follows the 24-byte header of the chunk index.
+    let index = bytes.windows(5).position(|window| window == b"TREE\x01").unwrap();
+    bytes[index + 27] = 0xef;
+    assert_refused(read(&Temporary::with_bytes("huge.mat", bytes), None), &["runs past its end"]);
 }
 
 #[test]

@@ -64,6 +64,12 @@ fn headings_pick_the_columns() {
 }
 
 #[test]
+fn a_column_of_remarks_may_have_gaps() {
+    let file = Temporary::with_bytes("gains.csv", "a1,a2,remark\n1,2,\n3,4,rain\n5,6,\n");
+    assert_eq!(read(&file, Some("a")).unwrap().to_real().unwrap(), [1.0, 2.0, 3.0, 4.0, 5.0, 6.0]);
+}
+
+#[test]
 fn rows_are_split_by_lengths_headings_or_axes() {
     let (default, two_users) = (Selection::default(), hybrid().length("user", 2));
     let imaginary = |samples: Result<Samples, Error>| -> Vec<f64> {

@@ -39,7 +39,7 @@ impl Cells {
 
     pub(super) fn push(&mut self, row: &Row) -> Result<(), Fault> {
         let line = row.line;
-        if row.cells.len() != self.columns.len() {
+        if !row.spans(self.columns.len()) {
             return Err(Fault::Unsupported(format!(
                 "line {line} (`{}`) has {} cells, but the table has {} columns. Complete or remove that line",
                 excerpt(&row.cells.join(",")),
@@ -48,7 +48,8 @@ impl Cells {
             )));
         }
         self.lines.push(line);
-        for (position, (column, cell)) in self.columns.iter_mut().zip(&row.cells).enumerate() {
+        for (position, column) in self.columns.iter_mut().enumerate() {
+            let cell = row.cells.get(position).map_or("", String::as_str);
             column.is_used |= !cell.is_empty();
             let Some(number) = number::parse(cell) else {
                 column.flaw.get_or_insert_with(|| flaw(line, position + 1, cell));

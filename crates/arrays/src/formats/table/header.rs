@@ -9,7 +9,7 @@ pub(super) fn find<'a>(above: &'a [Row], first: &Row) -> Result<Option<&'a Row>,
     let is_units = |row: &Row| row.filled().all(|cell| cell.starts_with(['(', '[']));
     for row in above.iter().rev().filter(|row| !is_units(row)) {
         let names = row.filled().count();
-        if row.cells.len() == width
+        if first.spans(row.cells.len())
             && names + 1 >= first.filled().count()
             && (names > 1 || width == 1 || row.cells[0].is_empty())
         {

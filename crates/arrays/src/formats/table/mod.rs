@@ -40,8 +40,9 @@ impl Table {
             )
         })??;
 
-        let mut cells = Cells::new(first.cells.len(), delimiter);
-        let header = match (header::find(&above, &first)?, rows.peek()) {
+        let header = header::find(&above, &first)?;
+        let mut cells = Cells::new(header.unwrap_or(&first).cells.len(), delimiter);
+        let header = match (header, rows.peek()) {
             (None, Some(Ok(next))) if header::is_numbering(&first, next)? => Some(&first),
             (header, _) => {
                 cells.push(&first)?;

@@ -11,10 +11,17 @@ pub(super) struct Row {
     pub(super) line: usize,
     /// Trimmed, and without the empty cells at the end.
     pub(super) cells: Vec<String>,
+    /// The number of cells with the empty ones at the end.
+    written: usize,
     pub(super) is_comment: bool,
 }
 
 impl Row {
+    /// Whether it has `width` cells, give or take empty ones at the end.
+    pub(super) fn spans(&self, width: usize) -> bool {
+        (self.cells.len()..=self.written).contains(&width)
+    }
+
     pub(super) fn filled(&self) -> impl Iterator<Item = &str> {
         self.cells.iter().map(String::as_str).filter(|cell| !cell.is_empty())
     }
@@ -77,8 +84,9 @@ pub(super) fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Result<Row
     let rows = lines.map(move |(text, line)| {
         let comment = comment(text);
         let mut cells = split(comment.unwrap_or(text), delimiter).map_err(Fault::damaged)?;
+        let written = cells.len();
         while cells.pop_if(|cell| cell.is_empty()).is_some() {}
-        Ok(Row { line, cells, is_comment: comment.is_some() })
+        Ok(Row { line, cells, written, is_comment: comment.is_some() })
     });
     rows.filter(|row| !matches!(row, Ok(Row { cells, .. }) if cells.is_empty()))
 }
