@@ -34,13 +34,13 @@ fn fixtures() -> Vec<(String, Vec<u8>)> {
 
 #[test]
 fn a_truncated_file_is_refused_or_read_in_full() {
-    let (file, mut random) = (Temporary::named("cut"), Random(1));
+    let mut random = Random(1);
     for (name, bytes) in fixtures() {
         let whole = read(name.as_ref(), None).map(|array| array.to_complex()).ok();
         for _ in 0..TRIALS {
             // The first bytes of a level 4 file can spell a digit, which is a valid table.
             let length = 4 + random.below(bytes.len() - 4);
-            fs::write(&*file, &bytes[..length]).unwrap();
+            let file = Temporary::with_bytes("cut", &bytes[..length]);
             if let Ok(array) = read(&file, None) {
                 assert_eq!(Some(array.to_complex()), whole, "{name} cut to {length} bytes");
             }
@@ -50,7 +50,7 @@ fn a_truncated_file_is_refused_or_read_in_full() {
 
 #[test]
 fn a_corrupted_file_gives_finite_samples_or_a_message() {
-    let (file, mut random) = (Temporary::named("corrupt"), Random(2));
+    let mut random = Random(2);
     let table = "sep=;\nGains\n;h1_re;h1_im\n0;\"1,5\";\u{2212}2\n1;3e-1;4\n";
     for (name, original) in fixtures().into_iter().chain([("table".into(), table.into())]) {
         for _ in 0..TRIALS {
@@ -59,7 +59,7 @@ fn a_corrupted_file_gives_finite_samples_or_a_message() {
                 let choices = [0, 0xff, b'9', b';', b'\n', random.below(256) as u8];
                 bytes[random.below(original.len())] = choices[random.below(choices.len())];
             }
-            fs::write(&*file, bytes).unwrap();
+            let file = Temporary::with_bytes("corrupt", bytes);
             match read_samples(&file, &Selection::default(), &hybrid().length("user", 2)) {
                 Ok(samples) => {
                     assert!(contents(&samples, 2).iter().all(|value| value.is_finite()), "{name}")
