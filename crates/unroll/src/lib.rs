@@ -1,1 +1,63 @@
-//! Two-stage problems and short-term solvers unrolled as Burn modules.
+//! Two-stage stochastic problems, with the short-term solver unrolled as a Burn module.
+//!
+//! A [`Problem`] states the functions `g_0 … g_m` of long-term variables `x`, decisions `y` and
+//! a sample `ξ`. A [`ShortTermSolver`] maps `(x, λ, ξ)` to `y`. A [`Network`] joins the two and
+//! gives values, decisions and, by backpropagation, the Jacobian that training needs.
+//!
+//! ```
+//! use pdd_ssca_unroll::{Definition, Expr, GradientProjection, Network, Point, Problem, Set};
+//!
+//! struct Nearest;
+//!
+//! impl Problem for Nearest {
+//!     fn definition(&self) -> Definition {
+//!         Definition::minimise("distance").sample_width(1).decisions(1)
+//!     }
+//!     fn functions(&self, _x: &Expr, y: &Expr, sample: &Expr) -> Vec<Expr> {
+//!         vec![(y - sample).square()]
+//!     }
+//!     fn feasible_set(&self, _sample: &Expr) -> Set {
+//!         Set::orthant()
+//!     }
+//! }
+//!
+//! let network = Network::new(Nearest, GradientProjection::fixed(1, 0.5))?;
+//! assert_eq!(network.decisions(&Point::default(), &[2.0, -3.0])?, [2.0, 0.0]);
+//! # Ok::<(), pdd_ssca_unroll::Error>(())
+//! ```
+
+#[cfg(not(any(feature = "flex", feature = "ndarray", feature = "wgpu")))]
+compile_error!("enable a backend: the feature `flex`, `ndarray` or `wgpu`");
+
+mod archive;
+mod backend;
+mod complex;
+mod definition;
+mod error;
+mod expr;
+mod files;
+mod network;
+mod parameters;
+mod policy;
+mod problem;
+mod random;
+mod set;
+mod solvers;
+mod source;
+mod table;
+
+pub use archive::Archive;
+pub use backend::{Backend, BackendKind};
+pub use complex::ComplexMatrices;
+pub use definition::{Constraint, Definition, Units, Variable};
+pub use error::Error;
+pub use expr::{Expr, Operand};
+pub use files::write_atomically;
+pub use network::{Jacobian, Kernel, Network, Point, Residuals};
+pub use policy::Policy;
+pub use problem::{Problem, ShortTermProblem, ShortTermSolver};
+pub use random::Random;
+pub use set::Set;
+pub use solvers::{ClosedForm, GradientProjection, Majorization};
+pub use source::{Pass, Purpose, Source};
+pub use table::Table;

@@ -1,0 +1,320 @@
+use crate::Error;
+
+/// All about a problem except its formulas: names, sizes, bounds and optional hints.
+///
+/// Function 0 is the objective, and function `i` is constraint `i − 1` of `constraints`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+#[must_use]
+pub struct Definition {
+    /// The objective's name.
+    pub objective: String,
+    /// The unit in which reports give the objective.
+    pub objective_unit: String,
+    /// Whether the objective is maximised.
+    pub maximise: bool,
+    /// The constraints on expectations.
+    pub constraints: Vec<Constraint>,
+    /// The long-term variables `x`.
+    pub variables: Vec<Variable>,
+    /// Pairs `(a, b)` that demand `a·x ≤ b`.
+    pub linear_constraints: Vec<(Vec<f64>, f64)>,
+    /// Pairs of a function and the Hessian of its convex quadratic part in `x`.
+    pub convex_parts: Vec<(usize, Vec<f64>)>,
+    /// The number of values in one sample `ξ`.
+    pub sample_width: usize,
+    /// The number of short-term decisions `y`.
+    pub decisions: usize,
+    /// The units in which the tensor code works.
+    pub units: Units,
+}
+
+impl Definition {
+    /// A problem that minimises the expectation of function 0.
+    pub fn minimise(objective: impl Into<String>) -> Self {
+        Self {
+            objective: objective.into(),
+            objective_unit: String::new(),
+            maximise: false,
+            constraints: Vec::new(),
+            variables: Vec::new(),
+            linear_constraints: Vec::new(),
+            convex_parts: Vec::new(),
+            sample_width: 0,
+            decisions: 0,
+            units: Units::default(),
+        }
+    }
+
+    /// A problem that maximises the expectation of function 0.
+    pub fn maximise(objective: impl Into<String>) -> Self {
+        Self { maximise: true, ..Self::minimise(objective) }
+    }
+
+    /// Names the objective's unit.
+    pub fn objective_unit(self, unit: impl Into<String>) -> Self {
+        Self { objective_unit: unit.into(), ..self }
+    }
+
+    /// Sets the number of values in one sample.
+    pub fn sample_width(self, sample_width: usize) -> Self {
+        Self { sample_width, ..self }
+    }
+
+    /// Sets the number of short-term decisions.
+    pub fn decisions(self, decisions: usize) -> Self {
+        Self { decisions, ..self }
+    }
+
+    /// Adds long-term variables.
+    pub fn variables(mut self, variables: impl IntoIterator<Item = Variable>) -> Self {
+        self.variables.extend(variables);
+        self
+    }
+
+    /// Adds constraints, in the order of their functions.
+    pub fn constraints(mut self, constraints: impl IntoIterator<Item = Constraint>) -> Self {
+        self.constraints.extend(constraints);
+        self
+    }
+
+    /// Adds `coefficients · x ≤ bound`, which every iterate satisfies.
+    pub fn linear_constraint(mut self, coefficients: impl Into<Vec<f64>>, bound: f64) -> Self {
+        self.linear_constraints.push((coefficients.into(), bound));
+        self
+    }
+
+    /// Declares that a function contains `½ xᵀQx`, which the structured surrogate keeps exact.
+    ///
+    /// `hessian` is Q, row-major. For a maximised objective or an `at_least` constraint it is the
+    /// Hessian of the negated function.
+    pub fn convex_part(mut self, function: usize, hessian: impl Into<Vec<f64>>) -> Self {
+        self.convex_parts.push((function, hessian.into()));
+        self
+    }
+
+    /// Sets the units in which the tensor code works.
+    pub fn units(self, units: Units) -> Self {
+        Self { units, ..self }
+    }
+
+    /// The number of functions, `m + 1`.
+    pub fn functions(&self) -> usize {
+        self.constraints.len() + 1
+    }
+
+    /// The name of a function.
+    pub fn name(&self, function: usize) -> &str {
+        self.constraint(function).map_or(&self.objective, |constraint| &constraint.name)
+    }
+
+    /// −1 for a function that should be large, and 1 for one that should be small.
+    pub fn sign(&self, function: usize) -> f64 {
+        if self.constraint(function).map_or(self.maximise, |c| c.at_least) { -1.0 } else { 1.0 }
+    }
+
+    /// A function's value in standard form: an objective to minimise, or a constraint `≤ 0`.
+    pub fn standard_form(&self, function: usize, value: f64) -> f64 {
+        self.sign(function) * (value - self.constraint(function).map_or(0.0, |c| c.bound))
+    }
+
+    fn constraint(&self, function: usize) -> Option<&Constraint> {
+        self.constraints.get(function.checked_sub(1)?)
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), Error> {
+        Error::unless(self.sample_width > 0 && self.decisions > 0, || {
+            "the definition needs `sample_width` and `decisions` of at least 1".into()
+        })?;
+        for (j, &Variable { start, lower, upper, scale }) in self.variables.iter().enumerate() {
+            Error::unless(
+                start.is_finite() && lower <= upper && scale.is_none_or(positive),
+                || {
+                    format!(
+                        "x[{j}] starts at {start} in [{lower}, {upper}]; give a finite start, lower ≤ upper and a positive scale"
+                    )
+                },
+            )?;
+        }
+        for (coefficients, _) in &self.linear_constraints {
+            Error::unless(coefficients.len() == self.variables.len(), || {
+                format!(
+                    "a linear constraint has {} coefficients; give one for each of the {} variables",
+                    coefficients.len(),
+                    self.variables.len()
+                )
+            })?;
+        }
+        for (function, hessian) in &self.convex_parts {
+            Error::unless(hessian.len() == self.variables.len().pow(2), || {
+                format!(
+                    "the convex part of function {function} has {} entries; give a square Hessian over all of x",
+                    hessian.len()
+                )
+            })?;
+        }
+        for c in &self.constraints {
+            let hints =
+                [c.tolerance, c.scale, c.multiplier, c.least_multiplier, Some(c.unit_factor)];
+            Error::unless(
+                c.bound.is_finite() && hints.into_iter().flatten().all(positive),
+                || {
+                    format!(
+                        "the constraint `{}` needs a finite bound, and a positive tolerance, scale and multiplier",
+                        c.name
+                    )
+                },
+            )?;
+        }
+        let Units { sample, decision, function } = &self.units;
+        Error::unless(
+            [sample, decision, function]
+                .iter()
+                .all(|units| !units.is_empty() && units.iter().copied().all(positive)),
+            || {
+                "the problem's units are not all positive and finite; rescale the data to a usual range".into()
+            },
+        )
+    }
+}
+
+fn positive(value: f64) -> bool {
+    value > 0.0 && value.is_finite()
+}
+
+/// One long-term variable.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+#[must_use]
+pub struct Variable {
+    /// Its value before training.
+    pub start: f64,
+    /// Its lower bound.
+    pub lower: f64,
+    /// Its upper bound.
+    pub upper: f64,
+    /// The size of a large step. If `None`, steps are relative to the variable's own size.
+    pub scale: Option<f64>,
+}
+
+impl Variable {
+    /// An unbounded variable.
+    pub fn new(start: f64) -> Self {
+        Self { start, lower: f64::NEG_INFINITY, upper: f64::INFINITY, scale: None }
+    }
+
+    /// Bounds it. Either bound may be infinite.
+    pub fn bounds(self, lower: f64, upper: f64) -> Self {
+        Self { lower, upper, ..self }
+    }
+
+    /// Sets the size of a large step, for a variable such as an angle whose size says nothing.
+    pub fn scale(self, scale: f64) -> Self {
+        Self { scale: Some(scale), ..self }
+    }
+}
+
+/// A bound on the expectation of one function.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+#[must_use]
+pub struct Constraint {
+    /// Its name in reports.
+    pub name: String,
+    /// The bound.
+    pub bound: f64,
+    /// Whether the bound is a lower one.
+    pub at_least: bool,
+    /// The unit in which reports give it.
+    pub unit: String,
+    /// What reports multiply the function by to reach that unit.
+    pub unit_factor: f64,
+    /// The violation that still counts as met; by default 1% of its scale.
+    pub tolerance: Option<f64>,
+    /// Its typical size; by default the bound's, or the function's spread if the bound is 0.
+    pub scale: Option<f64>,
+    /// A first guess at its multiplier.
+    pub multiplier: Option<f64>,
+    /// The multiplier that it keeps when slack.
+    pub least_multiplier: Option<f64>,
+}
+
+impl Constraint {
+    /// `E[g] ≤ bound`.
+    pub fn at_most(name: impl Into<String>, bound: f64) -> Self {
+        Self {
+            name: name.into(),
+            bound,
+            at_least: false,
+            unit: String::new(),
+            unit_factor: 1.0,
+            tolerance: None,
+            scale: None,
+            multiplier: None,
+            least_multiplier: None,
+        }
+    }
+
+    /// `E[g] ≥ bound`.
+    pub fn at_least(name: impl Into<String>, bound: f64) -> Self {
+        Self { at_least: true, ..Self::at_most(name, bound) }
+    }
+
+    /// Makes reports multiply the function by `factor` and name this unit.
+    pub fn unit(self, unit: impl Into<String>, factor: f64) -> Self {
+        Self { unit: unit.into(), unit_factor: factor, ..self }
+    }
+
+    /// Sets the violation that still counts as met. Calibration aims well inside it.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance: Some(tolerance), ..self }
+    }
+
+    /// Sets the typical size, by which violations of different constraints are compared.
+    pub fn scale(self, scale: f64) -> Self {
+        Self { scale: Some(scale), ..self }
+    }
+
+    /// Gives a first guess at the multiplier. Within a factor of 10⁶ is close enough.
+    pub fn multiplier(self, guess: f64) -> Self {
+        Self { multiplier: Some(guess), ..self }
+    }
+
+    /// Sets the multiplier kept when slack, for a policy that is unbounded at a multiplier of 0.
+    pub fn least_multiplier(self, least: f64) -> Self {
+        Self { least_multiplier: Some(least), ..self }
+    }
+}
+
+/// The units in which a problem's tensor code works, so that f32 sees numbers near 1.
+///
+/// A [`Network`](crate::Network) divides samples by their units in f64, before any cast, and
+/// multiplies decisions and functions by theirs afterwards. Each list repeats to fill its row.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Units {
+    pub(crate) sample: Vec<f64>,
+    pub(crate) decision: Vec<f64>,
+    pub(crate) function: Vec<f64>,
+}
+
+impl Default for Units {
+    fn default() -> Self {
+        Self::new(vec![1.0], vec![1.0], vec![1.0])
+    }
+}
+
+impl Units {
+    /// The units of a sample's entries, of the decisions and of the functions.
+    pub fn new(sample: Vec<f64>, decision: Vec<f64>, function: Vec<f64>) -> Self {
+        Self { sample, decision, function }
+    }
+
+    pub(crate) fn of_function(&self, function: usize) -> f64 {
+        self.function[function % self.function.len()]
+    }
+
+    /// A multiplier prices its constraint in units of the objective.
+    pub(crate) fn of_multiplier(&self, constraint: usize) -> f64 {
+        self.of_function(0) / self.of_function(constraint + 1)
+    }
+}

@@ -1,0 +1,53 @@
+use std::path::PathBuf;
+
+/// Why a problem, a network or a stored file cannot be used.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// A setting or a shape is wrong.
+    #[error("{0}")]
+    Invalid(String),
+    /// A sample, a value or a derivative is NaN or infinite.
+    #[error("{0}")]
+    NotFinite(String),
+    /// A supplied derivative in `y` disagrees with backpropagation.
+    #[error(
+        "the derivative of `{function}` in y[{entry}] is {supplied:.6e}, but backpropagation gives \
+         {expected:.6e}; correct that entry, or write the function with `Expr` operations"
+    )]
+    #[non_exhaustive]
+    WrongGradient {
+        /// The function's name.
+        function: String,
+        /// The entry of `y`, counted from 0.
+        entry: usize,
+        /// The derivative that the problem gave.
+        supplied: f64,
+        /// The true derivative.
+        expected: f64,
+    },
+    /// A backend is not compiled in, has no device, or failed.
+    #[error("{0}")]
+    Backend(String),
+    /// A model or checkpoint is damaged, of another kind, or of a newer format.
+    #[error("{0}")]
+    Format(String),
+    /// A file could not be read or written.
+    #[error("cannot {action} {}: {source}; check the path and its permissions", path.display())]
+    #[non_exhaustive]
+    Io {
+        /// What was being done.
+        action: &'static str,
+        /// The file.
+        path: PathBuf,
+        /// The system's reason.
+        source: std::io::Error,
+    },
+}
+
+impl Error {
+    /// `Ok` if the condition holds, and otherwise [`Error::Invalid`] with the message.
+    pub fn unless(holds: bool, message: impl FnOnce() -> String) -> Result<(), Self> {
+        if holds { Ok(()) } else { Err(Self::Invalid(message())) }
+    }
+}

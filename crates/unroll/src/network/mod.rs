@@ -1,0 +1,300 @@
+mod burn_engine;
+mod gradient_check;
+mod residuals;
+
+pub use residuals::Residuals;
+
+use crate::source::require_finite;
+use crate::{Backend, BackendKind, Definition, Error, Problem, ShortTermSolver, parameters};
+use burn_engine::AnySolver;
+use std::fmt;
+use std::sync::Arc;
+
+/// The long-term variables: all that training changes.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Point {
+    /// The problem's own variables.
+    pub x: Vec<f64>,
+    /// One multiplier λ for each constraint, in units of the objective per unit of it.
+    pub multipliers: Vec<f64>,
+    /// The solver's trainable parameters, flattened.
+    pub parameters: Vec<f64>,
+}
+
+impl Point {
+    /// A point from its three parts.
+    pub fn new(x: Vec<f64>, multipliers: Vec<f64>, parameters: Vec<f64>) -> Self {
+        Self { x, multipliers, parameters }
+    }
+
+    /// The total number of variables.
+    pub fn size(&self) -> usize {
+        self.x.len() + self.multipliers.len() + self.parameters.len()
+    }
+
+    /// `x`, then the multipliers, then the parameters: the order of a Jacobian's columns.
+    pub fn iter(&self) -> impl Iterator<Item = &f64> {
+        self.x.iter().chain(&self.multipliers).chain(&self.parameters)
+    }
+}
+
+/// A batch's mean functions and their derivatives. Reusing one avoids allocation.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Jacobian {
+    /// The mean of each function.
+    pub values: Vec<f64>,
+    /// Row-major, with a row for each function and a column for each variable of the [`Point`].
+    pub gradients: Vec<f64>,
+}
+
+/// A faster way to the results that the Burn modules define, in the user's units.
+///
+/// The [`Network`] checks all sizes first, and zeroes the outputs.
+pub trait Kernel: Send + Sync + 'static {
+    /// Writes each sample's functions, `[samples, m + 1]`.
+    fn values(&self, point: &Point, samples: &[f64], out: &mut [f64]);
+
+    /// Writes each sample's decisions, `[samples, decisions]`.
+    fn decisions(&self, point: &Point, samples: &[f64], out: &mut [f64]);
+
+    /// Writes the Jacobian and returns true, or returns false to leave it to Burn.
+    fn jacobian(&self, _point: &Point, _samples: &[f64], _out: &mut Jacobian) -> bool {
+        false
+    }
+}
+
+/// A problem joined to its short-term solver on a backend. Cloning is cheap.
+///
+/// Samples are row-major `[samples, sample_width]`. Results do not depend on the number of
+/// threads.
+#[derive(Clone)]
+pub struct Network {
+    problem: Arc<dyn Problem>,
+    definition: Arc<Definition>,
+    solver: Arc<dyn AnySolver>,
+    parameters: Arc<[f64]>,
+    backend: Backend,
+    kernel: Option<Arc<dyn Kernel>>,
+}
+
+impl Network {
+    /// Joins them on the default backend.
+    pub fn new(problem: impl Problem, solver: impl ShortTermSolver) -> Result<Self, Error> {
+        Self::on(&Backend::new(BackendKind::default())?, problem, solver)
+    }
+
+    /// Joins them on a backend of your choice.
+    pub fn on(
+        backend: &Backend,
+        problem: impl Problem,
+        solver: impl ShortTermSolver,
+    ) -> Result<Self, Error> {
+        let definition = problem.definition();
+        definition.validate()?;
+        Ok(Self {
+            problem: Arc::new(problem),
+            definition: Arc::new(definition),
+            parameters: parameters::read(&solver)?.into(),
+            solver: Arc::new(solver),
+            backend: backend.clone(),
+            kernel: None,
+        })
+    }
+
+    /// Computes through `kernel` instead of Burn.
+    #[must_use]
+    pub fn with_kernel(self, kernel: impl Kernel) -> Self {
+        Self { kernel: Some(Arc::new(kernel)), ..self }
+    }
+
+    /// Whether a kernel stands in for Burn.
+    pub fn has_kernel(&self) -> bool {
+        self.kernel.is_some()
+    }
+
+    /// The problem's definition.
+    pub fn definition(&self) -> &Definition {
+        &self.definition
+    }
+
+    /// The backend.
+    pub fn backend(&self) -> &Backend {
+        &self.backend
+    }
+
+    /// The point before training. A multiplier with no guess is 1.
+    pub fn start(&self) -> Point {
+        let x = self.definition.variables.iter().map(|v| v.start.clamp(v.lower, v.upper)).collect();
+        let multipliers =
+            self.definition.constraints.iter().map(|c| c.multiplier.unwrap_or(1.0)).collect();
+        Point::new(x, multipliers, self.parameters.to_vec())
+    }
+
+    /// The size of a large step in one of the solver's parameters.
+    pub fn parameter_scale(&self) -> f64 {
+        self.solver.parameter_scale()
+    }
+
+    /// Whether the solver relies on the problem's derivatives in `y`.
+    pub fn uses_gradients(&self) -> bool {
+        self.solver.uses_gradients()
+    }
+
+    /// Each sample's functions, `[samples, m + 1]`.
+    pub fn values(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
+        let functions = self.definition.functions();
+        let mut values = vec![0.0; self.count(point, samples)? * functions];
+        match &self.kernel {
+            Some(kernel) => kernel.values(point, samples, &mut values),
+            None => self.burn_values(point, samples, &mut values)?,
+        }
+        self.require_finite(&values, samples, |k| {
+            format!("`{}`", self.definition.name(k % functions))
+        })?;
+        Ok(values)
+    }
+
+    /// Each sample's decisions, `[samples, decisions]`.
+    pub fn decisions(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
+        let width = self.definition.decisions;
+        let mut decisions = vec![0.0; self.count(point, samples)? * width];
+        match &self.kernel {
+            Some(kernel) => kernel.decisions(point, samples, &mut decisions),
+            None => self.burn_decisions(point, samples, &mut decisions)?,
+        }
+        self.require_finite(&decisions, samples, |k| format!("the decision y[{}]", k % width))?;
+        Ok(decisions)
+    }
+
+    /// The batch's mean functions and their derivatives in every long-term variable.
+    pub fn jacobian(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        out: &mut Jacobian,
+    ) -> Result<(), Error> {
+        self.prepare(point, samples, self.definition.functions(), out)?;
+        if !self.kernel.as_ref().is_some_and(|kernel| kernel.jacobian(point, samples, out)) {
+            self.burn_derivatives(point, samples, None, out)?;
+        }
+        self.require_finite(&out.values, samples, |i| format!("`{}`", self.definition.name(i)))?;
+        self.require_finite(&out.gradients, samples, |k| {
+            format!("the derivative of `{}`", self.definition.name(k / point.size()))
+        })
+    }
+
+    /// As [`jacobian`](Self::jacobian), but with the one gradient row `Σ weights_i ∇g_i`.
+    pub fn gradient(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        weights: &[f64],
+        out: &mut Jacobian,
+    ) -> Result<(), Error> {
+        let (functions, size) = (self.definition.functions(), point.size());
+        Error::unless(weights.len() == functions, || {
+            format!("{} weights were given; give {functions}", weights.len())
+        })?;
+        self.prepare(point, samples, functions, out)?;
+        if self.kernel.as_ref().is_some_and(|kernel| kernel.jacobian(point, samples, out)) {
+            for j in 0..size {
+                out.gradients[j] =
+                    weights.iter().enumerate().map(|(i, w)| w * out.gradients[i * size + j]).sum();
+            }
+        } else {
+            self.burn_derivatives(point, samples, Some(weights), out)?;
+        }
+        out.gradients.truncate(size);
+        self.require_finite(&out.gradients, samples, |_| "the gradient".into())
+    }
+
+    /// Checks that a point fits this network.
+    pub fn check_point(&self, point: &Point) -> Result<(), Error> {
+        let found = [point.x.len(), point.multipliers.len(), point.parameters.len()];
+        let expected = [
+            self.definition.variables.len(),
+            self.definition.constraints.len(),
+            self.parameters.len(),
+        ];
+        Error::unless(found == expected, || {
+            format!(
+                "the point has {found:?} variables, multipliers and parameters, but the network needs {expected:?}"
+            )
+        })?;
+        Error::unless(
+            point.iter().all(|v| v.is_finite()) && point.multipliers.iter().all(|&m| m >= 0.0),
+            || "the point needs finite entries and multipliers of at least 0".into(),
+        )
+    }
+
+    fn prepare(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        rows: usize,
+        out: &mut Jacobian,
+    ) -> Result<(), Error> {
+        Error::unless(self.count(point, samples)? > 0, || {
+            "the batch is empty; give at least one sample".into()
+        })?;
+        for (buffer, length) in [(&mut out.values, rows), (&mut out.gradients, rows * point.size())]
+        {
+            buffer.clear();
+            buffer.resize(length, 0.0);
+        }
+        Ok(())
+    }
+
+    fn count(&self, point: &Point, samples: &[f64]) -> Result<usize, Error> {
+        self.check_point(point)?;
+        let width = self.definition.sample_width;
+        Error::unless(samples.len().is_multiple_of(width), || {
+            format!(
+                "{} values are not whole samples; the problem's samples have {width} each",
+                samples.len()
+            )
+        })?;
+        // A comparison can swallow a NaN. A kernel answers for passing it on.
+        if self.kernel.is_none() {
+            self.require_finite_samples(samples)?;
+        }
+        Ok(samples.len() / width)
+    }
+
+    fn require_finite_samples(&self, samples: &[f64]) -> Result<(), Error> {
+        samples
+            .chunks(self.definition.sample_width)
+            .enumerate()
+            .try_for_each(|(row, sample)| require_finite(sample, row))
+    }
+
+    fn require_finite(
+        &self,
+        results: &[f64],
+        samples: &[f64],
+        name: impl Fn(usize) -> String,
+    ) -> Result<(), Error> {
+        let Some(index) = results.iter().position(|value| !value.is_finite()) else {
+            return Ok(());
+        };
+        self.require_finite_samples(samples)?;
+        Err(Error::NotFinite(format!(
+            "{} came out as {}; keep logarithms, roots and divisions away from 0, bound the \
+             variables, or shorten the short-term solver's steps",
+            name(index),
+            results[index]
+        )))
+    }
+}
+
+impl fmt::Debug for Network {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let mut fields = f.debug_struct("Network");
+        fields
+            .field("objective", &self.definition.objective)
+            .field("backend", &self.backend.kind());
+        fields.field("kernel", &self.has_kernel()).finish_non_exhaustive()
+    }
+}

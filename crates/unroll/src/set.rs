@@ -1,0 +1,114 @@
+use crate::backend::tiny;
+use crate::{Expr, Operand};
+
+/// A convex set for the decisions, with a differentiable projection.
+///
+/// Its parameters may be numbers, rows of numbers, or expressions of the sample.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct Set(Shape);
+
+#[derive(Clone, Debug)]
+enum Shape {
+    Everywhere,
+    Orthant,
+    Box { lower: Operand, upper: Operand },
+    Ball { centre: Operand, radius: Operand },
+    Simplex { total: Operand },
+    HalfSpace { normal: Operand, bound: Operand },
+}
+
+impl Set {
+    /// No restriction.
+    pub fn everywhere() -> Self {
+        Self(Shape::Everywhere)
+    }
+
+    /// `y ≥ 0`.
+    pub fn orthant() -> Self {
+        Self(Shape::Orthant)
+    }
+
+    /// The box `lower ≤ y ≤ upper`.
+    pub fn bounded(lower: impl Into<Operand>, upper: impl Into<Operand>) -> Self {
+        Self(Shape::Box { lower: lower.into(), upper: upper.into() })
+    }
+
+    /// `‖y − centre‖ ≤ radius`.
+    pub fn ball(centre: impl Into<Operand>, radius: impl Into<Operand>) -> Self {
+        Self(Shape::Ball { centre: centre.into(), radius: radius.into() })
+    }
+
+    /// `y ≥ 0` with `Σ y = total`.
+    pub fn simplex(total: impl Into<Operand>) -> Self {
+        Self(Shape::Simplex { total: total.into() })
+    }
+
+    /// `normal · y ≤ bound`.
+    pub fn half_space(normal: impl Into<Operand>, bound: impl Into<Operand>) -> Self {
+        Self(Shape::HalfSpace { normal: normal.into(), bound: bound.into() })
+    }
+
+    /// The nearest point of the set to each row of `y`.
+    pub fn project(&self, y: &Expr) -> Expr {
+        let floor = tiny(y.tensor().dtype());
+        match self.0.clone() {
+            Shape::Everywhere => y.clone(),
+            Shape::Orthant => y.max(0.0),
+            Shape::Box { lower, upper } => y.max(lower).min(upper),
+            Shape::Ball { centre, radius } => {
+                let (offset, radius) = (y - centre.clone(), radius.beside(y));
+                let distance = offset.square().sum().max(radius.square()).max(floor).sqrt();
+                offset * (radius / distance) + centre
+            }
+            Shape::Simplex { total } => project_on_simplex(y, &total.beside(y)),
+            Shape::HalfSpace { normal, bound } => {
+                let normal = normal.beside(y) * vec![1.0; y.width()];
+                let excess = (y.dot(&normal) - bound).max(0.0);
+                y - &normal * (excess / normal.square().sum().max(floor))
+            }
+        }
+    }
+}
+
+/// `(y − level)⁺`. The level is the largest, over `i`, of the one that keeps just the entries
+/// not below `y_i`. Comparing pairs needs no sort, so it stays on the device.
+fn project_on_simplex(y: &Expr, total: &Expr) -> Expr {
+    let values = y.tensor().detach();
+    let level = |i: usize| {
+        let pivot = values.clone().narrow(1, i, 1).expand(values.dims());
+        let kept =
+            Expr::from(values.zeros_like().mask_fill(values.clone().greater_equal(pivot), 1.0));
+        (y.dot(&kept) - total) / kept.sum()
+    };
+    (y - (1..y.width()).map(level).fold(level(0), |highest, next| highest.max(next))).max(0.0)
+}
+
+/// Projects onto an intersection of sets by Dykstra's method.
+///
+/// It is coordinate ascent on the dual, so the corrections of one projection are a warm start
+/// for a nearby one.
+#[derive(Default)]
+pub(crate) struct Intersection {
+    corrections: Vec<Expr>,
+}
+
+impl Intersection {
+    /// The result lies exactly in the last set.
+    pub(crate) fn project(&mut self, target: &Expr, sets: &[Set], sweeps: usize) -> Expr {
+        if let [only] = sets {
+            return only.project(target);
+        }
+        self.corrections.resize_with(sets.len(), || target.tensor().zeros_like().into());
+        let mut point =
+            self.corrections.iter().fold(target.clone(), |point, correction| point - correction);
+        for _ in 0..sweeps {
+            for (set, correction) in sets.iter().zip(&mut self.corrections) {
+                let released = &point + &*correction;
+                point = set.project(&released);
+                *correction = released - &point;
+            }
+        }
+        point
+    }
+}

@@ -1,0 +1,81 @@
+use super::{require_layers, require_positive};
+use crate::{Backend, Error, Expr, ShortTermProblem, ShortTermSolver};
+use burn::module::Param;
+use burn::prelude::*;
+
+/// Unrolled gradient projection: each layer is `y ← P(y − α_j ∘ ∂L/∂y)`.
+///
+/// A step below `2 / c`, for a short-term objective of curvature at most `c`, is stable.
+#[derive(Module, Debug)]
+pub struct GradientProjection {
+    layers: usize,
+    step: f64,
+    diminishing: bool,
+    /// `[layers, decisions]`: `α_j = step · exp(row j)`.
+    log_factors: Option<Param<Tensor<2>>>,
+}
+
+impl GradientProjection {
+    /// The same step in every layer.
+    pub fn fixed(layers: usize, step: f64) -> Self {
+        Self { layers, step, diminishing: false, log_factors: None }
+    }
+
+    /// The step `first_step / √j` in layer `j`.
+    pub fn diminishing(layers: usize, first_step: f64) -> Self {
+        Self { diminishing: true, ..Self::fixed(layers, first_step) }
+    }
+
+    /// A step for each layer and decision, trained with the long-term variables from `step`.
+    pub fn learned(
+        layers: usize,
+        decisions: usize,
+        step: f64,
+        backend: &Backend,
+    ) -> Result<Self, Error> {
+        require_layers(layers)?;
+        Error::unless((1..=1 << 24).contains(&layers.saturating_mul(decisions)), || {
+            format!(
+                "{layers} layers of {decisions} learned steps are out of range; use 1 to 2^24 steps in all"
+            )
+        })?;
+        let zeros = backend.tensor(vec![0.0; layers * decisions], [layers, decisions])?;
+        Ok(Self { log_factors: Some(Param::from_tensor(zeros)), ..Self::fixed(layers, step) })
+    }
+
+    fn step(&self, layer: usize) -> f64 {
+        if self.diminishing { self.step / (layer as f64 + 1.0).sqrt() } else { self.step }
+    }
+}
+
+impl ShortTermSolver for GradientProjection {
+    fn solve(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
+        require_layers(self.layers)?;
+        require_positive("gradient projection's step", self.step)?;
+        let (set, mut y) = (problem.feasible_set(), problem.first_decision()?);
+        Error::unless(problem.constraints(&y)?.is_empty(), || {
+            "gradient projection cannot honour `short_term_constraints`; use `Majorization`, or state them as the `feasible_set`".into()
+        })?;
+        let factors =
+            problem.problem.step_factors(&problem.x(), &problem.multipliers(), &problem.samples());
+        for layer in 0..self.layers {
+            let learned = self
+                .log_factors
+                .as_ref()
+                .map(|all| Expr::from(all.val().narrow(0, layer, 1).exp()));
+            let plain = problem.gradient(&y)? * self.step(layer);
+            y = set.project(
+                &(y - factors.iter().chain(&learned).fold(plain, |step, factor| step * factor)),
+            );
+        }
+        problem.as_decisions(&y)
+    }
+
+    fn uses_gradients(&self) -> bool {
+        true
+    }
+
+    fn parameter_scale(&self) -> f64 {
+        0.2
+    }
+}

@@ -1,0 +1,80 @@
+use super::{require_layers, require_positive};
+use crate::backend::tiny;
+use crate::set::Intersection;
+use crate::{Error, Expr, Set, ShortTermProblem, ShortTermSolver};
+use burn::prelude::*;
+
+/// Unrolled majorization-minimization (MM), for short-term constraints that need not be convex.
+///
+/// Each layer bounds the objective and every `h_j` from above by its tangent plus
+/// `τ ‖y − y'‖²`, and solves that convex problem. Each bounded constraint is a ball, so the
+/// solution is a projection onto balls, unrolled as sweeps of Dykstra's method.
+#[derive(Module, Debug)]
+pub struct Majorization {
+    layers: usize,
+    objective_tau: f64,
+    constraint_tau: Vec<f64>,
+    sweeps: usize,
+}
+
+impl Majorization {
+    /// `tau` must be at least half the largest curvature of the short-term objective.
+    pub fn new(layers: usize, tau: f64) -> Self {
+        Self { layers, objective_tau: tau, constraint_tau: Vec::new(), sweeps: 3 }
+    }
+
+    /// Sets τ for each short-term constraint: positive, and at least half its largest curvature.
+    #[must_use]
+    pub fn constraint_tau(self, tau: impl Into<Vec<f64>>) -> Self {
+        Self { constraint_tau: tau.into(), ..self }
+    }
+
+    /// Sets the sweeps of each layer's projection, which continues from the last. 3 by default.
+    #[must_use]
+    pub fn sweeps(self, sweeps: usize) -> Self {
+        Self { sweeps, ..self }
+    }
+}
+
+/// `h + ∇h·(z − y) + τ ‖z − y‖² ≤ 0`. Where that is empty, the point that violates it least.
+fn majorized(y: &Expr, (value, gradient): (Expr, Expr), tau: f64) -> Set {
+    let offset = gradient / (2.0 * tau);
+    let radius = (offset.square().sum() - value / tau).max(tiny(y.tensor().dtype())).sqrt();
+    Set::ball(y - offset, radius)
+}
+
+impl ShortTermSolver for Majorization {
+    fn solve(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
+        require_layers(self.layers)?;
+        Error::unless((1..=1000).contains(&self.sweeps), || {
+            format!("MM has {} sweeps; use 1 to 1000", self.sweeps)
+        })?;
+        self.constraint_tau
+            .iter()
+            .chain([&self.objective_tau])
+            .try_for_each(|&tau| require_positive("MM's tau", tau))?;
+        let (set, mut y) = (problem.feasible_set(), problem.first_decision()?);
+        let mut intersection = Intersection::default();
+        for _ in 0..self.layers {
+            let constraints = problem.linearised_constraints(&y)?;
+            Error::unless(constraints.len() == self.constraint_tau.len(), || {
+                format!(
+                    "the problem has {} short-term constraints; give `constraint_tau` one value for each",
+                    constraints.len()
+                )
+            })?;
+            let balls = constraints
+                .into_iter()
+                .zip(&self.constraint_tau)
+                .map(|(h, &tau)| majorized(&y, h, tau));
+            let sets: Vec<Set> = balls.chain([set.clone()]).collect();
+            let unconstrained = &y - problem.gradient(&y)? / (2.0 * self.objective_tau);
+            y = intersection.project(&unconstrained, &sets, self.sweeps);
+        }
+        problem.as_decisions(&y)
+    }
+
+    fn uses_gradients(&self) -> bool {
+        true
+    }
+}

@@ -1,0 +1,25 @@
+//! Short-term solvers for any problem.
+
+mod closed_form;
+mod gradient_projection;
+mod majorization;
+
+pub use closed_form::ClosedForm;
+pub use gradient_projection::GradientProjection;
+pub use majorization::Majorization;
+
+use crate::Error;
+
+const MOST_LAYERS: usize = 10_000;
+
+fn require_layers(layers: usize) -> Result<(), Error> {
+    Error::unless(layers <= MOST_LAYERS, || {
+        format!("{layers} layers are too many; use at most {MOST_LAYERS}")
+    })
+}
+
+fn require_positive(what: &str, value: f64) -> Result<(), Error> {
+    Error::unless(value > 0.0 && value.is_finite(), || {
+        format!("{what} is {value}; give a positive number")
+    })
+}
