@@ -1,0 +1,138 @@
+use super::{Cmac, PowerRule, rule};
+use crate::model::{self, batch_size, require_values};
+use burn::module::Param;
+use burn::prelude::*;
+use std::path::Path;
+use unroll::{Archive, Backend, Error, Expr, Point, Set};
+
+/// A trained power policy for the cognitive multiple-access channel.
+#[derive(Clone, Debug, PartialEq)]
+pub struct PowerPolicy {
+    problem: Cmac,
+    multipliers: Vec<f64>,
+}
+
+impl Cmac {
+    /// The policy at a trained point of this problem.
+    pub fn policy(&self, point: &Point) -> Result<PowerPolicy, Error> {
+        require_values("multipliers", &point.multipliers, self.users() + 1, f64::MIN_POSITIVE)?;
+        Ok(PowerPolicy { problem: self.clone(), multipliers: point.multipliers.clone() })
+    }
+}
+
+impl PowerPolicy {
+    /// Reads a model file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::from_archive(&Archive::load(path)?)
+    }
+
+    /// Reads a model file's contents, such as those of `include_bytes!`.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
+        Self::from_archive(&Archive::from_bytes(bytes)?)
+    }
+
+    /// Reads an opened model file.
+    pub fn from_archive(archive: &Archive) -> Result<Self, Error> {
+        let problem: Cmac = model::network(archive, "cmac")?;
+        problem.policy(&Point::new(Vec::new(), archive.array("multipliers")?.into(), Vec::new()))
+    }
+
+    /// The model file's contents, to which metadata may be added.
+    pub fn to_archive(&self) -> Result<Archive, Error> {
+        let mut archive = model::archive("cmac", &self.problem)?;
+        archive.insert("multipliers", None, &self.multipliers);
+        Ok(archive)
+    }
+
+    /// Writes a model file atomically.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        self.to_archive()?.save(path)
+    }
+
+    /// The problem that it solves.
+    pub fn problem(&self) -> &Cmac {
+        &self.problem
+    }
+
+    /// Each user's λ, and then the interference limit's Υ.
+    pub fn multipliers(&self) -> &[f64] {
+        &self.multipliers
+    }
+
+    /// Writes the powers for gains `a` and `b`, all row-major `[samples, N]`. It never allocates.
+    pub fn powers(&self, a: &[f64], b: &[f64], powers: &mut [f64]) -> Result<(), Error> {
+        let users = self.problem.users();
+        batch_size(a.len(), powers.len(), (users, users))?;
+        batch_size(b.len(), powers.len(), (users, users))?;
+        for (sample, ((a, b), powers)) in
+            a.chunks(users).zip(b.chunks(users)).zip(powers.chunks_mut(users)).enumerate()
+        {
+            self.problem.allocate(&self.multipliers, a, b, powers);
+            Error::unless(powers.iter().all(|power| power.is_finite()), || {
+                format!(
+                    "sample {sample} (counted from 0) has a gain that is negative or not finite; give linear power gains"
+                )
+            })?;
+        }
+        Ok(())
+    }
+
+    /// The policy as a module on a backend. Call `train()` on it for its parameters' gradients.
+    pub fn module(&self, backend: &Backend) -> Result<PowerModule, Error> {
+        let logs = self
+            .multipliers
+            .iter()
+            .zip(self.problem.bounds())
+            .map(|(price, bound)| (price * bound).ln())
+            .collect();
+        let log_multipliers =
+            Param::from_tensor(backend.tensor(logs, [1, self.multipliers.len()])?);
+        Ok(PowerModule { log_multipliers, problem: self.problem.clone() })
+    }
+}
+
+/// A trained power policy as a Burn module, differentiable in its input and its parameters.
+#[derive(Module, Debug)]
+pub struct PowerModule {
+    /// `ln λ` in units in which every bound is 1, `[1, N + 1]`.
+    log_multipliers: Param<Tensor<2>>,
+    #[module(skip)]
+    problem: Cmac,
+}
+
+impl PowerModule {
+    /// The powers for gains `a` and `b`, all `[batch, N]` and of one float type.
+    pub fn forward(&self, a: Tensor<2>, b: Tensor<2>) -> Result<Tensor<2>, Error> {
+        let (problem, dtype) = (&self.problem, a.dtype());
+        Error::unless(
+            a.dims() == b.dims()
+                && a.dims()[0] > 0
+                && a.dims()[1] == problem.users()
+                && b.dtype() == dtype,
+            || {
+                format!(
+                    "the gains have shapes {:?} and {:?}; give [batch, {}] twice, in one float type",
+                    a.dims(),
+                    b.dims(),
+                    problem.users()
+                )
+            },
+        )?;
+        let multipliers = Expr::from(self.log_multipliers.val().exp());
+        let gains = Expr::from(a).join(b) / problem.gain_units();
+        let gains = Expr::from(gains.tensor().cast(multipliers.tensor().dtype()));
+        let powers = match problem.rule {
+            PowerRule::Exact => rule::exact(&multipliers, &gains),
+            PowerRule::Printed => rule::printed(&multipliers, &gains),
+            PowerRule::GradientProjection => {
+                let (direct, costs) = (rule::split(&gains).0, rule::costs(&multipliers, &gains));
+                let steps = rule::step_factors(&multipliers, &gains) * rule::STEP;
+                (0..problem.layers).fold(rule::first_guess(&multipliers, &gains), |powers, _| {
+                    let gradient = &costs - &direct / (powers.dot(&direct) + 1.0);
+                    Set::orthant().project(&(powers - gradient * &steps))
+                })
+            }
+        };
+        Ok((Expr::from(powers.tensor().cast(dtype)) * &problem.power_budgets).tensor())
+    }
+}

@@ -1,0 +1,52 @@
+//! The supervised task on which learned layers are pre-trained.
+
+use super::wmmse::Stack;
+use super::{Hybrid, LayerKind, Shape};
+use burn::prelude::*;
+use unroll::{Backend, Error, Network, Point, Random, ShortTermProblem, ShortTermSolver};
+
+#[derive(Module, Debug)]
+struct Imitation {
+    student: Stack,
+    teacher: Stack,
+}
+
+impl ShortTermSolver for Imitation {
+    fn solve(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
+        self.student.solve(problem)
+    }
+
+    fn solve_and_evaluate(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
+        let (_, slot) = self.student.slot(problem);
+        let label = self.teacher.forward(&slot).map(Tensor::detach);
+        let error = (self.student.forward(&slot) - label).norm_sqr()
+            / slot.multipliers.clone().swap_dims(0, 1).detach();
+        let distance = error.sum_dims(&[0, 1]).reshape([problem.rows(), 1]);
+        Ok(Tensor::cat(vec![distance, problem.multipliers().tensor().zeros_like()], 1))
+    }
+}
+
+impl Hybrid {
+    /// A network whose objective is the distance from the learned layers' precoder to exact
+    /// WMMSE's, `Σ_k ‖F(g_k − g_k*)‖² / λ_k`. Pre-training minimises it over the parameters.
+    pub fn imitation(&self, backend: &Backend) -> Result<Network, Error> {
+        let teacher =
+            Stack::new(Shape { layer_kind: LayerKind::Wmmse, ..self.shape }, &[], backend)?;
+        Network::on(
+            backend,
+            self.clone(),
+            Imitation { student: Stack::new(self.shape, &self.parameters, backend)?, teacher },
+        )
+    }
+
+    /// Redraws the phases and multipliers of `point` across the range that training visits.
+    pub fn vary(&self, point: &mut Point, random: &mut Random) {
+        let (spread, level) = (random.uniform(), 3.0 * random.uniform());
+        point.x = self.phases.iter().map(|phase| phase + spread * random.normal()).collect();
+        point.multipliers = self
+            .multipliers
+            .iter()
+            .map(|guess| guess * (level + 0.3 * random.normal()).exp())
+            .collect();
+    }
+}

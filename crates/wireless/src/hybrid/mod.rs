@@ -1,0 +1,23 @@
+//! Two-timescale hybrid precoding: the least mean power that meets each user's mean rate.
+
+mod analog;
+mod beams;
+mod builder;
+mod iaidnn;
+mod imitation;
+mod module;
+mod precoder;
+mod problem;
+mod rzf;
+mod shape;
+mod slnr;
+mod wmmse;
+
+pub use builder::{HybridBuilder, Init};
+pub use module::PrecoderModule;
+pub use precoder::{Precoder, Runner};
+pub use problem::Hybrid;
+pub use shape::LayerKind;
+pub(crate) use shape::{RIDGE, Shape};
+pub use slnr::SlnrMax;
+pub(crate) use wmmse::inverse_root;

@@ -1,0 +1,72 @@
+use super::Precoder;
+use super::analog::Analog;
+use super::wmmse::{Slot, Stack};
+use burn::module::Param;
+use burn::prelude::*;
+use unroll::{Backend, ComplexMatrices, Error};
+
+/// A trained precoder as a Burn module, differentiable in its input and its parameters.
+///
+/// Complex tensors carry real and imaginary parts on a last axis of length 2. The output has the
+/// float type of the input. Made by [`Precoder::module`].
+#[derive(Module, Debug)]
+pub struct PrecoderModule {
+    /// The analog phases in radians, `[M, S]`.
+    pub phases: Param<Tensor<2>>,
+    /// `ln λ` in units of noise power over mean channel gain, `[1, K]`.
+    log_multipliers: Param<Tensor<2>>,
+    stack: Stack,
+}
+
+impl Precoder {
+    /// The precoder as a module on a backend. Call `train()` on it for its parameters' gradients.
+    pub fn module(&self, backend: &Backend) -> Result<PrecoderModule, Error> {
+        let shape = self.network.shape;
+        let logs = self
+            .multipliers()
+            .iter()
+            .map(|multiplier| (multiplier / shape.power_unit()).ln())
+            .collect();
+        Ok(PrecoderModule {
+            phases: Param::from_tensor(
+                backend.tensor(self.phases().to_vec(), [shape.antennas, shape.rf_chains])?,
+            ),
+            log_multipliers: Param::from_tensor(backend.tensor(logs, [1, shape.users])?),
+            stack: Stack::new(shape, &self.point.parameters, backend)?,
+        })
+    }
+}
+
+impl PrecoderModule {
+    /// G `[batch, S, K, 2]` from channels H `[batch, K, M, 2]`.
+    pub fn forward(&self, channels: Tensor<4>) -> Result<Tensor<4>, Error> {
+        self.run(channels, self.stack.shape.antennas, Analog::whitened_channel)
+    }
+
+    /// G `[batch, S, K, 2]` from effective channels `H·F`, `[batch, K, S, 2]`.
+    pub fn forward_effective(&self, effective: Tensor<4>) -> Result<Tensor<4>, Error> {
+        self.run(effective, self.stack.shape.rf_chains, Analog::whiten)
+    }
+
+    fn run(
+        &self,
+        input: Tensor<4>,
+        columns: usize,
+        whiten: fn(&Analog, Tensor<2>) -> ComplexMatrices,
+    ) -> Result<Tensor<4>, Error> {
+        let (shape, found, dtype) = (self.stack.shape, input.dims(), input.dtype());
+        Error::unless(found[0] > 0 && found[1..] == [shape.users, columns, 2], || {
+            format!("the input has shape {found:?}; give [batch, {}, {columns}, 2]", shape.users)
+        })?;
+        let phases = self.phases.val().reshape([1, shape.phases()]);
+        let samples = (input / shape.channel_gain.sqrt()).cast(phases.dtype()).flatten(1, 3);
+        let analog = Analog::new(phases, shape);
+        let slot = Slot::new(
+            whiten(&analog, samples),
+            self.log_multipliers.val().exp().expand([found[0], shape.users]),
+        );
+        let digital =
+            analog.decisions(&self.stack.forward(&slot)).cast(dtype) * shape.power_unit().sqrt();
+        Ok(digital.reshape([found[0], shape.rf_chains, shape.users, 2]))
+    }
+}

@@ -1,0 +1,131 @@
+//! The SLNR-max baseline.
+
+use super::beams::phases_in_turn;
+use super::{Hybrid, RIDGE, Shape};
+use crate::Channels;
+use crate::model::batch_size;
+use nalgebra::{DMatrix, DVector};
+use num_complex::Complex64;
+use rayon::prelude::*;
+use unroll::{Error, Random};
+
+/// The SLNR-max baseline: analog phases from the covariances alone, and in every slot the digital
+/// precoder of least power that meets every rate target.
+#[derive(Clone, Debug)]
+pub struct SlnrMax {
+    shape: Shape,
+    /// An orthonormal basis of F's columns, over the noise amplitude.
+    basis: DMatrix<Complex64>,
+    target_sinr: Vec<f64>,
+}
+
+impl SlnrMax {
+    /// Each user's beams maximise its signal over its leakage plus noise.
+    ///
+    /// `noise_weight` multiplies the noise term: a large one gives eigen-beams.
+    pub fn new(
+        problem: &Hybrid,
+        channels: &Channels,
+        noise_weight: f64,
+        seed: u64,
+    ) -> Result<Self, Error> {
+        let (shape, pilot) = (problem.shape, channels.pilot(seed));
+        let fits = (pilot.users, pilot.antennas) == (shape.users, shape.antennas);
+        Error::unless(fits && noise_weight > 0.0, || {
+            "SLNR-max needs the problem's own channels and a positive noise weight".into()
+        })?;
+        let covariance = |user| {
+            let samples = pilot.of_user(user);
+            samples.ad_mul(&samples).unscale(samples.nrows() as f64 * shape.noise_power)
+        };
+        let covariances: Vec<_> = (0..shape.users).into_par_iter().map(covariance).collect();
+        let identity = DMatrix::<Complex64>::identity(shape.antennas, shape.antennas);
+
+        let beams = |user: usize| {
+            let others = covariances.iter().enumerate().filter(|(other, _)| *other != user);
+            let noise = identity.scale(noise_weight / problem.multipliers[user]);
+            let whitener =
+                inverse_factor(others.fold(noise, |sum, (_, covariance)| sum + covariance))?;
+            let eigen = (&whitener * &covariances[user] * whitener.adjoint()).symmetric_eigen();
+            let mut order: Vec<usize> = (0..shape.antennas).collect();
+            order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
+            Ok(order
+                .iter()
+                .take(shape.rf_chains)
+                .map(|&k| whitener.ad_mul(&eigen.eigenvectors.column(k)))
+                .collect())
+        };
+        let candidates =
+            (0..shape.users).into_par_iter().map(beams).collect::<Result<_, Error>>()?;
+        let phases = phases_in_turn(
+            candidates,
+            shape.antennas,
+            shape.rf_chains,
+            &mut Random::new(seed, u64::MAX - 2),
+        );
+
+        let analog =
+            DMatrix::from_row_slice(shape.antennas, shape.rf_chains, &phases).map(Complex64::cis);
+        let ridge = DMatrix::identity(shape.rf_chains, shape.rf_chains)
+            .scale(RIDGE * shape.antennas as f64);
+        let basis = (&analog * inverse_factor(analog.ad_mul(&analog) + ridge)?.adjoint())
+            .unscale(shape.noise_power.sqrt());
+        Ok(Self {
+            shape,
+            basis,
+            target_sinr: problem.targets_bits.iter().map(|bits| bits.exp2() - 1.0).collect(),
+        })
+    }
+
+    /// Each sample's power and rates in nats, `[samples, K + 1]`. A slot in which no precoder
+    /// meets the targets stays silent.
+    pub fn values(&self, samples: &[f64]) -> Result<Vec<f64>, Error> {
+        let Shape { users, antennas, .. } = self.shape;
+        let width = self.shape.sample_width();
+        batch_size(samples.len(), samples.len() / width, (width, 1))?;
+        let slot = |sample: &[f64]| {
+            let channel = DMatrix::from_row_slice(users, antennas, bytemuck::cast_slice(sample))
+                * &self.basis;
+            let power = least_power(&(&channel * channel.adjoint()), &self.target_sinr);
+            let rates =
+                self.target_sinr.iter().map(move |sinr| power.map_or(0.0, |_| sinr.ln_1p()));
+            [power.unwrap_or(0.0)].into_iter().chain(rates)
+        };
+        Ok(samples.chunks(width).flat_map(slot).collect())
+    }
+}
+
+/// `L⁻¹` for `matrix = LLᴴ`.
+fn inverse_factor(matrix: DMatrix<Complex64>) -> Result<DMatrix<Complex64>, Error> {
+    let identity = DMatrix::identity(matrix.nrows(), matrix.nrows());
+    let inverse = matrix.cholesky().and_then(|factor| factor.l().solve_lower_triangular(&identity));
+    inverse.ok_or_else(|| {
+        Error::Invalid("the leakage matrix of SLNR-max is singular; raise the noise weight".into())
+    })
+}
+
+/// By uplink-downlink duality, the least power is `Σ q_k` for the uplink powers at which each
+/// MMSE receiver reaches its SINR. `gram` is `ẼẼᴴ`.
+fn least_power(gram: &DMatrix<Complex64>, sinr: &[f64]) -> Option<f64> {
+    let users = sinr.len();
+    let mut powers =
+        DVector::from_fn(users, |k, _| if sinr[k] > 0.0 { sinr[k] / gram[(k, k)].re } else { 0.0 });
+    for _ in 0..1000 {
+        // User k's mean squared error is entry (k, k) of (I + √q R √q)⁻¹, and SINR = 1/mse − 1.
+        let scaled = DMatrix::from_fn(users, users, |a, b| {
+            gram[(a, b)] * (powers[a] * powers[b]).sqrt() + f64::from(a == b)
+        });
+        let errors = scaled.cholesky()?.inverse();
+        let next = DVector::from_fn(users, |k, _| {
+            if sinr[k] > 0.0 { powers[k] * sinr[k] / (1.0 / errors[(k, k)].re - 1.0) } else { 0.0 }
+        });
+        if !next.iter().all(|power| (0.0..f64::INFINITY).contains(power)) {
+            return None;
+        }
+        if (&next - &powers).lp_norm(1) <= 1e-6 * next.sum() {
+            return Some(next.sum());
+        }
+        powers = next;
+    }
+    None
+}

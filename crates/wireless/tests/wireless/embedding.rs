@@ -1,0 +1,110 @@
+use crate::{assert_close, backends, complex, cpu, random_case};
+use burn::prelude::*;
+use pdd_ssca_wireless::{Backend, Complex64, Engine, LayerKind, PowerPolicy, Precoder, Runner};
+
+#[test]
+fn every_way_in_gives_the_same_precoder() {
+    for kind in [LayerKind::Wmmse, LayerKind::Iaidnn] {
+        let (problem, point, samples) = random_case([10, 3, 2, 4, 7], kind, 7);
+        let expected =
+            problem.network(&cpu(), Engine::Burn).unwrap().decisions(&point, &samples).unwrap();
+        let precoder = Precoder::from_bytes(
+            &problem.precoder(&point).unwrap().to_archive().unwrap().to_bytes(),
+        )
+        .unwrap();
+        let analog = precoder.analog();
+        let times_analog = |row: &[Complex64]| {
+            [0, 1, 2].map(|s| (0..10).map(|m| row[m] * analog[3 * m + s]).sum::<Complex64>())
+        };
+        let effective: Vec<Complex64> =
+            complex(&samples).chunks(10).flat_map(times_analog).collect();
+
+        let (mut runner, mut digital) = (precoder.runner(), vec![Complex64::ZERO; 42]);
+        runner.precode(complex(&samples), &mut digital).unwrap();
+        assert_close(bytemuck::cast_slice(&digital), &expected, 1e-9);
+        for (effective, digital) in effective.chunks(6).zip(digital.chunks_mut(6)) {
+            digital.fill(Complex64::ZERO);
+            runner.precode_effective(effective, digital).unwrap();
+        }
+        assert_close(bytemuck::cast_slice(&digital), &expected, 1e-9);
+
+        for (backend, accuracy) in backends() {
+            let module = precoder.module(&backend).unwrap();
+            let full = module.forward(backend.tensor(samples.clone(), [7, 2, 10, 2]).unwrap());
+            let reduced = module.forward_effective(
+                backend.tensor(bytemuck::cast_slice(&effective).to_vec(), [7, 2, 3, 2]).unwrap(),
+            );
+            for found in [full, reduced] {
+                assert_close(&Backend::read(found.unwrap()).unwrap(), &expected, accuracy);
+            }
+        }
+    }
+}
+
+#[test]
+fn the_module_is_differentiable_in_its_input_and_its_phases() {
+    let (problem, mut point, mut samples) = random_case([6, 2, 2, 3, 2], LayerKind::Wmmse, 8);
+    let module = problem.precoder(&point).unwrap().module(&cpu()).unwrap().train();
+    let input = cpu().tensor(samples.clone(), [2, 2, 6, 2]).unwrap().autodiff().require_grad();
+    let gradients = module.forward(input.clone()).unwrap().sum().backward();
+
+    let network = problem.network(&cpu(), Engine::Fused).unwrap();
+    let sum =
+        |point: &_, samples: &[f64]| network.decisions(point, samples).unwrap().iter().sum::<f64>();
+    let before = sum(&point, &samples);
+    samples[5] += 1e-11;
+    let between = sum(&point, &samples);
+    point.x[3] += 1e-7;
+    assert_close(
+        &[Backend::read(input.grad(&gradients).unwrap()).unwrap()[5]],
+        &[(between - before) / 1e-11],
+        1e-4,
+    );
+    assert_close(
+        &[Backend::read(module.phases.val().grad(&gradients).unwrap()).unwrap()[3]],
+        &[(sum(&point, &samples) - between) / 1e-7],
+        1e-4,
+    );
+}
+
+#[test]
+fn wrong_input_is_an_error() {
+    let (problem, point, samples) = random_case([6, 2, 2, 3, 2], LayerKind::Wmmse, 9);
+    let precoder = problem.precoder(&point).unwrap();
+    let (mut channels, mut digital) = (complex(&samples).to_vec(), vec![Complex64::ZERO; 8]);
+    assert!(
+        precoder
+            .runner()
+            .precode(&channels[1..], &mut digital)
+            .unwrap_err()
+            .to_string()
+            .contains("give 12 and 4")
+    );
+    channels[13].im = f64::INFINITY;
+    assert!(
+        precoder
+            .runner()
+            .precode(&channels, &mut digital)
+            .unwrap_err()
+            .to_string()
+            .contains("sample 1")
+    );
+    assert!(
+        precoder
+            .module(&cpu())
+            .unwrap()
+            .forward(cpu().tensor(samples, [2, 6, 2, 2]).unwrap())
+            .is_err()
+    );
+    assert!(
+        PowerPolicy::from_archive(&precoder.to_archive().unwrap())
+            .unwrap_err()
+            .to_string()
+            .contains("`hybrid`")
+    );
+}
+
+const _: fn() = || {
+    fn shareable<T: Send + Sync>() {}
+    shareable::<(Precoder, Runner, PowerPolicy)>();
+};
