@@ -1,1 +1,54 @@
-//! The PDD-SSCA trainer: calibration, evaluation, checkpoints and generic baselines.
+//! PDD-SSCA: trains the long-term variables and multipliers of an unrolled network with CSSCA.
+//!
+//! A [`Trainer`] chooses its own scales and curvatures, steps until the objective stops
+//! improving, calibrates the multipliers on a large sample, and reports on fresh samples.
+//!
+//! ```
+//! use pdd_ssca_train::{Settings, Status, Trainer};
+//! use unroll::{ClosedForm, Constraint, Definition, Expr, Network, Problem, Source};
+//!
+//! /// Water-filling: the best mean rate for a mean power of 1.
+//! struct Fading;
+//!
+//! impl Problem for Fading {
+//!     fn definition(&self) -> Definition {
+//!         let budget = Constraint::at_most("power", 1.0);
+//!         Definition::maximise("rate").sample_width(1).decisions(1).constraints([budget])
+//!     }
+//!     fn functions(&self, _x: &Expr, power: &Expr, gain: &Expr) -> Vec<Expr> {
+//!         vec![(power * gain).ln_1p(), power.clone()]
+//!     }
+//! }
+//!
+//! let rule = ClosedForm::new(|_x, price, gain| (1.0 / price - 1.0 / gain).max(0.0));
+//! let gains = Source::from_fn(1, |random, gain| gain[0] = random.exponential());
+//! let trained = Trainer::new(Network::new(Fading, rule)?, gains, Settings::default())?.train()?;
+//! assert_eq!(trained.status, Status::Converged);
+//! assert!((trained.evaluation.objective.mean - 0.713).abs() < 0.01);
+//! # Ok::<(), pdd_ssca_train::Error>(())
+//! ```
+
+mod baselines;
+mod calibration;
+mod checkpoint;
+mod curvature;
+mod error;
+mod evaluation;
+mod kkt;
+mod long_term;
+mod moments;
+mod online;
+mod outcome;
+mod scales;
+mod settings;
+mod task;
+mod trainer;
+
+pub use baselines::{Ellipsoid, PrimalDual, pretrain};
+pub use error::Error;
+pub use evaluation::{ConstraintEstimate, Estimate, Evaluation};
+pub use kkt::Kkt;
+pub use online::Online;
+pub use outcome::{Record, Status, Trained};
+pub use settings::Settings;
+pub use trainer::Trainer;

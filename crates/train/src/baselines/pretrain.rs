@@ -1,0 +1,40 @@
+use super::adam::Adam;
+use crate::Error;
+use crate::task::require_width;
+use unroll::{Jacobian, Network, Point, Random, Source};
+
+const BATCH: usize = 100;
+
+/// Supervised pre-training: minimises a network's objective over its parameters alone, and
+/// returns them.
+///
+/// `vary` redraws `x` and the multipliers before each step. The steps are Adam's, on batches of
+/// 100 and at the paper's rate `max(0.1/√n, 1e-4)`.
+pub fn pretrain(
+    network: &Network,
+    source: &Source,
+    seed: u64,
+    steps: usize,
+    mut vary: impl FnMut(&mut Point, &mut Random),
+) -> Result<Vec<f64>, Error> {
+    require_width(network, source)?;
+    let (mut point, mut random) = (network.start(), Random::new(seed, u64::MAX - 4));
+    let (mut adam, mut batch, mut gradient) =
+        (Adam::new(point.parameters.len()), Vec::new(), Jacobian::default());
+    let mut weights = vec![0.0; network.definition().functions()];
+    weights[0] = network.definition().sign(0);
+    for step in (0..steps).take_while(|_| !network.start().parameters.is_empty()) {
+        vary(&mut point, &mut random);
+        source.batch(!seed, step, BATCH, &mut batch);
+        network.gradient(&point, &batch, &weights, &mut gradient)?;
+        let direction =
+            adam.direction(&gradient.gradients[point.size() - point.parameters.len()..]);
+        let rate = (0.1 / (step as f64 + 1.0).sqrt()).max(1e-4);
+        point
+            .parameters
+            .iter_mut()
+            .zip(direction)
+            .for_each(|(parameter, direction)| *parameter -= rate * direction);
+    }
+    Ok(point.parameters)
+}

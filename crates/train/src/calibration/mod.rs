@@ -1,0 +1,124 @@
+//! Makes the constraints hold on a fixed sample: each is met with equality, or is slack with its
+//! multiplier at the floor.
+//!
+//! Each constraint has one lever. That is its multiplier, or, where the multiplier cannot do it,
+//! the shortest move of `x` and the parameters that changes the constraint.
+
+mod levers;
+mod search;
+
+use crate::Error;
+use crate::moments::Moments;
+use crate::task::Task;
+use levers::Levers;
+use search::Search;
+use unroll::{Point, Purpose};
+
+/// A point with its functions on the sample that it was fitted to.
+#[derive(Clone, Debug)]
+pub(crate) struct Calibrated {
+    pub(crate) point: Point,
+    pub(crate) moments: Moments,
+}
+
+impl Task {
+    /// The constraints that `moments` violate by more than their tolerance.
+    pub(crate) fn violated(&self, moments: &Moments) -> Vec<usize> {
+        (0..self.scales.constraints.len())
+            .filter(|&i| self.excess(moments, i) > self.scales.constraints[i].tolerance)
+            .collect()
+    }
+
+    /// The sum of the squared violations, each relative to its constraint's size.
+    pub(crate) fn violation(&self, moments: &Moments) -> f64 {
+        self.violated(moments)
+            .iter()
+            .map(|&i| (self.excess(moments, i) / self.scales.constraints[i].size).asinh().powi(2))
+            .sum()
+    }
+
+    fn excess(&self, moments: &Moments, constraint: usize) -> f64 {
+        self.network.definition().standard_form(constraint + 1, moments.means[constraint + 1])
+    }
+
+    /// Fits the multipliers alone to a few samples. One that fails goes back to where it was.
+    pub(crate) fn warm_start(&self, start: &Point) -> Result<Point, Error> {
+        let pass = self.pilot(512);
+        let mut search = Search::new(self, Levers::multipliers(self, start, pass)?);
+        let Calibrated { mut point, moments } = search.run(pass, false)?;
+        for i in self.violated(&moments) {
+            point.multipliers[i] = start.multipliers[i];
+        }
+        Ok(point)
+    }
+
+    /// Fits a point to the samples on which progress is judged.
+    pub(crate) fn calibrate_roughly(&self, point: &Point) -> Result<Calibrated, Error> {
+        Ok(self.rough_search(point)?.1)
+    }
+
+    /// Fits a point to enough samples for every tolerance. Also returns the constraints that
+    /// cannot be met.
+    pub(crate) fn calibrate(&self, point: &Point) -> Result<(Point, Vec<usize>), Error> {
+        let (mut search, mut found) = self.rough_search(point)?;
+        for share in [16, 1] {
+            let hopeless = |&i: &usize| {
+                self.excess(&found.moments, i) > 10.0 * found.moments.standard_error(i + 1)
+            };
+            if point.multipliers.is_empty() || self.violated(&found.moments).iter().any(hopeless) {
+                break;
+            }
+            let count = self
+                .settings
+                .calibration_samples
+                .unwrap_or_else(|| self.samples_needed(&found.moments));
+            let pass = self.source.pass(self.settings.seed, Purpose::Calibration, count / share);
+            if share == 1 || pass.samples() > 2 * found.moments.count {
+                found = search.run(pass, share == 1)?;
+            }
+        }
+        let conflict = self.conflict(&found)?;
+        Ok((found.point, conflict))
+    }
+
+    fn rough_search(&self, point: &Point) -> Result<(Search<'_>, Calibrated), Error> {
+        let pass = self.pilot(4096);
+        let levers = Levers::multipliers(self, point, pass)?.or_moves(self, &[])?;
+        let mut search = Search::new(self, levers.clone());
+        let found = search.run(pass, true)?;
+        let violated = self.violated(&found.moments);
+        if violated.is_empty() || point.size() == point.multipliers.len() {
+            return Ok((search, found));
+        }
+        let mut retry = Search::new(self, levers.or_moves(self, &violated)?);
+        let again = retry.run(pass, true)?;
+        Ok(if self.violated(&again.moments).is_empty() { (retry, again) } else { (search, found) })
+    }
+
+    /// The violated constraints. If there is only one, also those that break when it is forced.
+    fn conflict(&self, found: &Calibrated) -> Result<Vec<usize>, Error> {
+        let mut conflict = self.violated(&found.moments);
+        if let [only] = conflict[..] {
+            let forced = |log_factor: f64| {
+                let mut point = found.point.clone();
+                point.multipliers[only] = (point.multipliers[only] * log_factor.exp())
+                    .min(10.0 * self.scales.constraints[only].cap);
+                point
+            };
+            let probes = Moments::at_each(
+                &self.network,
+                &[0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0].map(forced),
+                self.pilot(4096),
+            )?;
+            conflict.extend(
+                probes
+                    .iter()
+                    .map(|probe| self.violated(probe))
+                    .find(|others| !others.contains(&only))
+                    .unwrap_or_default(),
+            );
+            conflict.sort_unstable();
+        }
+        Ok(conflict)
+    }
+}

@@ -1,0 +1,218 @@
+//! Finds the lever positions by Newton's method, damped into dual ascent where slopes vanish.
+//!
+//! Slopes come from wide finite differences, which see the jumps of a policy that
+//! backpropagation misses.
+
+use super::Calibrated;
+use super::levers::Levers;
+use crate::Error;
+use crate::moments::Moments;
+use crate::task::Task;
+use nalgebra::{DMatrix, DVector};
+use unroll::Pass;
+
+pub(super) struct Search<'a> {
+    task: &'a Task,
+    levers: Levers,
+    positions: Vec<f64>,
+    /// The residuals' slopes in the positions, kept for as long as they predict well.
+    slopes: Option<DMatrix<f64>>,
+}
+
+struct Reading {
+    positions: Vec<f64>,
+    found: Calibrated,
+    /// `asinh` of each constraint over its size: linear near 0, and logarithmic far away.
+    residuals: Vec<f64>,
+}
+
+const MOST_ITERATIONS: usize = 60;
+const DIFFERENCE: f64 = 0.03;
+const LONGEST_STEP: f64 = 4.0;
+/// The share of the objective that margins against sampling error may cost.
+const MARGIN_COST: f64 = 1e-3;
+
+impl<'a> Search<'a> {
+    pub(super) fn new(task: &'a Task, levers: Levers) -> Self {
+        Self {
+            task,
+            positions: levers.levers.iter().map(|lever| lever.start).collect(),
+            levers,
+            slopes: None,
+        }
+    }
+
+    /// Continues from the last run. Unless `exact`, it stops within the pass's sampling error.
+    pub(super) fn run(&mut self, pass: Pass, exact: bool) -> Result<Calibrated, Error> {
+        let mut radii = vec![1.0; self.positions.len()];
+        let mut now = self.read(vec![self.positions.clone()], pass)?.remove(0);
+        let mut best = (self.distance(&now), now.positions.clone(), now.found.clone());
+        for _ in 0..MOST_ITERATIONS {
+            let free = self.free(&now);
+            if free.iter().all(|&i| self.settled(&now, i, exact) || radii[i] < 1e-9) {
+                break;
+            }
+            let slopes = match self.slopes.take() {
+                Some(slopes) => Ok(slopes),
+                None => self.differences(&now, pass),
+            };
+            let attempt = slopes.and_then(|slopes| {
+                let positions = self.newton_step(&now, &free, &slopes, &radii);
+                Ok((self.read(vec![positions], pass)?.remove(0), slopes))
+            });
+            let (next, slopes) = match attempt {
+                // The short-term solver diverged there, so stay closer.
+                Err(Error::Problem(unroll::Error::NotFinite(_))) => {
+                    radii.iter_mut().for_each(|radius| *radius *= 0.1);
+                    continue;
+                }
+                attempt => attempt?,
+            };
+            for &i in &free {
+                let (old, new, step) = (
+                    now.residuals[i],
+                    next.residuals[i],
+                    (next.positions[i] - now.positions[i]).abs(),
+                );
+                if old * new < 0.0 && new.abs() > 0.5 * old.abs() && !self.settled(&now, i, exact) {
+                    radii[i] = (0.5 * radii[i]).min(step.max(0.1 * radii[i]));
+                } else if old * new > 0.0 && step > 0.3 * radii[i] {
+                    radii[i] = (2.0 * radii[i]).min(LONGEST_STEP);
+                }
+            }
+            let remaining = |reading: &Reading| {
+                self.free(reading).iter().map(|&i| reading.residuals[i].powi(2)).sum::<f64>()
+            };
+            self.slopes = (remaining(&next) < 0.25 * remaining(&now)).then_some(slopes);
+            now = next;
+            // Ties go to the later point, whose slack multipliers are lower.
+            if self.distance(&now) <= best.0 * (1.0 + 1e-9) {
+                best = (self.distance(&now), now.positions.clone(), now.found.clone());
+            }
+        }
+        self.positions = best.1;
+        Ok(best.2)
+    }
+
+    fn read(&self, positions: Vec<Vec<f64>>, pass: Pass) -> Result<Vec<Reading>, Error> {
+        let task = self.task;
+        let points = positions
+            .iter()
+            .map(|positions| self.levers.point(task, positions))
+            .collect::<Result<Vec<_>, _>>()?;
+        let moments = Moments::at_each(&task.network, &points, pass)?;
+        let reading = |(positions, (point, moments))| {
+            let found = Calibrated { point, moments };
+            let residual = |i| {
+                ((task.excess(&found.moments, i) + self.margin(&found, i))
+                    / task.scales.constraints[i].size)
+                    .asinh()
+            };
+            Reading {
+                positions,
+                residuals: (0..self.positions.len()).map(residual).collect(),
+                found,
+            }
+        };
+        Ok(positions.into_iter().zip(points.into_iter().zip(moments)).map(reading).collect())
+    }
+
+    /// With heavy tails no affordable sample pins a mean down to its tolerance. The constraint
+    /// then keeps a margin, as far as its multiplier says that this is nearly free.
+    fn margin(&self, found: &Calibrated, i: usize) -> f64 {
+        let scales = &self.task.scales;
+        if self.task.source.split().is_some() || found.moments.count < self.task.most_samples() / 16
+        {
+            return 0.0;
+        }
+        let share = (found.moments.count as f64 / self.task.most_samples() as f64).min(1.0).sqrt();
+        let needed = 5.0 * share * found.moments.standard_error(i + 1)
+            - 1.5 * scales.constraints[i].tolerance;
+        needed
+            .min(
+                MARGIN_COST * scales.objective
+                    / (scales.constraints.len() as f64 * found.point.multipliers[i]),
+            )
+            .max(0.0)
+    }
+
+    /// The levers that are not pressed against an end of their range.
+    fn free(&self, reading: &Reading) -> Vec<usize> {
+        let free = |&i: &usize| {
+            let (lever, position) = (&self.levers.levers[i], reading.positions[i]);
+            if reading.residuals[i] > 0.0 {
+                position < lever.highest
+            } else {
+                position > lever.lowest
+            }
+        };
+        (0..self.positions.len()).filter(free).collect()
+    }
+
+    fn settled(&self, reading: &Reading, i: usize, exact: bool) -> bool {
+        let (scale, error) =
+            (self.task.scales.constraints[i], reading.found.moments.standard_error(i + 1));
+        let rough = if exact { 0.0 } else { (0.3 * error).min(10.0 * scale.tolerance) };
+        reading.residuals[i].abs() * scale.size <= (0.02 * scale.tolerance).max(rough)
+    }
+
+    /// How far a reading is from the goal. Needless slack counts far less than a violation.
+    fn distance(&self, reading: &Reading) -> f64 {
+        let free = self.free(reading);
+        let weight = |i: usize, residual: f64| {
+            if residual > 0.0 {
+                1.0
+            } else if free.contains(&i) {
+                0.01
+            } else {
+                0.0
+            }
+        };
+        reading
+            .residuals
+            .iter()
+            .enumerate()
+            .map(|(i, &residual)| weight(i, residual) * residual * residual)
+            .sum()
+    }
+
+    fn differences(&self, at: &Reading, pass: Pass) -> Result<DMatrix<f64>, Error> {
+        let count = at.positions.len();
+        let shifted = |j: usize| {
+            (0..count).map(|k| at.positions[k] + if k == j { DIFFERENCE } else { 0.0 }).collect()
+        };
+        let readings = self.read((0..count).map(shifted).collect(), pass)?;
+        Ok(DMatrix::from_fn(count, count, |i, j| {
+            (readings[j].residuals[i] - at.residuals[i]) / DIFFERENCE
+        }))
+    }
+
+    /// Solves `(diag(|r| / radius) − slopes)·δ = r`: a full radius where a constraint is flat,
+    /// and Newton's step near the root.
+    fn newton_step(
+        &self,
+        at: &Reading,
+        free: &[usize],
+        slopes: &DMatrix<f64>,
+        radii: &[f64],
+    ) -> Vec<f64> {
+        let residuals = DVector::from_fn(free.len(), |a, _| at.residuals[free[a]]);
+        let matrix = DMatrix::from_fn(free.len(), free.len(), |a, b| {
+            let fall = -slopes[(free[a], free[b])];
+            if a == b { fall.max(0.0) + residuals[a].abs() / radii[free[a]] + 1e-12 } else { fall }
+        });
+        let alone = residuals.component_div(&matrix.diagonal());
+        let step = matrix
+            .lu()
+            .solve(&residuals)
+            .filter(|step| step.dot(&residuals) > 0.0)
+            .unwrap_or(alone);
+        let mut positions = at.positions.clone();
+        for (&i, step) in free.iter().zip(&step) {
+            let lever = &self.levers.levers[i];
+            positions[i] =
+                (positions[i] + step.clamp(-radii[i], radii[i])).clamp(lever.lowest, lever.highest);
+        }
+        positions
+    }
+}

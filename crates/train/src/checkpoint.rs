@@ -1,0 +1,133 @@
+//! A trainer's whole state as an archive. Each batch is drawn from the seed and the number of its
+//! step, so those two are the random state.
+
+use crate::scales::Scales;
+use crate::task::{Task, require_width};
+use crate::trainer::Score;
+use crate::{Error, Record, Settings, Trainer};
+use serde::{Deserialize, Serialize};
+use unroll::{Archive, Network, Source};
+
+/// What must be the same for a run to continue.
+#[derive(Serialize, Deserialize)]
+struct Run {
+    seed: u64,
+    settings: Settings,
+    data_checksum: u32,
+    bounds: Vec<f64>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Counters {
+    steps: usize,
+    averaged: usize,
+    converged: bool,
+}
+
+fn bounds(network: &Network) -> Vec<f64> {
+    network.definition().constraints.iter().map(|constraint| constraint.bound).collect()
+}
+
+impl Trainer {
+    /// The state, from which [`resume`](Self::resume) continues bit for bit.
+    pub fn checkpoint(&self) -> Result<Archive, Error> {
+        let (Task { network, source, settings, scales }, checks) = (&self.task, &self.checks);
+        let (state, curvature) = (self.long_term.optimiser.state(), &self.long_term.curvature);
+        let mut archive = Archive::new("checkpoint");
+        archive.set(
+            "run",
+            &Run {
+                seed: settings.seed,
+                settings: settings.clone(),
+                data_checksum: source.fingerprint(),
+                bounds: bounds(network),
+            },
+        )?;
+        archive.set(
+            "counters",
+            &Counters { steps: state.steps, averaged: checks.count, converged: checks.converged },
+        )?;
+        archive.set("scales", scales)?;
+
+        let scores = [checks.best_score, checks.last_score]
+            .map(|score| [score.violation, score.objective])
+            .concat();
+        let row = |record: &Record| {
+            [&[record.step as f64], record.estimates.as_slice(), &record.multipliers].concat()
+        };
+        let history: Vec<f64> = self.history.iter().flat_map(row).collect();
+        for (name, values) in [
+            ("iterate", &state.iterate),
+            ("running_values", &state.values),
+            ("running_gradients", &state.gradients),
+            ("surrogate_multipliers", &state.multipliers),
+            ("running_squares", &curvature.squares),
+            ("running_sizes", &curvature.sizes),
+            ("iterate_sum", &checks.sum),
+            ("scores", &scores),
+        ] {
+            archive.insert(name, None, values);
+        }
+        archive.insert("history", Some(2 * state.values.len()), &history);
+        archive.insert_point(&checks.best);
+        Ok(archive)
+    }
+
+    /// Continues a run from its checkpoint. Other data, bounds or settings are refused.
+    pub fn resume(
+        network: Network,
+        source: Source,
+        settings: Settings,
+        checkpoint: &Archive,
+    ) -> Result<Self, Error> {
+        checkpoint.require_kind("checkpoint")?;
+        require_width(&network, &source)?;
+        let (run, counters, scales): (Run, Counters, Scales) =
+            (checkpoint.get("run")?, checkpoint.get("counters")?, checkpoint.get("scales")?);
+        let (best, functions) = (checkpoint.point()?, network.definition().functions());
+        let same_problem = run.bounds == bounds(&network)
+            && network.check_point(&best).is_ok()
+            && scales.constraints.len() + 1 == functions;
+        for (same, what) in [
+            (run.settings.seed(run.seed) == settings, "other training settings or another seed"),
+            (same_problem, "another problem"),
+            (run.data_checksum == source.fingerprint(), "other data"),
+        ] {
+            if !same {
+                return Err(Error::ChangedRun(what.into()));
+            }
+        }
+
+        let mut trainer = Self::at(Task { network, source, settings, scales }, best)?;
+        let (mut state, mut scores) = (trainer.long_term.optimiser.state().clone(), vec![0.0; 4]);
+        for (name, values) in [
+            ("iterate", &mut state.iterate),
+            ("running_values", &mut state.values),
+            ("running_gradients", &mut state.gradients),
+            ("surrogate_multipliers", &mut state.multipliers),
+            ("running_squares", &mut trainer.long_term.curvature.squares),
+            ("running_sizes", &mut trainer.long_term.curvature.sizes),
+            ("iterate_sum", &mut trainer.checks.sum),
+            ("scores", &mut scores),
+        ] {
+            let stored = checkpoint.array(name)?;
+            if stored.len() != values.len() {
+                return Err(Error::ChangedRun(format!("another size of `{name}`")));
+            }
+            values.copy_from_slice(stored);
+        }
+        state.steps = counters.steps;
+        trainer.long_term.optimiser.restore(state)?;
+        (trainer.checks.count, trainer.checks.converged) = (counters.averaged, counters.converged);
+        trainer.checks.best_score = Score { violation: scores[0], objective: scores[1] };
+        trainer.checks.last_score = Score { violation: scores[2], objective: scores[3] };
+        let record = |row: &[f64]| Record {
+            step: row[0] as usize,
+            estimates: row[1..=functions].into(),
+            multipliers: row[functions + 1..].into(),
+        };
+        trainer.history =
+            checkpoint.array("history")?.chunks_exact(2 * functions).map(record).collect();
+        Ok(trainer)
+    }
+}

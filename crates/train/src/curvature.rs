@@ -1,0 +1,70 @@
+//! τ for each function and variable, from the gradients seen so far.
+//!
+//! With `τ_ij = rms(∂f_i/∂z_j) / r_j`, each surrogate has its minimum about half of `r_j` away,
+//! where `r_j` is the size of a large step in `z_j`. No unit of any function or variable remains.
+
+#[derive(Clone, Debug)]
+pub(crate) struct Curvature {
+    /// `r_j` where it is fixed. Elsewhere it follows the size of the variable.
+    fixed: Vec<Option<f64>>,
+    bounds: Vec<(f64, f64)>,
+    /// Running means of `|z_j|` and of the squared Jacobian.
+    pub(crate) sizes: Vec<f64>,
+    pub(crate) squares: Vec<f64>,
+}
+
+/// A variable that hardly matters to a function still gets this share of the mean curvature.
+const SHARED: f64 = 0.05;
+
+impl Curvature {
+    /// `steps` holds each variable's first step size, and whether that stays fixed.
+    pub(crate) fn new(steps: &[(f64, bool)], bounds: Vec<(f64, f64)>, functions: usize) -> Self {
+        Self {
+            fixed: steps.iter().map(|&(size, fixed)| fixed.then_some(size)).collect(),
+            bounds,
+            sizes: steps.iter().map(|(size, _)| *size).collect(),
+            squares: vec![0.0; functions * steps.len()],
+        }
+    }
+
+    /// Takes in a batch's Jacobian with this weight, and writes the table of τ.
+    pub(crate) fn update(
+        &mut self,
+        iterate: &[f64],
+        jacobian: &[f64],
+        weight: f64,
+        tau: &mut [f64],
+    ) {
+        self.squares
+            .iter_mut()
+            .zip(jacobian)
+            .for_each(|(square, g)| *square += weight * (g * g - *square));
+        let mut steps = Vec::with_capacity(iterate.len());
+        for (j, (&z, size)) in iterate.iter().zip(&mut self.sizes).enumerate() {
+            // The memory of its size lets a variable cross zero, or leave a bound at zero.
+            let (lower, upper) = self.bounds[j];
+            if z != 0.0 {
+                *size += weight.min(0.25) * (z.abs() - *size);
+            }
+            steps.push(
+                self.fixed[j].unwrap_or((0.5 * z.abs().max(*size)).min(upper - lower)).max(1e-100),
+            );
+        }
+        for (tau, squares) in
+            tau.chunks_mut(steps.len().max(1)).zip(self.squares.chunks(steps.len().max(1)))
+        {
+            tau.iter_mut()
+                .zip(squares)
+                .zip(&steps)
+                .for_each(|((change, square), step)| *change = square.sqrt() * step);
+            let floor = SHARED * tau.iter().sum::<f64>() / steps.len() as f64 + 1e-12;
+            tau.iter_mut()
+                .zip(&steps)
+                .for_each(|(change, step)| *change = (*change + floor) / (step * step));
+        }
+    }
+
+    pub(crate) fn typical_slope(&self, function: usize, variable: usize) -> f64 {
+        self.squares[function * self.sizes.len() + variable].sqrt()
+    }
+}

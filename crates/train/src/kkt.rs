@@ -1,0 +1,97 @@
+use crate::long_term::domain;
+use crate::moments::Moments;
+use crate::scales::{stated_size, step_scale};
+use crate::task::require_width;
+use crate::{Error, Evaluation, Settings};
+use std::fmt;
+use unroll::{Policy, Purpose, Source};
+
+/// How far a policy is from the KKT conditions of the two-stage problem (the paper's
+/// Definition 1). Each figure is 0 at an exact KKT point, up to sampling error.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Kkt {
+    /// The projected gradient in `y` of the short-term objective, relative to the sizes of both.
+    pub short_term: f64,
+    /// The largest short-term constraint `h_j`, or 0 if none is violated.
+    pub short_term_violation: f64,
+    /// The projected gradient in `x` of the Lagrangian at fixed `y`: the relative change of the
+    /// objective over one large step.
+    pub stationarity: f64,
+    /// The largest violation of a constraint, relative to its size.
+    pub feasibility: f64,
+    /// The largest `|λ_i · f_i|`, relative to the objective.
+    pub complementary_slackness: f64,
+}
+
+/// The length of the trial step in `x`, relative to a large one.
+const TRIAL_STEP: f64 = 0.1;
+
+impl Kkt {
+    /// Measures the derivatives on up to 4,096 test samples, and takes the constraints' means from
+    /// an `evaluation` of the same policy.
+    pub fn of(
+        policy: &Policy,
+        source: &Source,
+        settings: &Settings,
+        evaluation: &Evaluation,
+    ) -> Result<Self, Error> {
+        let (network, point, definition) =
+            (policy.network(), policy.point(), policy.network().definition());
+        require_width(network, source)?;
+        let count = ((1 << 19) / source.width())
+            .clamp(16, 4096)
+            .min(settings.test_samples.unwrap_or(usize::MAX));
+        let samples = source.pass(settings.seed, Purpose::Test, count).to_vec();
+        let residuals = network.residuals(point, &samples)?;
+        let moments = Moments::of(&network.values(point, &samples)?, definition.functions());
+        let objective = moments.size(0).unwrap_or(1.0);
+
+        let squares = definition
+            .variables
+            .iter()
+            .zip(&point.x)
+            .map(|(variable, &x)| step_scale(variable, x).powi(2));
+        let reach = (squares.sum::<f64>() / point.x.len().max(1) as f64).sqrt().max(1e-100);
+        let trial: Vec<f64> = point
+            .x
+            .iter()
+            .zip(&residuals.x_gradient)
+            .map(|(x, g)| x - TRIAL_STEP * reach * reach * g / objective)
+            .collect();
+        let projected = domain(definition, &[]).project(&trial, settings.solver)?;
+        let moved =
+            projected.iter().zip(&point.x).fold(0.0, |sum, (a, b)| sum + (a - b).powi(2)).sqrt();
+
+        let (mut feasibility, mut complementary_slackness) = (0.0_f64, 0.0_f64);
+        for (i, (constraint, found)) in
+            definition.constraints.iter().zip(&evaluation.constraints).enumerate()
+        {
+            let excess = found.violation / constraint.unit_factor;
+            let size = stated_size(constraint)
+                .or(Some(moments.deviation(i + 1)).filter(|&spread| spread > 0.0))
+                .unwrap_or(1.0);
+            feasibility = feasibility.max(excess / size);
+            complementary_slackness =
+                complementary_slackness.max((point.multipliers[i] * excess).abs() / objective);
+        }
+        Ok(Self {
+            short_term: residuals.short_term,
+            short_term_violation: residuals.short_term_violation,
+            stationarity: moved / (TRIAL_STEP * reach),
+            feasibility,
+            complementary_slackness,
+        })
+    }
+}
+
+impl fmt::Display for Kkt {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        writeln!(f, "KKT residuals (relative; 0 at a KKT point)")?;
+        writeln!(f, "  short-term stationarity  {:.1e}", self.short_term)?;
+        writeln!(f, "  short-term constraints   {:.1e}", self.short_term_violation)?;
+        writeln!(f, "  stationarity in x        {:.1e}", self.stationarity)?;
+        writeln!(f, "  feasibility              {:.1e}", self.feasibility)?;
+        write!(f, "  complementary slackness  {:.1e}", self.complementary_slackness)
+    }
+}

@@ -1,0 +1,211 @@
+//! The long-term problem as CSSCA sees it: scaled functions of `z = (x, ln λ, parameters)`.
+
+use crate::curvature::Curvature;
+use crate::scales::{Scales, step_scale};
+use crate::{Error, Settings};
+use cssca::{Cssca, Domain, Tau, Update};
+use std::ops::Range;
+use unroll::{Definition, Jacobian, Network, Point};
+
+#[derive(Debug)]
+pub(crate) struct LongTerm {
+    network: Network,
+    settings: Settings,
+    scales: Scales,
+    pub(crate) optimiser: Cssca,
+    pub(crate) curvature: Curvature,
+    /// The multipliers' place in `z`.
+    multipliers: Range<usize>,
+    jacobian: Jacobian,
+    tau: Vec<f64>,
+}
+
+/// The size of a large step in `ln λ`.
+const LOG_MULTIPLIER_STEP: f64 = 0.5;
+/// A multiplier is idle if a factor of e in it moves its constraint by less than this of its size.
+const IDLE_SLOPE: f64 = 1e-3;
+
+/// The domain of `x`, followed by further variables with these bounds.
+pub(crate) fn domain(definition: &Definition, further: &[(f64, f64)]) -> Domain {
+    let (lower, upper) = definition
+        .variables
+        .iter()
+        .map(|v| (v.lower, v.upper))
+        .chain(further.iter().copied())
+        .unzip();
+    definition.linear_constraints.iter().fold(
+        Domain::bounded(lower, upper),
+        |domain, (coefficients, bound)| {
+            domain.linear([coefficients.as_slice(), &vec![0.0; further.len()]].concat(), *bound)
+        },
+    )
+}
+
+impl LongTerm {
+    pub(crate) fn new(
+        network: &Network,
+        settings: &Settings,
+        scales: &Scales,
+        start: &Point,
+    ) -> Result<Self, Error> {
+        let (definition, logarithmic) = (network.definition(), settings.log_multipliers);
+        let encode = |multiplier: f64| if logarithmic { multiplier.ln() } else { multiplier };
+        let prices = start
+            .multipliers
+            .iter()
+            .zip(&scales.constraints)
+            .map(|(price, scale)| price.clamp(scale.floor, scale.cap));
+        let iterate = start
+            .x
+            .iter()
+            .copied()
+            .chain(prices.clone().map(encode))
+            .chain(start.parameters.iter().copied())
+            .collect();
+
+        let mut further: Vec<_> = scales
+            .constraints
+            .iter()
+            .map(|scale| (encode(scale.floor), encode(scale.cap)))
+            .collect();
+        further.resize(further.len() + start.parameters.len(), (f64::NEG_INFINITY, f64::INFINITY));
+        let mut steps: Vec<_> = definition
+            .variables
+            .iter()
+            .zip(&start.x)
+            .map(|(v, &x)| (step_scale(v, x), v.scale.is_some()))
+            .collect();
+        steps.extend(
+            prices.map(
+                |price| if logarithmic { (LOG_MULTIPLIER_STEP, true) } else { (price, false) },
+            ),
+        );
+        steps.resize(start.size(), (network.parameter_scale(), true));
+
+        let mut builder = Cssca::builder(iterate, further.len() - start.parameters.len())
+            .domain(domain(definition, &further))
+            .tau(Tau::uniform(settings.tau.unwrap_or(1.0)))
+            .rho(settings.rho)
+            .gamma(settings.gamma)
+            .solver(settings.solver);
+        for (function, hessian) in &definition.convex_parts {
+            let divisor = divisor(settings, scales, (*function).min(start.multipliers.len()));
+            builder = builder
+                .convex_part(*function, hessian.iter().map(|entry| entry / divisor).collect());
+        }
+        let bounds =
+            definition.variables.iter().map(|v| (v.lower, v.upper)).chain(further).collect();
+        Ok(Self {
+            optimiser: builder.build()?,
+            curvature: Curvature::new(&steps, bounds, definition.functions()),
+            multipliers: start.x.len()..start.x.len() + start.multipliers.len(),
+            jacobian: Jacobian::default(),
+            tau: vec![0.0; definition.functions() * start.size()],
+            network: network.clone(),
+            settings: settings.clone(),
+            scales: scales.clone(),
+        })
+    }
+
+    pub(crate) fn steps(&self) -> usize {
+        self.optimiser.state().steps
+    }
+
+    pub(crate) fn point(&self) -> Point {
+        self.decode(self.optimiser.iterate())
+    }
+
+    pub(crate) fn decode(&self, z: &[f64]) -> Point {
+        let decode = |&u: &f64| if self.settings.log_multipliers { u.exp() } else { u };
+        let multipliers = z[self.multipliers.clone()].iter().map(decode).collect();
+        Point::new(
+            z[..self.multipliers.start].into(),
+            multipliers,
+            z[self.multipliers.end..].into(),
+        )
+    }
+
+    /// The running estimate of each function, in the problem's own units and signs.
+    pub(crate) fn estimates(&self) -> Vec<f64> {
+        let definition = self.network.definition();
+        let restore = |(i, value): (usize, &f64)| {
+            definition.sign(i)
+                * (value * divisor(&self.settings, &self.scales, i)
+                    - definition.standard_form(i, 0.0))
+        };
+        self.optimiser.state().values.iter().enumerate().map(restore).collect()
+    }
+
+    /// One step of the paper's Algorithm 1. An error leaves the state as it was.
+    pub(crate) fn step(&mut self, samples: &[f64]) -> Result<(), Error> {
+        let (point, definition, t) = (self.point(), self.network.definition(), self.steps());
+        self.network.jacobian(&point, samples, &mut self.jacobian)?;
+        let Jacobian { values, gradients, .. } = &mut self.jacobian;
+        for (i, value) in values.iter_mut().enumerate() {
+            let (divisor, row) = (
+                divisor(&self.settings, &self.scales, i),
+                &mut gradients[i * point.size()..][..point.size()],
+            );
+            let factor = definition.sign(i) / divisor;
+            *value = definition.standard_form(i, *value) / divisor;
+            row.iter_mut().for_each(|gradient| *gradient *= factor);
+            if self.settings.log_multipliers {
+                row[self.multipliers.clone()]
+                    .iter_mut()
+                    .zip(&point.multipliers)
+                    .for_each(|(gradient, price)| *gradient *= price);
+            }
+        }
+
+        let gamma = self.settings.gamma.at(t);
+        if self.settings.tau.is_none() {
+            let weight = (0.25 * gamma).max(1.0 / (t + 1) as f64);
+            self.curvature.update(self.optimiser.iterate(), gradients, weight, &mut self.tau);
+            self.optimiser.set_tau(&self.tau)?;
+        }
+        let step = self.optimiser.step(values, gradients)?;
+        if self.settings.tau.is_none() && self.settings.log_multipliers {
+            self.move_idle_multipliers(step.update, gamma)?;
+        }
+        Ok(())
+    }
+
+    /// Where the policy ignores a multiplier or has saturated, no gradient can move it. It then
+    /// follows the surrogate problem's multiplier, which equals it at a KKT point.
+    fn move_idle_multipliers(&mut self, update: Update, gamma: f64) -> Result<(), Error> {
+        let size = |function| {
+            self.scales.of_function(function) / divisor(&self.settings, &self.scales, function)
+        };
+        let idle = |&i: &usize| {
+            self.curvature.typical_slope(i + 1, self.multipliers.start + i)
+                < IDLE_SLOPE * size(i + 1)
+        };
+        let idle: Vec<usize> = (0..self.multipliers.len()).filter(idle).collect();
+        if idle.is_empty() {
+            return Ok(());
+        }
+        let mut state = self.optimiser.state().clone();
+        for i in idle {
+            let (log, guess) =
+                (&mut state.iterate[self.multipliers.start + i], self.scales.constraints[i].guess);
+            let price = log.exp();
+            let target = match update {
+                Update::Objective => {
+                    state.multipliers[i] * divisor(&self.settings, &self.scales, 0)
+                        / divisor(&self.settings, &self.scales, i + 1)
+                }
+                _ if state.values[i + 1] > 0.0 => {
+                    (2.0 * price).clamp(guess, price.max(1e3 * guess))
+                }
+                _ => price,
+            };
+            *log =
+                (price + gamma * (target - price)).clamp(0.5 * price, guess.max(2.0 * price)).ln();
+        }
+        Ok(self.optimiser.restore(state)?)
+    }
+}
+
+fn divisor(settings: &Settings, scales: &Scales, function: usize) -> f64 {
+    if settings.scale_functions { scales.of_function(function) } else { 1.0 }
+}

@@ -1,0 +1,76 @@
+use crate::long_term::LongTerm;
+use crate::task::Task;
+use crate::{Error, Settings};
+use unroll::{Network, Point, Policy, Source};
+
+/// Trains on samples as they arrive, and gives the current policy at any time.
+///
+/// The first 32 samples set the scales. After that each call to [`feed`](Self::feed) is one step.
+/// With the default schedules the policy converges; with [constant](cssca::Schedule::constant)
+/// ones it tracks statistics that change.
+#[derive(Debug)]
+pub struct Online {
+    network: Network,
+    settings: Settings,
+    start: Option<Point>,
+    waiting: Vec<f64>,
+    long_term: Option<LongTerm>,
+}
+
+const PILOT_SAMPLES: usize = 32;
+
+impl Online {
+    /// Starts from the problem's own starting point.
+    pub fn new(network: Network, settings: Settings) -> Result<Self, Error> {
+        settings.validate(network.definition().sample_width)?;
+        Ok(Self { network, settings, start: None, waiting: Vec::new(), long_term: None })
+    }
+
+    /// Starts from a trained policy.
+    pub fn from_policy(policy: &Policy, settings: Settings) -> Result<Self, Error> {
+        Ok(Self {
+            start: Some(policy.point().clone()),
+            ..Self::new(policy.network().clone(), settings)?
+        })
+    }
+
+    /// Learns from one or more row-major samples. After an error, all is as it was before.
+    pub fn feed(&mut self, samples: &[f64]) -> Result<(), Error> {
+        if let Some(long_term) = &mut self.long_term {
+            return long_term.step(samples);
+        }
+        // Refuses bad samples now, while the caller can still tell which they are.
+        self.network.values(&self.point(), samples)?;
+        let (pilot, width) =
+            ([&self.waiting, samples].concat(), self.network.definition().sample_width);
+        if pilot.len() < PILOT_SAMPLES * width {
+            self.waiting = pilot;
+            return Ok(());
+        }
+        let source = Source::from_rows(width, pilot.clone())?.hold_out(0.0)?;
+        let (task, start) =
+            Task::new(self.network.clone(), source, self.settings.clone(), self.start.clone())?;
+        let mut long_term = LongTerm::new(&self.network, &self.settings, &task.scales, &start)?;
+        long_term.step(&pilot)?;
+        (self.long_term, self.waiting) = (Some(long_term), Vec::new());
+        Ok(())
+    }
+
+    /// The current policy.
+    pub fn policy(&self) -> Result<Policy, Error> {
+        Ok(Policy::new(self.network.clone(), self.point())?)
+    }
+
+    /// The running estimates of the objective and of each constraint's function, once there are any.
+    pub fn estimates(&self) -> Option<Vec<f64>> {
+        self.long_term.as_ref().map(LongTerm::estimates)
+    }
+
+    fn point(&self) -> Point {
+        self.long_term
+            .as_ref()
+            .map(LongTerm::point)
+            .or_else(|| self.start.clone())
+            .unwrap_or_else(|| self.network.start())
+    }
+}

@@ -1,0 +1,93 @@
+use crate::moments::Moments;
+use serde::{Deserialize, Serialize};
+use unroll::{Constraint, Definition, Variable};
+
+/// The sizes that make training independent of the problem's units.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Scales {
+    pub(crate) objective: f64,
+    pub(crate) constraints: Vec<ConstraintScale>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct ConstraintScale {
+    pub(crate) size: f64,
+    pub(crate) tolerance: f64,
+    /// A guess at the multiplier, and the range that it may take.
+    pub(crate) guess: f64,
+    pub(crate) floor: f64,
+    pub(crate) cap: f64,
+}
+
+/// The default tolerance, relative to a constraint's size.
+pub(crate) const TOLERANCE: f64 = 0.01;
+
+/// The size that a constraint's own definition implies.
+pub(crate) fn stated_size(constraint: &Constraint) -> Option<f64> {
+    constraint.scale.or(Some(constraint.bound.abs()).filter(|&bound| bound > 0.0))
+}
+
+impl Scales {
+    pub(crate) fn measure(
+        definition: &Definition,
+        pilot: &Moments,
+        objective: Option<f64>,
+    ) -> Self {
+        let objective = objective.or(pilot.size(0)).unwrap_or(1.0);
+        let scale = |(i, constraint): (usize, &Constraint)| {
+            let size = stated_size(constraint).or(pilot.size(i + 1)).unwrap_or(1.0);
+            // A guess from sizes at an arbitrary point can be much further off than the problem's.
+            let (guess, reach) =
+                constraint.multiplier.map_or((objective / size, 1e12), |guess| (guess, 1e6));
+            let floor = constraint.least_multiplier.unwrap_or(guess / reach);
+            let tolerance = constraint.tolerance.unwrap_or(TOLERANCE * size);
+            ConstraintScale {
+                size,
+                tolerance,
+                guess: guess.max(floor),
+                floor,
+                cap: guess.max(floor) * reach,
+            }
+        };
+        Self {
+            objective,
+            constraints: definition.constraints.iter().enumerate().map(scale).collect(),
+        }
+    }
+
+    /// Measures the sizes again at a better point. The multipliers keep their ranges.
+    pub(crate) fn refine(
+        &mut self,
+        definition: &Definition,
+        pilot: &Moments,
+        objective: Option<f64>,
+    ) {
+        self.objective = objective.or(pilot.size(0)).unwrap_or(self.objective);
+        for (i, (scale, constraint)) in
+            self.constraints.iter_mut().zip(&definition.constraints).enumerate()
+        {
+            // A function with no spread is near 0 here just because the constraint now holds.
+            if stated_size(constraint).is_none() && pilot.deviation(i + 1) > 1e-9 * scale.size {
+                scale.size = pilot.size(i + 1).unwrap_or(scale.size);
+                scale.tolerance = constraint.tolerance.unwrap_or(TOLERANCE * scale.size);
+            }
+        }
+    }
+
+    pub(crate) fn of_function(&self, function: usize) -> f64 {
+        function.checked_sub(1).map_or(self.objective, |i| self.constraints[i].size)
+    }
+}
+
+/// The size of a large step in a variable that is now at `value`.
+pub(crate) fn step_scale(variable: &Variable, value: f64) -> f64 {
+    let width = variable.upper - variable.lower;
+    let own = if value != 0.0 {
+        value.abs()
+    } else if width.is_finite() {
+        0.1 * width
+    } else {
+        1.0
+    };
+    variable.scale.unwrap_or(own.min(width)).max(1e-100)
+}

@@ -1,0 +1,189 @@
+use crate::long_term::LongTerm;
+use crate::task::Task;
+use crate::{Error, Record, Settings, Trained};
+use unroll::{Network, Point, Policy, Source};
+
+/// Trains a network on a source of samples.
+///
+/// Each time the number of steps has doubled, the mean of the iterates since the last check is
+/// calibrated and scored on fixed samples. Training ends when that score stops improving, and
+/// keeps the best.
+#[derive(Debug)]
+pub struct Trainer {
+    pub(crate) task: Task,
+    pub(crate) long_term: LongTerm,
+    pub(crate) checks: Checks,
+    pub(crate) history: Vec<Record>,
+    batch: Vec<f64>,
+}
+
+/// The state of the stopping rule.
+#[derive(Clone, Debug)]
+pub(crate) struct Checks {
+    /// The sum of the iterates since the last check, and their number.
+    pub(crate) sum: Vec<f64>,
+    pub(crate) count: usize,
+    pub(crate) best: Point,
+    pub(crate) best_score: Score,
+    pub(crate) last_score: Score,
+    pub(crate) converged: bool,
+}
+
+/// Less is better, the violation first. The objective is in standard form.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub(crate) struct Score {
+    pub(crate) violation: f64,
+    pub(crate) objective: f64,
+}
+
+const FIRST_CHECK: usize = 100;
+/// Training has converged when doubling the steps changes the objective by less than this share.
+const LEAST_GAIN: f64 = 2e-3;
+
+impl Trainer {
+    /// Checks the input, chooses the scales and fits the first multipliers.
+    pub fn new(network: Network, source: Source, settings: Settings) -> Result<Self, Error> {
+        Self::starting(Task::new(network, source, settings, None)?)
+    }
+
+    /// Starts from a trained policy. With `steps(0)`, training only calibrates it to `source`.
+    pub fn from_policy(policy: &Policy, source: Source, settings: Settings) -> Result<Self, Error> {
+        Self::starting(Task::new(
+            policy.network().clone(),
+            source,
+            settings,
+            Some(policy.point().clone()),
+        )?)
+    }
+
+    fn starting((task, start): (Task, Point)) -> Result<Self, Error> {
+        let mut trainer = Self::at(task, start)?;
+        trainer.check()?;
+        Ok(trainer)
+    }
+
+    pub(crate) fn at(task: Task, start: Point) -> Result<Self, Error> {
+        let long_term = LongTerm::new(&task.network, &task.settings, &task.scales, &start)?;
+        let unknown = Score { violation: f64::INFINITY, objective: f64::INFINITY };
+        let checks = Checks {
+            sum: vec![0.0; start.size()],
+            count: 0,
+            best: start,
+            best_score: unknown,
+            last_score: unknown,
+            converged: false,
+        };
+        Ok(Self { task, long_term, checks, history: Vec::new(), batch: Vec::new() })
+    }
+
+    /// Steps until done, and then [finishes](Self::finish).
+    pub fn train(mut self) -> Result<Trained, Error> {
+        while !self.is_done() {
+            self.step()?;
+        }
+        self.finish()
+    }
+
+    /// Takes one step on a fresh batch.
+    pub fn step(&mut self) -> Result<(), Error> {
+        let settings = &self.task.settings;
+        self.task.source.batch(settings.seed, self.steps(), settings.batch, &mut self.batch);
+        self.long_term.step(&self.batch)?;
+        self.checks
+            .sum
+            .iter_mut()
+            .zip(self.long_term.optimiser.iterate())
+            .for_each(|(sum, z)| *sum += z);
+        self.checks.count += 1;
+
+        let (step, limit) = (self.steps(), self.step_limit());
+        if step.is_multiple_of(step.div_ceil(10_000).pow(2)) {
+            self.history.push(Record {
+                step,
+                estimates: self.long_term.estimates(),
+                multipliers: self.point().multipliers,
+            });
+        }
+        let halved = (0..usize::BITS).any(|halvings| limit >> halvings == step);
+        if halved && (step >= FIRST_CHECK || step >= limit / 2) {
+            self.check()?;
+        }
+        Ok(())
+    }
+
+    /// Whether the objective has settled or the steps have run out.
+    pub fn is_done(&self) -> bool {
+        self.steps() >= self.step_limit()
+            || (self.checks.converged && self.task.settings.steps.is_none())
+    }
+
+    /// The number of steps taken.
+    pub fn steps(&self) -> usize {
+        self.long_term.steps()
+    }
+
+    /// The most steps that this run will take.
+    pub fn step_limit(&self) -> usize {
+        self.task.settings.step_limit()
+    }
+
+    /// The current iterate, neither averaged nor calibrated.
+    pub fn point(&self) -> Point {
+        self.long_term.point()
+    }
+
+    /// The steps so far.
+    pub fn history(&self) -> &[Record] {
+        &self.history
+    }
+
+    /// Calibrates the best point so far on a large sample, and evaluates it on fresh ones.
+    pub fn finish(mut self) -> Result<Trained, Error> {
+        if self.checks.count > 0 {
+            self.check()?;
+            self.checks.converged = false;
+        }
+        let point =
+            if self.task.settings.average { self.checks.best.clone() } else { self.point() };
+        self.task.finish(point, self.checks.converged, self.steps(), self.history)
+    }
+
+    fn check(&mut self) -> Result<(), Error> {
+        let (task, checks) = (&self.task, &mut self.checks);
+        let mean: Vec<f64> = checks.sum.iter().map(|sum| sum / checks.count as f64).collect();
+        let candidate =
+            if checks.count == 0 { self.long_term.point() } else { self.long_term.decode(&mean) };
+        let found = task.calibrate_roughly(&candidate)?;
+        let objective = task.network.definition().standard_form(0, found.moments.means[0]);
+        let (score, last) =
+            (Score { violation: task.violation(&found.moments), objective }, checks.last_score);
+
+        let settled = match (last.violation > 0.0, score.violation > 0.0) {
+            (false, false) => {
+                (last.objective - objective).abs()
+                    < LEAST_GAIN
+                        * objective
+                            .abs()
+                            .max(0.1 * found.moments.deviation(0))
+                            .max(1e-6 * task.scales.objective)
+            }
+            (true, true) => score.violation > 0.99 * last.violation,
+            _ => false,
+        };
+        checks.converged = settled && self.long_term.steps() >= 2 * FIRST_CHECK;
+        // A later mean is nearer its limit, so it wins where the samples cannot tell them apart.
+        if score
+            <= (Score {
+                objective: checks.best_score.objective + 1e-4 * objective.abs(),
+                ..checks.best_score
+            })
+        {
+            checks.best = if task.settings.calibrate { found.point } else { candidate };
+            checks.best_score = score;
+        }
+        checks.last_score = score;
+        checks.sum.fill(0.0);
+        checks.count = 0;
+        Ok(())
+    }
+}
