@@ -1,1 +1,44 @@
-//! x
+//! Two-stage stochastic optimisation by primal-dual decomposition and deep unrolling.
+//!
+//! Choose long-term variables `x` and a policy `y(ξ)` that minimise an expectation under
+//! constraints on expectations. None of it need be convex.
+//!
+//! 1. State a [`Problem`], or take [`Hybrid`], [`Cmac`] or [`Uplink`].
+//! 2. Join it to a short-term solver in a [`Network`].
+//! 3. Give that and a [`Source`] of samples to a [`Trainer`].
+//!
+//! ```
+//! use pdd_ssca::{Backend, BackendKind, Engine, Geometry, Hybrid, Settings, Trainer};
+//!
+//! let channels = Geometry::random(16, 2, 1)?.channels();
+//! let problem = Hybrid::builder(&channels, [2.0, 3.0]).build()?;
+//! let network = problem.network(&Backend::new(BackendKind::default())?, Engine::Auto)?;
+//! let trained = Trainer::new(network, channels.source().clone(), Settings::default())?.train()?;
+//! assert!(trained.status.constraints_met());
+//!
+//! let precoder = problem.precoder(trained.policy.point())?;
+//! assert_eq!(precoder.phases().len(), 16 * 2);
+//! # Ok::<(), pdd_ssca::Error>(())
+//! ```
+//!
+//! The optimiser alone is the crate `pdd-ssca-cssca`, and the file readers are `pdd-ssca-arrays`.
+//! A program that only runs a trained model needs just `pdd-ssca-wireless`.
+
+/// The version of Burn whose tensors and modules appear in this API.
+pub use burn;
+pub use cssca::{Schedule, Solver};
+pub use train::{
+    ConstraintEstimate, Ellipsoid, Error, Estimate, Evaluation, Kkt, Online, PrimalDual, Record,
+    Settings, Status, Trained, Trainer, pretrain,
+};
+pub use unroll::{
+    Archive, Backend, BackendKind, ClosedForm, Constraint, Definition, Error as ProblemError, Expr,
+    GradientProjection, Jacobian, Kernel, Majorization, Network, Operand, Pass, Point, Policy,
+    Problem, Purpose, Random, Residuals, Set, ShortTermProblem, ShortTermSolver, Source, Table,
+    Units, Variable,
+};
+pub use wireless::{
+    Channels, Cmac, Complex64, Engine, Geometry, Hybrid, HybridBuilder, Init, LayerKind, Paths,
+    PowerModule, PowerPolicy, PowerRule, Precoder, PrecoderModule, Runner, SlnrMax, Uplink,
+    UplinkModel,
+};

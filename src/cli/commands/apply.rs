@@ -1,0 +1,96 @@
+use crate::Exit;
+use crate::args::{Apply, Common};
+use crate::data::FileTable;
+use crate::failure::{Failure, Result, require};
+use crate::model::Model;
+use crate::output;
+use crate::summary::{engine_json, merged};
+use arrays::Array;
+use pdd_ssca::{Complex64, Policy, Table};
+use rayon::prelude::*;
+use serde_json::{Map, json};
+
+pub(crate) fn run(args: &Apply, common: &Common) -> Result<Exit> {
+    let path =
+        args.data.data.as_ref().ok_or_else(|| Failure("give the samples with --data".into()))?;
+    arrays::check_output(&args.out)?;
+    let same_file =
+        args.out.canonicalize().is_ok_and(|out| path.canonicalize().is_ok_and(|path| path == out));
+    require(!same_file, || {
+        format!("--out is the data file {}; choose another name", path.display())
+    })?;
+    let (model, _) = Model::load(&args.model)?;
+    let policy = model.policy(&common.compute()?)?;
+    let table = model.read(path, &args.data)?;
+
+    let (samples, decisions) = (table.rows(), decide(&policy, &table)?);
+    drop(table);
+    let complex = |values: &[f64]| {
+        values.as_chunks().0.iter().map(|&[re, im]| Complex64::new(re, im)).collect()
+    };
+    let arrays = match &model {
+        Model::Hybrid(precoder) => vec![
+            (
+                "F",
+                Array::complex(vec![precoder.antennas(), precoder.rf_chains()], precoder.analog())?,
+            ),
+            (
+                "G",
+                Array::complex(
+                    vec![samples, precoder.rf_chains(), precoder.users()],
+                    complex(&decisions),
+                )?,
+            ),
+        ],
+        Model::Cmac(policy) => {
+            vec![("p", Array::real(vec![samples, policy.problem().users()], decisions)?)]
+        }
+        Model::Uplink(model) => vec![
+            ("p", Array::real(vec![model.powers().len()], model.powers().into())?),
+            (
+                "U",
+                Array::complex(
+                    vec![samples, model.powers().len(), model.problem().antennas()],
+                    complex(&decisions),
+                )?,
+            ),
+        ],
+    };
+    arrays::write(
+        &args.out,
+        &arrays.iter().map(|(name, array)| (*name, array)).collect::<Vec<_>>(),
+    )?;
+
+    let shapes: Map<_, _> =
+        arrays.iter().map(|(name, array)| ((*name).into(), json!(array.shape()))).collect();
+    let listed: Vec<String> =
+        arrays.iter().map(|(name, array)| format!("{name} {:?}", array.shape())).collect();
+    let summary = merged(
+        json!({"out": args.out.display().to_string(), "samples": samples, "arrays": shapes}),
+        engine_json(policy.network()),
+    );
+    output::print_result(
+        common.json,
+        &summary,
+        format_args!("Wrote {} to {}.", listed.join(" and "), args.out.display()),
+    )?;
+    Ok(Exit::Done)
+}
+
+/// In the order of the file, widening only a chunk of it to f64 at a time.
+fn decide(policy: &Policy, table: &FileTable) -> Result<Vec<f64>> {
+    let (width, outputs) = (table.width(), policy.network().definition().decisions);
+    let chunk = ((1 << 17) / width).max(64);
+    let mut decisions = vec![0.0; table.rows() * outputs];
+    decisions.par_chunks_mut(chunk * outputs).enumerate().try_for_each(|(index, out)| -> Result<()> {
+        let (first, mut samples) = (index * chunk, vec![0.0; out.len() / outputs * width]);
+        samples.chunks_mut(width).enumerate().for_each(|(row, sample)| table.fill(first + row, sample));
+        let failed = |cause| {
+            let row = samples.chunks(width).position(|sample| policy.decide(sample).is_err()).unwrap_or(0);
+            Failure(format!("sample {} (counted from 0) is far outside the range of the training data; check its units ({cause})", first + row))
+        };
+        out.copy_from_slice(&policy.decide(&samples).map_err(failed)?);
+        Ok(())
+    })?;
+    Ok(decisions)
+}

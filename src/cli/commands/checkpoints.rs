@@ -1,0 +1,72 @@
+//! When a training run may start or continue in a folder, and saving its state there.
+
+use crate::args::Train;
+use crate::config::Config;
+use crate::failure::{Failure, Result, require};
+use crate::output::{Folder, note, refuse_finished};
+use pdd_ssca::{Archive, Trainer};
+use serde_json::{Map, Value};
+
+const CHECKPOINT_FILE: &str = "checkpoint.safetensors";
+
+/// What shapes the result besides the data, which the trainer checks by its content.
+pub(super) struct Identity(Map<String, Value>);
+
+impl Identity {
+    pub(super) fn new(config: &Config, engine: Value) -> Self {
+        let matters = |key: &str| !key.starts_with("compare.") && !key.ends_with("file");
+        let mut entries: Map<String, Value> =
+            config.entries().into_iter().filter(|(key, _)| matters(key)).collect();
+        entries.extend(
+            engine
+                .as_object()
+                .into_iter()
+                .flatten()
+                .map(|(key, value)| (format!("--{key}"), value.clone())),
+        );
+        Self(entries)
+    }
+
+    pub(super) fn save(&self, trainer: &Trainer, folder: &Folder) -> Result<()> {
+        let mut checkpoint = trainer.checkpoint()?;
+        checkpoint.set("identity", &self.0)?;
+        Ok(checkpoint.save(folder.path(CHECKPOINT_FILE))?)
+    }
+
+    /// Keys that a later version adds are absent from an older checkpoint, and do not count.
+    pub(super) fn require_same(&self, checkpoint: &Archive) -> Result<()> {
+        let show = |value: &Value| if value.is_null() { "unset".into() } else { value.to_string() };
+        checkpoint.get::<Map<String, Value>>("identity")?.iter().try_for_each(|(key, then)| {
+            let now = self.0.get(key).unwrap_or(&Value::Null);
+            require(now == then, || {
+                format!("the config has changed since the checkpoint: `{key}` was {}, and is now {}; restore it to resume, or start again with --force", show(then), show(now))
+            })
+        })
+    }
+}
+
+/// The checkpoint to continue from, if any. Refuses a run that would destroy earlier work.
+pub(super) fn open(args: &Train) -> Result<Option<Archive>> {
+    let (folder, path) = (&args.folder.out, args.folder.out.join(CHECKPOINT_FILE));
+    if args.resume && path.exists() {
+        return Archive::load(&path)
+            .map(Some)
+            .map_err(|cause| Failure(format!("{cause} (with --force instead of --resume)")));
+    }
+    if !args.folder.force {
+        refuse_finished(folder)?;
+        require(!path.exists(), || {
+            format!(
+                "{} holds an unfinished run; add --resume to continue it, or --force to start again",
+                folder.display()
+            )
+        })?;
+    }
+    if args.resume {
+        note(format_args!(
+            "{} holds no checkpoint, so training starts from the beginning",
+            folder.display()
+        ));
+    }
+    Ok(None)
+}

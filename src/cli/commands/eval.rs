@@ -1,0 +1,89 @@
+use crate::Exit;
+use crate::application::Application;
+use crate::args::{Common, DataArgs, Eval};
+use crate::config::Config;
+use crate::failure::{Failure, Result, require};
+use crate::model::Model;
+use crate::output;
+use crate::summary::{
+    engine_json, evaluation_json, evaluation_text, kkt_json, merged, sample_note,
+};
+use pdd_ssca::{Archive, Evaluation, Kkt, Settings, Source};
+use serde_json::json;
+use std::path::Path;
+
+/// The keys that describe samples. All others are fixed by the model.
+const SETTABLE: [&str; 5] =
+    ["seed", "train.test_samples", "channel.", "cmac.direct_gain", "cmac.cross_gain"];
+
+pub(crate) fn run(args: &Eval, common: &Common) -> Result<Exit> {
+    let (model, archive) = Model::load(&args.model)?;
+    let policy = model.policy(&common.compute()?)?;
+    let (source, settings) = match &args.data.data {
+        Some(path) => {
+            require(args.set.is_empty(), || {
+                "--set has no effect beside --data; use --variable, --axes and --conjugate".into()
+            })?;
+            (Source::from_table(model.read(path, &args.data)?)?.hold_out(0.0)?, Settings::default())
+        }
+        None => training_source(&archive, &args.set, &args.data)?,
+    };
+    let evaluation = Evaluation::of(&policy, &source, &settings)?;
+    let kkt = Kkt::of(&policy, &source, &settings, &evaluation)?;
+
+    let missed: Vec<&str> =
+        evaluation.constraints.iter().filter(|c| !c.met).map(|c| c.name.as_str()).collect();
+    let verdict = json!({"problem": archive.text("problem"), "constraints_met": missed.is_empty(), "unmet_constraints": missed});
+    let rest = json!({"multipliers": policy.point().multipliers, "kkt": kkt_json(&kkt)});
+    let summary = [evaluation_json(&evaluation), rest, engine_json(policy.network())]
+        .into_iter()
+        .fold(verdict, merged);
+    let note = match &args.data.data {
+        Some(path) => format!(
+            "Means with 95% intervals, on all {} samples of {}.",
+            evaluation.samples,
+            path.display()
+        ),
+        None => sample_note(&source, &evaluation),
+    };
+    output::print_result(
+        common.json,
+        &summary,
+        format_args!("{}\n\n{}\n\n{kkt}\n\n{note}", model.title(), evaluation_text(&evaluation)),
+    )?;
+    if !missed.is_empty() {
+        output::note(format_args!("constraints not met: {}", missed.join(", ")));
+    }
+    Ok(Exit::verdict(missed.is_empty()))
+}
+
+/// The model's own channel model, or its dataset with the same split.
+fn training_source(
+    archive: &Archive,
+    set: &[String],
+    data: &DataArgs,
+) -> Result<(Source, Settings)> {
+    for assignment in set {
+        require(SETTABLE.iter().any(|key| assignment.starts_with(key)), || {
+            format!(
+                "--set {assignment}: a trained model fixes that; eval takes only {}",
+                SETTABLE.join(", ")
+            )
+        })?;
+    }
+    let stored = archive.text("config").ok_or_else(|| {
+        Failure("the model does not say what it was trained on; give samples with --data".into())
+    })?;
+    let config = Config::parse("the model's config", stored, Path::new(""), set, data)?;
+    let application = Application::new(&config).map_err(|Failure(cause)| {
+        Failure(format!("{cause}\nOr give other samples with --data."))
+    })?;
+    let source = application.source().clone();
+    if let Some(checksum) = archive.get::<Option<u32>>("data_checksum")?.filter(|_| set.is_empty())
+    {
+        require(checksum == source.fingerprint(), || {
+            "the data file has changed since training, so its held-out samples are unknown; give samples with --data".into()
+        })?;
+    }
+    Ok((source, config.settings()))
+}

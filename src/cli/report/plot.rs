@@ -1,0 +1,224 @@
+//! Line plots as SVG.
+
+use crate::failure::Result;
+use plotters::coord::Shift;
+use plotters::prelude::*;
+use std::ops::Range;
+
+/// The Okabe-Ito colours, which stay apart under the common kinds of colour blindness.
+const COLOURS: [RGBColor; 7] = [
+    RGBColor(0, 114, 178),
+    RGBColor(230, 159, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(213, 94, 0),
+    RGBColor(204, 121, 167),
+    RGBColor(86, 180, 233),
+    RGBColor(0, 0, 0),
+];
+const SIZE: (u32, u32) = (720, 400);
+const LEGEND_WIDTH: u32 = 185;
+const LEGEND_ROWS: usize = 16;
+const FONT: &str = "sans-serif";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stroke {
+    Solid,
+    Dashed,
+    /// Dots joined by lines.
+    Marked,
+    Crosses,
+}
+
+pub(super) struct Series {
+    /// An empty label stays out of the legend.
+    pub(super) label: String,
+    pub(super) colour: usize,
+    pub(super) stroke: Stroke,
+    pub(super) points: Vec<(f64, f64)>,
+}
+
+impl Series {
+    pub(super) fn new(
+        label: impl Into<String>,
+        colour: usize,
+        stroke: Stroke,
+        points: impl IntoIterator<Item = (f64, f64)>,
+    ) -> Self {
+        Self { label: label.into(), colour, stroke, points: points.into_iter().collect() }
+    }
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Axis {
+    label: String,
+    logarithmic: bool,
+    /// Names for the positions 0, 1, 2 …
+    categories: Vec<String>,
+}
+
+impl Axis {
+    pub(super) fn linear(label: impl Into<String>) -> Self {
+        Self { label: label.into(), ..Self::default() }
+    }
+
+    pub(super) fn logarithmic(label: impl Into<String>) -> Self {
+        Self { logarithmic: true, ..Self::linear(label) }
+    }
+
+    pub(super) fn categories(label: impl Into<String>, categories: Vec<String>) -> Self {
+        Self { categories, ..Self::linear(label) }
+    }
+
+    fn position(&self, value: f64) -> f64 {
+        if self.logarithmic { value.log10() } else { value }
+    }
+
+    fn tick(&self, position: f64) -> String {
+        let whole = (position - position.round()).abs() < 1e-6;
+        if !self.categories.is_empty() {
+            return self
+                .categories
+                .get(position.round() as usize)
+                .filter(|_| whole && position > -0.5)
+                .cloned()
+                .unwrap_or_default();
+        }
+        let value = if self.logarithmic { 10_f64.powf(position) } else { position };
+        // Rounded to a few digits, so that 0.30000000000000004 prints as 0.3.
+        let value: f64 =
+            format!("{value:.*e}", if self.logarithmic { 2 } else { 5 }).parse().unwrap_or(value);
+        if value == 0.0 || (1e-3..1e6).contains(&value.abs()) {
+            (value + 0.0).to_string()
+        } else {
+            format!("{value:e}")
+        }
+    }
+
+    /// A logarithmic axis that spans a few decades has its ticks on them.
+    fn ticks(&self, range: &Range<f64>) -> usize {
+        let span = range.end - range.start;
+        if self.logarithmic && span > 1.5 {
+            (span as usize + 1).min(8)
+        } else {
+            self.categories.len().clamp(7, 24)
+        }
+    }
+}
+
+pub(super) struct Plot {
+    /// The file's name, without its extension.
+    pub(super) name: &'static str,
+    pub(super) title: String,
+    pub(super) caption: String,
+    pub(super) x: Axis,
+    pub(super) y: Axis,
+    pub(super) series: Vec<Series>,
+}
+
+fn range(values: impl Iterator<Item = f64>, margin: f64) -> Range<f64> {
+    let (low, high) = values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
+        (low.min(value), high.max(value))
+    });
+    let (low, high) = if low <= high { (low, high) } else { (0.0, 1.0) };
+    let size = low.abs().max(high.abs());
+    let margin = if high - low > 1e-4 * size {
+        margin * (high - low)
+    } else {
+        (0.05 * size).max(if size < 1e-100 { 1.0 } else { 0.0 })
+    };
+    low - margin..high + margin
+}
+
+impl Plot {
+    pub(super) fn to_svg(&self) -> Result<String> {
+        let mut svg = String::new();
+        {
+            let root = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();
+            root.fill(&WHITE)?;
+            root.draw_text(&self.title, &(FONT, 21).into(), (16, 10))?;
+            let labelled = self.series.iter().any(|series| !series.label.is_empty());
+            let (chart, legend) = root
+                .margin(40, 4, 4, 0)
+                .split_horizontally(SIZE.0 - if labelled { LEGEND_WIDTH } else { 28 });
+            self.draw_chart(&chart)?;
+            self.draw_legend(&legend)?;
+            root.present()?;
+        }
+        Ok(svg)
+    }
+
+    fn draw_chart(&self, area: &DrawingArea<SVGBackend, Shift>) -> Result<()> {
+        let placed = |series: &Series| -> Vec<(f64, f64)> {
+            let points =
+                series.points.iter().map(|&(x, y)| (self.x.position(x), self.y.position(y)));
+            points.filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
+        };
+        let all: Vec<(f64, f64)> = self.series.iter().flat_map(placed).collect();
+        let (x, y) = (
+            range(all.iter().map(|point| point.0), 0.015),
+            range(all.iter().map(|point| point.1), 0.05),
+        );
+        let mut chart = ChartBuilder::on(area)
+            .x_label_area_size(46)
+            .y_label_area_size(80)
+            .build_cartesian_2d(x.clone(), y.clone())?;
+        chart
+            .configure_mesh()
+            .max_light_lines(0)
+            .bold_line_style(BLACK.mix(0.1))
+            .label_style((FONT, 16))
+            .x_desc(&self.x.label)
+            .y_desc(&self.y.label)
+            .x_labels(self.x.ticks(&x))
+            .y_labels(self.y.ticks(&y))
+            .x_label_formatter(&|&position| self.x.tick(position))
+            .y_label_formatter(&|&position| self.y.tick(position))
+            .draw()?;
+        // The first series is the main one, so it goes on top.
+        for series in self.series.iter().rev() {
+            let (points, colour) = (placed(series), COLOURS[series.colour % COLOURS.len()]);
+            match series.stroke {
+                Stroke::Solid => {
+                    chart.draw_series(LineSeries::new(points, colour.stroke_width(2)))?
+                }
+                Stroke::Dashed => chart.draw_series(DashedLineSeries::new(
+                    points,
+                    7,
+                    5,
+                    colour.stroke_width(2),
+                ))?,
+                Stroke::Marked => chart.draw_series(
+                    LineSeries::new(points, colour.stroke_width(2).filled()).point_size(4),
+                )?,
+                Stroke::Crosses => chart.draw_series(
+                    points.into_iter().map(|point| Cross::new(point, 4, colour.stroke_width(2))),
+                )?,
+            };
+        }
+        Ok(())
+    }
+
+    fn draw_legend(&self, area: &DrawingArea<SVGBackend, Shift>) -> Result<()> {
+        for (row, series) in self
+            .series
+            .iter()
+            .filter(|series| !series.label.is_empty())
+            .take(LEGEND_ROWS)
+            .enumerate()
+        {
+            let (y, style) =
+                (10 + 21 * row as i32, COLOURS[series.colour % COLOURS.len()].stroke_width(2));
+            match series.stroke {
+                Stroke::Crosses => area.draw(&Cross::new((22, y), 4, style))?,
+                Stroke::Dashed => [(10, 19), (25, 34)].iter().try_for_each(|&(from, to)| {
+                    area.draw(&PathElement::new([(from, y), (to, y)], style))
+                })?,
+                Stroke::Solid | Stroke::Marked => {
+                    area.draw(&PathElement::new([(10, y), (34, y)], style))?
+                }
+            }
+            area.draw_text(&series.label, &(FONT, 15).into(), (40, y - 5))?;
+        }
+        Ok(())
+    }
+}

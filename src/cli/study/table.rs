@@ -1,0 +1,139 @@
+//! A study's results as rows of text, CSV and JSON.
+
+use super::methods::Tuning;
+use super::results::CONVERGED_WITHIN;
+use super::{MethodResult, Study};
+use crate::output::digits;
+use crate::summary::{evaluation_json, merged};
+use serde_json::{Value, json};
+
+/// The header, and a row for each method.
+pub(crate) fn rows(results: &[MethodResult]) -> Vec<Vec<String>> {
+    let objective = results[0].objective().name;
+    let header = [
+        "method",
+        &objective,
+        "at bounds",
+        "worst constraint",
+        "iterations",
+        "samples",
+        "seconds",
+        "parameters",
+        "constraints",
+    ];
+    let row = |result: &MethodResult| {
+        let (met, run) = (result.constraints_met(), &result.runs[0]);
+        let worst = result.worst().map(|c| {
+            format!(
+                "{:+.3} ± {:.3} {}",
+                c.violation,
+                c.estimate.half_width.unwrap_or(0.0),
+                c.estimate.unit
+            )
+        });
+        let worst = match result.worst().filter(|c| c.estimate.unit.is_empty()) {
+            Some(c) => Some(format!(
+                "{:+.1} ± {:.1} %",
+                100.0 * c.violation / c.bound,
+                100.0 * c.estimate.half_width.unwrap_or(0.0) / c.bound
+            )),
+            None => worst,
+        };
+        let count = |factor: usize| match result.iterations_to_converge() {
+            Some(0) => "-".into(),
+            Some(iterations) => (factor * iterations).to_string(),
+            None => "not reached".into(),
+        };
+        vec![
+            result.method.label().into(),
+            if met { result.objective().to_string() } else { format!("({})", result.objective()) },
+            if met { digits(result.objective_at_bounds(), 4) } else { "-".into() },
+            worst.unwrap_or_default(),
+            count(1),
+            count(run.batch),
+            digits(result.mean(|run| run.seconds), 2),
+            run.parameters.to_string(),
+            if met { "met" } else { "MISSED" }.into(),
+        ]
+    };
+    [header.map(String::from).into()].into_iter().chain(results.iter().map(row)).collect()
+}
+
+/// What the columns mean, and the tuning that each baseline chose.
+pub(crate) fn legend(study: &Study, results: &[MethodResult]) -> String {
+    let mut legend = format!(
+        "Means over {} seed(s) with 95% intervals, on {} test samples that all methods share.\n\
+         at bounds: the objective, corrected to first order for each constraint's violation or room.\n\
+         worst constraint: positive is a violation. A method that misses one has its objective in brackets.\n\
+         iterations, samples: until the iterate stays within {}% of its final objective and {}% of each bound.\n\
+         seconds: one run on one thread, with set-up, calibration and test.",
+        study.seeds.len(),
+        results[0].runs[0].evaluation.samples,
+        100.0 * CONVERGED_WITHIN.0,
+        100.0 * CONVERGED_WITHIN.1,
+    );
+    for result in results.iter().filter(|result| result.runs[0].tuning != Tuning::None) {
+        legend += &format!("\n{} was tuned to {}.", result.method.label(), result.runs[0].tuning);
+    }
+    legend
+}
+
+const COLUMNS: [&str; 13] = [
+    "method",
+    "constraints_met",
+    "objective",
+    "objective_half_width",
+    "objective_at_bounds",
+    "worst_constraint",
+    "worst_violation",
+    "worst_half_width",
+    "iterations_to_converge",
+    "samples_to_converge",
+    "seconds",
+    "parameters",
+    "tuning",
+];
+
+fn cells(result: &MethodResult) -> [Value; COLUMNS.len()] {
+    let (objective, worst, run, iterations) =
+        (result.objective(), result.worst(), &result.runs[0], result.iterations_to_converge());
+    [
+        json!(result.method),
+        json!(result.constraints_met()),
+        json!(objective.mean),
+        json!(objective.half_width),
+        json!(result.constraints_met().then(|| result.objective_at_bounds())),
+        json!(worst.map(|c| &c.name)),
+        json!(worst.map(|c| c.violation)),
+        json!(worst.and_then(|c| c.estimate.half_width)),
+        json!(iterations),
+        json!(iterations.map(|iterations| iterations * run.batch)),
+        json!(result.mean(|run| run.seconds)),
+        json!(run.parameters),
+        json!(run.tuning.to_string()),
+    ]
+}
+
+pub(crate) fn csv_header() -> Vec<String> {
+    COLUMNS.map(String::from).into()
+}
+
+pub(crate) fn csv_row(result: &MethodResult) -> Vec<String> {
+    let text = |cell: Value| match cell {
+        Value::String(text) => text,
+        Value::Null => String::new(),
+        other => other.to_string(),
+    };
+    cells(result).map(text).into()
+}
+
+pub(crate) fn json(result: &MethodResult) -> Value {
+    let runs = result.runs.iter().map(|run| {
+        let own = json!({"seed": run.seed, "constraints_met": run.constraints_met, "iterations_to_converge": result.converged_at(run), "seconds": run.seconds});
+        merged(own, evaluation_json(&run.evaluation))
+    });
+    merged(
+        COLUMNS.into_iter().zip(cells(result)).collect(),
+        json!({"runs": Value::from_iter(runs)}),
+    )
+}
