@@ -14,7 +14,7 @@ pub(crate) struct Curvature {
 }
 
 /// A variable that hardly matters to a function still gets this share of the mean curvature.
-const SHARED: f64 = 0.05;
+const SHARED: f64 = 0.01;
 
 impl Curvature {
     /// `steps` holds each variable's first step size, and whether that stays fixed.
@@ -44,7 +44,7 @@ impl Curvature {
             // The memory of its size lets a variable cross zero, or leave a bound at zero.
             let (lower, upper) = self.bounds[j];
             if z != 0.0 {
-                *size += weight.min(0.25) * (z.abs() - *size);
+                *size += 0.5 * weight.min(0.5) * (z.abs() - *size);
             }
             steps.push(
                 self.fixed[j].unwrap_or((0.5 * z.abs().max(*size)).min(upper - lower)).max(1e-100),

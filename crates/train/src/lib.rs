@@ -41,6 +41,7 @@ mod online;
 mod outcome;
 mod scales;
 mod settings;
+mod starts;
 mod task;
 mod trainer;
 

@@ -20,10 +20,14 @@ pub(crate) struct LongTerm {
     tau: Vec<f64>,
 }
 
-/// The size of a large step in `ln λ`.
-const LOG_MULTIPLIER_STEP: f64 = 0.5;
 /// A multiplier is idle if a factor of e in it moves its constraint by less than this of its size.
 const IDLE_SLOPE: f64 = 1e-3;
+
+/// The size of a large step in `ln λ`. It grows with the number of other variables, so that the
+/// surrogate problem meets the constraints through λ and leaves those to improve the objective.
+fn log_multiplier_step(others: usize) -> f64 {
+    (0.5 * (others as f64).sqrt()).clamp(1.0, 8.0)
+}
 
 /// The domain of `x`, followed by further variables with these bounds.
 pub(crate) fn domain(definition: &Definition, further: &[(f64, f64)]) -> Domain {
@@ -75,11 +79,9 @@ impl LongTerm {
             .zip(&start.x)
             .map(|(v, &x)| (step_scale(v, x), v.scale.is_some()))
             .collect();
-        steps.extend(
-            prices.map(
-                |price| if logarithmic { (LOG_MULTIPLIER_STEP, true) } else { (price, false) },
-            ),
-        );
+        steps.extend(prices.map(|price| {
+            if logarithmic { (log_multiplier_step(start.x.len()), true) } else { (price, false) }
+        }));
         steps.resize(start.size(), (network.parameter_scale(), true));
 
         let mut builder = Cssca::builder(iterate, further.len() - start.parameters.len())
@@ -159,7 +161,7 @@ impl LongTerm {
 
         let gamma = self.settings.gamma.at(t);
         if self.settings.tau.is_none() {
-            let weight = (0.25 * gamma).max(1.0 / (t + 1) as f64);
+            let weight = (0.5 * gamma).max(1.0 / (t + 1) as f64);
             self.curvature.update(self.optimiser.iterate(), gradients, weight, &mut self.tau);
             self.optimiser.set_tau(&self.tau)?;
         }

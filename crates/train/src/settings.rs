@@ -12,6 +12,7 @@ pub struct Settings {
     pub(crate) steps: Option<usize>,
     pub(crate) max_steps: usize,
     pub(crate) batch: usize,
+    pub(crate) other_starts: bool,
     pub(crate) rho: Schedule,
     pub(crate) gamma: Schedule,
     pub(crate) tau: Option<f64>,
@@ -33,6 +34,7 @@ impl Default for Settings {
             steps: None,
             max_steps: 8000,
             batch: 64,
+            other_starts: true,
             rho: Schedule::RHO,
             gamma: Schedule::GAMMA,
             tau: None,
@@ -73,6 +75,8 @@ impl Settings {
         max_steps: usize;
         /// The samples in each step. 64 by default.
         batch: usize;
+        /// Whether the problem's further starting points are tried. True by default.
+        other_starts: bool;
         /// The weight of each new batch in the running estimates. The paper's by default.
         rho: Schedule;
         /// The step size. The paper's by default.

@@ -8,7 +8,7 @@ use crate::scales::Scales;
 use crate::{Error, Evaluation, Record, Settings, Status, Trained};
 use unroll::{Network, Pass, Point, Policy, Purpose, Source};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Task {
     pub(crate) network: Network,
     pub(crate) source: Source,

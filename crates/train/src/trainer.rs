@@ -29,6 +29,13 @@ pub(crate) struct Checks {
     pub(crate) converged: bool,
 }
 
+impl Checks {
+    pub(crate) fn restart_mean(&mut self) {
+        self.sum.fill(0.0);
+        self.count = 0;
+    }
+}
+
 /// Less is better, the violation first. The objective is in standard form.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub(crate) struct Score {
@@ -41,9 +48,11 @@ const FIRST_CHECK: usize = 100;
 const LEAST_GAIN: f64 = 2e-3;
 
 impl Trainer {
-    /// Checks the input, chooses the scales and fits the first multipliers.
+    /// Checks the input, chooses the scales and the starting point, and fits the first multipliers.
     pub fn new(network: Network, source: Source, settings: Settings) -> Result<Self, Error> {
-        Self::starting(Task::new(network, source, settings, None)?)
+        let (task, start) = Task::new(network, source, settings, None)?;
+        let start = crate::starts::best(&task, start)?;
+        Self::starting((task, start))
     }
 
     /// Starts from a trained policy. With `steps(0)`, training only calibrates it to `source`.
@@ -86,16 +95,7 @@ impl Trainer {
 
     /// Takes one step on a fresh batch.
     pub fn step(&mut self) -> Result<(), Error> {
-        let settings = &self.task.settings;
-        self.task.source.batch(settings.seed, self.steps(), settings.batch, &mut self.batch);
-        self.long_term.step(&self.batch)?;
-        self.checks
-            .sum
-            .iter_mut()
-            .zip(self.long_term.optimiser.iterate())
-            .for_each(|(sum, z)| *sum += z);
-        self.checks.count += 1;
-
+        self.advance()?;
         let (step, limit) = (self.steps(), self.step_limit());
         if step.is_multiple_of(step.div_ceil(10_000).pow(2)) {
             self.history.push(Record {
@@ -108,6 +108,19 @@ impl Trainer {
         if halved && (step >= FIRST_CHECK || step >= limit / 2) {
             self.check()?;
         }
+        Ok(())
+    }
+
+    pub(crate) fn advance(&mut self) -> Result<(), Error> {
+        let settings = &self.task.settings;
+        self.task.source.batch(settings.seed, self.steps(), settings.batch, &mut self.batch);
+        self.long_term.step(&self.batch)?;
+        self.checks
+            .sum
+            .iter_mut()
+            .zip(self.long_term.optimiser.iterate())
+            .for_each(|(sum, z)| *sum += z);
+        self.checks.count += 1;
         Ok(())
     }
 
@@ -148,7 +161,7 @@ impl Trainer {
         self.task.finish(point, self.checks.converged, self.steps(), self.history)
     }
 
-    fn check(&mut self) -> Result<(), Error> {
+    pub(crate) fn check(&mut self) -> Result<(), Error> {
         let (task, checks) = (&self.task, &mut self.checks);
         let mean: Vec<f64> = checks.sum.iter().map(|sum| sum / checks.count as f64).collect();
         let candidate =
@@ -182,8 +195,7 @@ impl Trainer {
             checks.best_score = score;
         }
         checks.last_score = score;
-        checks.sum.fill(0.0);
-        checks.count = 0;
+        checks.restart_mean();
         Ok(())
     }
 }

@@ -17,6 +17,8 @@ pub struct Definition {
     pub constraints: Vec<Constraint>,
     /// The long-term variables `x`.
     pub variables: Vec<Variable>,
+    /// Further starting points for `x`.
+    pub other_starts: Vec<Vec<f64>>,
     /// Pairs `(a, b)` that demand `a·x ≤ b`.
     pub linear_constraints: Vec<(Vec<f64>, f64)>,
     /// Pairs of a function and the Hessian of its convex quadratic part in `x`.
@@ -38,6 +40,7 @@ impl Definition {
             maximise: false,
             constraints: Vec::new(),
             variables: Vec::new(),
+            other_starts: Vec::new(),
             linear_constraints: Vec::new(),
             convex_parts: Vec::new(),
             sample_width: 0,
@@ -69,6 +72,13 @@ impl Definition {
     /// Adds long-term variables.
     pub fn variables(mut self, variables: impl IntoIterator<Item = Variable>) -> Self {
         self.variables.extend(variables);
+        self
+    }
+
+    /// Adds starting points for `x`, for a problem with local optima. Training tries each
+    /// briefly, beside the variables' own, and goes on with the best.
+    pub fn other_starts(mut self, starts: impl IntoIterator<Item = Vec<f64>>) -> Self {
+        self.other_starts.extend(starts);
         self
     }
 
@@ -136,6 +146,15 @@ impl Definition {
                 },
             )?;
         }
+        Error::unless(
+            self.other_starts.iter().all(|start| start.len() == self.variables.len()),
+            || {
+                format!(
+                    "each of `other_starts` needs a value for each of the {} variables",
+                    self.variables.len()
+                )
+            },
+        )?;
         for (coefficients, _) in &self.linear_constraints {
             Error::unless(coefficients.len() == self.variables.len(), || {
                 format!(

@@ -207,6 +207,12 @@ impl Pass<'_> {
         self.samples
     }
 
+    /// Its first `count` samples.
+    #[must_use]
+    pub fn first(self, count: usize) -> Self {
+        Self { samples: self.samples.min(count), ..self }
+    }
+
     /// Applies `work` to each chunk of row-major samples in parallel, and returns the results in
     /// order. The chunks do not depend on the number of threads.
     pub fn map<T: Send>(

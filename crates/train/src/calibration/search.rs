@@ -181,9 +181,13 @@ impl<'a> Search<'a> {
         let shifted = |j: usize| {
             (0..count).map(|k| at.positions[k] + if k == j { DIFFERENCE } else { 0.0 }).collect()
         };
-        let readings = self.read((0..count).map(shifted).collect(), pass)?;
+        // With many constraints, a part of the samples keeps this to the cost of a few passes.
+        let part = pass.first((4 * pass.samples() / count).max(256));
+        let with_base = usize::from(part.samples() < pass.samples());
+        let readings = self.read((0..count + with_base).map(shifted).collect(), part)?;
+        let base = readings.get(count).unwrap_or(at);
         Ok(DMatrix::from_fn(count, count, |i, j| {
-            (readings[j].residuals[i] - at.residuals[i]) / DIFFERENCE
+            (readings[j].residuals[i] - base.residuals[i]) / DIFFERENCE
         }))
     }
 

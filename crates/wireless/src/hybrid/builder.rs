@@ -102,16 +102,24 @@ impl HybridBuilder {
         };
         let multipliers: Vec<f64> = targets_bits.iter().zip(&gains).map(level).collect();
         let mut random = Random::new(self.seed, u64::MAX - 1);
-        let phases = match self.init {
-            Init::Eigen => beams::eigen_beams(&pilot, shape.rf_chains, &mut random),
-            Init::Random => (0..shape.phases()).map(|_| TAU * random.uniform()).collect(),
+        // Fewer where each trial is dear, and where the many beams average out each one's luck.
+        let count = (START_BUDGET / (shape.phases() * shape.users.pow(2))).clamp(1, MOST_STARTS);
+        let mut starts = match self.init {
+            Init::Eigen => beams::eigen_starts(
+                &pilot,
+                &multipliers,
+                shape.rf_chains,
+                count - count / 4,
+                &mut random,
+            ),
+            Init::Random => Vec::new(),
         };
-        Ok(Hybrid {
-            shape,
-            targets_bits,
-            phases,
-            multipliers,
-            parameters: untrained_parameters(shape),
-        })
+        starts.resize_with(count, || (0..shape.phases()).map(|_| TAU * random.uniform()).collect());
+        let (phases, parameters) = (starts.remove(0), untrained_parameters(shape));
+        Ok(Hybrid { shape, targets_bits, phases, other_phases: starts, multipliers, parameters })
     }
 }
+
+const MOST_STARTS: usize = 8;
+/// In units of antennas × RF chains × users².
+const START_BUDGET: usize = 1 << 19;

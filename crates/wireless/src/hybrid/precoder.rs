@@ -121,6 +121,7 @@ impl Precoder {
             shape: self.network.shape,
             targets_bits: self.network.rate_targets_bits.clone(),
             phases: x,
+            other_phases: Vec::new(),
             multipliers,
             parameters,
         }

@@ -28,12 +28,13 @@ pub struct Hybrid {
     pub(super) targets_bits: Vec<f64>,
     /// Where training starts.
     pub(super) phases: Vec<f64>,
+    pub(super) other_phases: Vec<Vec<f64>>,
     pub(super) multipliers: Vec<f64>,
     pub(super) parameters: Vec<f64>,
 }
 
 /// The size of a large step in a phase, in radians.
-const PHASE_SCALE: f64 = 1.0;
+const PHASE_SCALE: f64 = 3.0;
 
 impl Hybrid {
     /// The problem joined to its unrolled layers.
@@ -57,6 +58,7 @@ impl Problem for Hybrid {
             .sample_width(self.shape.sample_width())
             .decisions(self.shape.decisions())
             .variables(self.phases.iter().map(|&phase| Variable::new(phase).scale(PHASE_SCALE)))
+            .other_starts(self.other_phases.clone())
             .constraints(
                 rates.map(|(user, (&target, &guess))| {
                     rate_constraint(user, target).multiplier(guess)

@@ -18,9 +18,9 @@ impl Problem for WithRegulariser {
         let mean_power =
             multipliers.iter().sum::<f64>() / (shape.users as f64 * shape.power_unit());
         let start = (shape.antennas as f64 / mean_power).ln();
-        self.0
-            .definition()
-            .variables([Variable::new(start).bounds(start - 12.0, start + 12.0).scale(1.0)])
+        let mut definition = self.0.definition();
+        definition.other_starts.iter_mut().for_each(|x| x.push(start));
+        definition.variables([Variable::new(start).bounds(start - 12.0, start + 12.0).scale(1.0)])
     }
 
     fn functions(&self, x: &Expr, y: &Expr, sample: &Expr) -> Vec<Expr> {

@@ -1,6 +1,6 @@
 //! The SLNR-max baseline.
 
-use super::beams::phases_in_turn;
+use super::beams::phases_from;
 use super::{Hybrid, RIDGE, Shape};
 use crate::Channels;
 use crate::model::batch_size;
@@ -57,12 +57,9 @@ impl SlnrMax {
         };
         let candidates =
             (0..shape.users).into_par_iter().map(beams).collect::<Result<_, Error>>()?;
-        let phases = phases_in_turn(
-            candidates,
-            shape.antennas,
-            shape.rf_chains,
-            &mut Random::new(seed, u64::MAX - 2),
-        );
+        let owners: Vec<usize> = (0..shape.rf_chains).map(|chain| chain % shape.users).collect();
+        let phases =
+            phases_from(candidates, &owners, shape.antennas, &mut Random::new(seed, u64::MAX - 2));
 
         let analog =
             DMatrix::from_row_slice(shape.antennas, shape.rf_chains, &phases).map(Complex64::cis);

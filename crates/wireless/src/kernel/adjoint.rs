@@ -202,11 +202,12 @@ fn through_inverse<S: Simd>(
 /// `Σ left·conj(right)`.
 #[inline(always)]
 fn inner<S: Simd>(left: &[Complexes<S>], right: &[Complexes<S>]) -> Complexes<S> {
-    let mut sum = Complexes::zero(left[0].re.simd);
-    for (&left, right) in left.iter().zip(right) {
-        sum = sum.plus(left, right.conj());
+    // Separate sums for each part of `right` halve the chains of dependent multiply-adds.
+    let (mut by_re, mut by_im) = (left[0] * right[0].re, left[0] * right[0].im);
+    for (&left, right) in left[1..].iter().zip(&right[1..]) {
+        (by_re, by_im) = (by_re.plus_scaled(left, right.re), by_im.plus_scaled(left, right.im));
     }
-    sum
+    Complexes { re: by_re.re + by_im.im, im: by_re.im - by_im.re }
 }
 
 /// `d = λσ/(tι)` and `|c|² = λ²σ/ι²`, for the earlier layer's signal σ, interference ι and total t.

@@ -43,18 +43,24 @@ pub(crate) trait Machine: Send + Sync {
     fn jacobian(&mut self, samples: &[f64], out: &mut Jacobian);
 }
 
+/// The loops over few users are unrolled for the usual instruction sets. With `USERS = 0`, the
+/// number is taken at run time.
 pub(crate) fn machine(shape: Shape) -> Box<dyn Machine> {
-    dispatch!(Level::new(), simd => sized_machine(simd, shape))
-}
-
-/// The loops over few users are unrolled. `USERS = 0` takes the number at run time.
-fn sized_machine<S: Simd>(simd: S, shape: Shape) -> Box<dyn Machine> {
-    match shape.users {
-        2 => Box::new(Parts::<S, 2>::new(simd, shape)),
-        3 => Box::new(Parts::<S, 3>::new(simd, shape)),
-        4 => Box::new(Parts::<S, 4>::new(simd, shape)),
-        _ => Box::new(Parts::<S, 0>::new(simd, shape)),
+    let level = Level::new();
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    {
+        #[cfg(target_arch = "x86_64")]
+        let usual = level.as_avx2();
+        #[cfg(target_arch = "aarch64")]
+        let usual = level.as_neon();
+        match (usual, shape.users) {
+            (Some(simd), 2) => return Parts::<_, 2>::boxed(simd, shape),
+            (Some(simd), 3) => return Parts::<_, 3>::boxed(simd, shape),
+            (Some(simd), 4) => return Parts::<_, 4>::boxed(simd, shape),
+            _ => {}
+        }
     }
+    dispatch!(level, simd => Parts::<_, 0>::boxed(simd, shape))
 }
 
 /// A batch is cut into parts by its size alone, and their sums are added in order. Results
@@ -69,7 +75,7 @@ const MOST_PARTS: usize = 16;
 const LEAST_WORK: usize = 2_000_000;
 
 impl<S: Simd, const USERS: usize> Parts<S, USERS> {
-    fn new(simd: S, shape: Shape) -> Self {
+    fn boxed(simd: S, shape: Shape) -> Box<dyn Machine> {
         let shared = Shared {
             simd,
             shape,
@@ -77,7 +83,7 @@ impl<S: Simd, const USERS: usize> Parts<S, USERS> {
             multipliers: vec![0.0; shape.users],
             parameters: vec![0.0; shape.parameters()],
         };
-        Self { workers: vec![Worker::new(simd, shape)], shared }
+        Box::new(Self { workers: vec![Worker::new(simd, shape)], shared })
     }
 
     /// The samples in each part, for `sweeps` passes through the network. Provides the workers.

@@ -15,6 +15,9 @@ use unroll::Jacobian;
 /// Samples whose channels stay in the first-level cache between the two products.
 pub(super) const TILE: usize = 2 * LANES;
 
+/// Rows of H to read column-wise at once. More of them evict each other from the cache.
+const CACHED_ROWS: usize = 32;
+
 /// What all workers read.
 pub(super) struct Shared<S: Simd> {
     pub(super) simd: S,
@@ -133,10 +136,12 @@ impl<S: Simd, const USERS: usize> Worker<S, USERS> {
                         );
                     }
                     let Backward { tile, basis, .. } = &mut *backward;
-                    for (panel, sum) in
-                        tile.chunks(TILE * shape.users).zip(basis.chunks_mut(shape.antennas))
-                    {
-                        add_adjoint_product(simd, rows, panel, sum);
+                    for (group, rows) in rows.chunks(CACHED_ROWS * shape.antennas).enumerate() {
+                        for (panel, sum) in
+                            tile.chunks(TILE * shape.users).zip(basis.chunks_mut(shape.antennas))
+                        {
+                            add_adjoint_product(simd, rows, &panel[group * CACHED_ROWS..], sum);
+                        }
                     }
                 }
             },

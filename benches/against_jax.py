@@ -1,0 +1,131 @@
+"""Times pdd-ssca beside `jax.jit(jacrev)` of the same network, in one run.
+
+Usage: against_jax.py PATH_TO_PDD_SSCA
+The JAX network is first checked against the golden values that both engines are tested on.
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+jax.config.update("jax_enable_x64", True)  # type: ignore[no-untyped-call]
+
+ROOT = Path(__file__).resolve().parent.parent
+ANTENNAS, CHAINS, USERS, LAYERS = 64, 4, 4, 5
+
+
+def adjoint(matrices: Array) -> Array:
+    return jnp.conj(jnp.swapaxes(matrices, -1, -2))
+
+
+def squared(values: Array) -> Array:
+    return values.real**2 + values.imag**2
+
+
+def network(theta: Array, prices: Array, channels: Array, layers: int) -> Array:
+    """The batch's mean power, and then each user's mean rate in nats."""
+    analog = jnp.exp(1j * theta)
+    effective, gram = channels @ analog, adjoint(analog) @ analog
+
+    def solve(weights: Array) -> Array:
+        matrix = gram + adjoint(effective) @ (weights[..., None] * effective)
+        solution: Array = jnp.linalg.solve(matrix, adjoint(effective))
+        return solution
+
+    def powers(digital: Array) -> Array:
+        return jnp.sum((jnp.conj(digital) * (gram @ digital)).real, axis=-2)
+
+    def receive(digital: Array) -> tuple[Array, Array, Array]:
+        received = effective @ digital
+        own = jnp.diagonal(received, axis1=-2, axis2=-1)
+        total = squared(received).sum(-1) + 1
+        return own, total, total - squared(own)
+
+    digital = solve(prices)
+    digital *= jnp.sqrt(prices / powers(digital))[:, None, :]
+    for _ in range(layers):
+        own, total, interference = receive(digital)
+        u, w = own / total, total / interference
+        digital = solve(prices * w * squared(u)) * (prices * w * u)[:, None, :]
+    _, total, interference = receive(digital)
+    rates = jnp.log(total / interference).mean(0)
+    return jnp.concatenate([powers(digital).sum(-1).mean()[None], rates])
+
+
+def with_values(theta: Array, prices: Array, channels: Array, layers: int) -> tuple[Array, Array]:
+    values = network(theta, prices, channels, layers)
+    return values, values
+
+
+forward = jax.jit(network, static_argnums=3)
+jacobian = jax.jit(jax.jacrev(with_values, argnums=(0, 1), has_aux=True), static_argnums=3)
+
+
+def check_against_golden_values() -> None:
+    for case in json.loads((ROOT / "crates/wireless/tests/data/wmmse_golden.json").read_text()):
+        channels = np.array(case["H"]["re"]) + 1j * np.array(case["H"]["im"])
+        point = np.array(case["theta"]), np.array(case["lambda"])
+        (d_theta, d_lambda), values = jacobian(*point, channels, case["layers"])
+        for found, name in [(values, "outputs"), (d_theta, "d_theta"), (d_lambda, "d_lambda")]:
+            np.testing.assert_allclose(found, case[name], rtol=1e-9, atol=1e-9)
+
+
+def median_seconds(work: Callable[[], object]) -> float:
+    """Over a second, after a first run that compiles."""
+    times: list[float] = []
+    while len(times) < 6 or sum(times[1:]) < 1:
+        start = time.perf_counter()
+        jax.block_until_ready(work())  # type: ignore[no-untyped-call]
+        times.append(time.perf_counter() - start)
+    return statistics.median(times[1:])
+
+
+def time_jax(batch: int) -> dict[str, float]:
+    random = np.random.default_rng(0)
+    shape = (batch, USERS, ANTENNAS)
+    channels = jnp.asarray(random.normal(size=shape) + 1j * random.normal(size=shape))
+    theta = jnp.asarray(random.uniform(0, 2 * np.pi, (ANTENNAS, CHAINS)))
+    return {
+        name: median_seconds(partial(function, theta, jnp.ones(USERS), channels, LAYERS))
+        for name, function in [("jacobian_seconds", jacobian), ("forward_seconds", forward)]
+    }
+
+
+def time_ours(binary: str, batch: int, engine: str, threads: int) -> dict[str, float]:
+    options = ["--batch", str(batch), "--engine", engine, "--threads", str(threads)]
+    command = [binary, "bench", str(ROOT / "configs/spread.toml"), "--json", *options]
+    times: dict[str, float] = json.loads(subprocess.check_output(command))
+    return times
+
+
+def main(binary: str) -> None:
+    check_against_golden_values()
+    cores = os.cpu_count() or 1
+    print(f"M = {ANTENNAS}, S = K = {USERS}, J = {LAYERS}, f64; JAX {jax.__version__} may use {cores} cores")
+    print(f"{'batch':>5}  {'':18}{'with Jacobian':>22}{'forward':>22}")
+    for batch in (20, 1000):
+        reference = time_jax(batch)
+        rows = {"JAX": reference}
+        for engine in ("fused", "burn"):
+            for threads in sorted({1, cores}):
+                rows[f"{engine}, {threads} thread(s)"] = time_ours(binary, batch, engine, threads)
+        for name, times in rows.items():
+            cells = (f"{1e3 * times[key]:11.3f} ms {reference[key] / times[key]:6.2f}x" for key in reference)
+            print(f"{batch:5}  {name:18}{''.join(cells)}")
+        surrogate = rows["fused, 1 thread(s)"]["surrogate_seconds"]
+    print(f"surrogate update: {1e3 * surrogate:.3f} ms")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
