@@ -203,7 +203,7 @@ impl Evaluation {
 impl fmt::Display for Estimate {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let mut text = digits(self.mean, 4);
-        if let Some(half_width) = self.half_width {
+        if let Some(half_width) = self.half_width.filter(|width| *width > 1e-12 * self.mean.abs()) {
             text += &format!(" ± {}", digits(half_width, 2));
         }
         f.pad(format!("{text} {}", self.unit).trim_end())

@@ -27,50 +27,39 @@ pub(crate) fn stated_size(constraint: &Constraint) -> Option<f64> {
     constraint.scale.or(Some(constraint.bound.abs()).filter(|&bound| bound > 0.0))
 }
 
+/// How far a multiplier may go from its guess: the problem's own guess, one from sizes at an
+/// arbitrary point, and one from sizes near the solution.
+const STATED_REACH: f64 = 1e6;
+const BLIND_REACH: f64 = 1e30;
+const MEASURED_REACH: f64 = 1e12;
+
+impl ConstraintScale {
+    fn new(constraint: &Constraint, size: f64, guess: f64, reach: f64) -> Self {
+        let (guess, reach) = constraint.multiplier.map_or((guess, reach), |stated| (stated, STATED_REACH));
+        let floor = constraint.least_multiplier.unwrap_or(guess / reach);
+        let (guess, tolerance) = (guess.max(floor), constraint.tolerance.unwrap_or(TOLERANCE * size));
+        Self { size, tolerance, guess, floor, cap: guess * reach }
+    }
+}
+
 impl Scales {
-    pub(crate) fn measure(
-        definition: &Definition,
-        pilot: &Moments,
-        objective: Option<f64>,
-    ) -> Self {
+    pub(crate) fn measure(definition: &Definition, pilot: &Moments, objective: Option<f64>) -> Self {
         let objective = objective.or(pilot.size(0)).unwrap_or(1.0);
         let scale = |(i, constraint): (usize, &Constraint)| {
             let size = stated_size(constraint).or(pilot.size(i + 1)).unwrap_or(1.0);
-            // A guess from sizes at an arbitrary point can be much further off than the problem's.
-            let (guess, reach) =
-                constraint.multiplier.map_or((objective / size, 1e12), |guess| (guess, 1e6));
-            let floor = constraint.least_multiplier.unwrap_or(guess / reach);
-            let tolerance = constraint.tolerance.unwrap_or(TOLERANCE * size);
-            ConstraintScale {
-                size,
-                tolerance,
-                guess: guess.max(floor),
-                floor,
-                cap: guess.max(floor) * reach,
-            }
+            ConstraintScale::new(constraint, size, objective / size, BLIND_REACH)
         };
-        Self {
-            objective,
-            constraints: definition.constraints.iter().enumerate().map(scale).collect(),
-        }
+        Self { objective, constraints: definition.constraints.iter().enumerate().map(scale).collect() }
     }
 
-    /// Measures the sizes again at a better point. The multipliers keep their ranges.
-    pub(crate) fn refine(
-        &mut self,
-        definition: &Definition,
-        pilot: &Moments,
-        objective: Option<f64>,
-    ) {
+    /// Measures the sizes again at a better point.
+    pub(crate) fn refine(&mut self, definition: &Definition, pilot: &Moments, objective: Option<f64>) {
         self.objective = objective.or(pilot.size(0)).unwrap_or(self.objective);
-        for (i, (scale, constraint)) in
-            self.constraints.iter_mut().zip(&definition.constraints).enumerate()
-        {
+        for (i, (scale, constraint)) in self.constraints.iter_mut().zip(&definition.constraints).enumerate() {
             // A function with no spread is near 0 here just because the constraint now holds.
-            if stated_size(constraint).is_none() && pilot.deviation(i + 1) > 1e-9 * scale.size {
-                scale.size = pilot.size(i + 1).unwrap_or(scale.size);
-                scale.tolerance = constraint.tolerance.unwrap_or(TOLERANCE * scale.size);
-            }
+            let spread = pilot.size(i + 1).filter(|_| pilot.deviation(i + 1) > 1e-9 * scale.size);
+            let size = stated_size(constraint).or(spread).unwrap_or(scale.size);
+            *scale = ConstraintScale::new(constraint, size, self.objective / size, MEASURED_REACH);
         }
     }
 

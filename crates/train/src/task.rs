@@ -55,6 +55,9 @@ impl Task {
             start = task.warm_start(&start)?;
             let pilot = Moments::at(&task.network, &start, task.pilot(512))?;
             task.scales.refine(task.network.definition(), &pilot, task.settings.objective_scale);
+            for (multiplier, scale) in start.multipliers.iter_mut().zip(&task.scales.constraints) {
+                *multiplier = multiplier.clamp(scale.floor, scale.cap);
+            }
         }
         Ok((task, start))
     }

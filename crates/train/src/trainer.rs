@@ -44,7 +44,7 @@ pub(crate) struct Score {
 }
 
 const FIRST_CHECK: usize = 100;
-/// Training has converged when doubling the steps changes the objective by less than this share.
+/// Training has converged when doubling the steps improves the objective by less than this share.
 const LEAST_GAIN: f64 = 2e-3;
 
 impl Trainer {
@@ -171,15 +171,10 @@ impl Trainer {
         let (score, last) =
             (Score { violation: task.violation(&found.moments), objective }, checks.last_score);
 
+        let gain = LEAST_GAIN * objective.abs().max(0.1 * found.moments.deviation(0)).max(1e-6 * task.scales.objective);
         let settled = match (last.violation > 0.0, score.violation > 0.0) {
-            (false, false) => {
-                (last.objective - objective).abs()
-                    < LEAST_GAIN
-                        * objective
-                            .abs()
-                            .max(0.1 * found.moments.deviation(0))
-                            .max(1e-6 * task.scales.objective)
-            }
+            // A small rise is noise, but a large one means that the iterates still wander.
+            (false, false) => (-gain..5.0 * gain).contains(&(objective - last.objective)),
             (true, true) => score.violation > 0.99 * last.violation,
             _ => false,
         };

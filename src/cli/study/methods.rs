@@ -76,10 +76,10 @@ impl Method {
             Self::PrimalDual if problem == ProblemName::Uplink => {
                 rates(&[0.01, 0.05], &[0.05, 0.2])
             }
-            Self::PrimalDual => rates(&[0.01, 0.03, 0.1, 0.3], &[0.03, 0.2]),
-            Self::Dnn => rates(&[0.03, 0.1], &[0.01, 0.05]),
-            Self::SaaPddSca => [2.0, 5.0, 15.0].map(Tuning::Horizon).into(),
-            Self::SlnrMax => [0.01, 0.1, 1.0, 10.0, 1e3].map(Tuning::NoiseWeight).into(),
+            Self::PrimalDual => rates(&[0.003, 0.01, 0.03, 0.1], &[0.03, 0.1, 0.3]),
+            Self::Dnn => rates(&[0.03, 0.1, 0.3], &[0.01, 0.05]),
+            Self::SaaPddSca => [5.0, 15.0, 50.0].map(Tuning::Horizon).into(),
+            Self::SlnrMax => [0.1, 1.0, 10.0, 100.0, 1e4].map(Tuning::NoiseWeight).into(),
             // These have no setting, or choose theirs as PDD-SSCA does.
             Self::PddSsca
             | Self::SscaThp

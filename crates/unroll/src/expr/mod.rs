@@ -167,7 +167,7 @@ impl Expr {
 
     /// The derivative of a single column, `[batch, entries]`.
     pub(crate) fn gradient(&self, entries: usize) -> Result<Tensor<2>, Error> {
-        let tangent = self.tangent_or_zero(entries);
+        let tangent = self.shaped("a derivative", self.rows(), 1)?.tangent_or_zero(entries);
         let found = tangent.dims()[0];
         Error::unless(found == entries, || {
             format!(
