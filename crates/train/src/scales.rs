@@ -35,27 +35,43 @@ const MEASURED_REACH: f64 = 1e12;
 
 impl ConstraintScale {
     fn new(constraint: &Constraint, size: f64, guess: f64, reach: f64) -> Self {
-        let (guess, reach) = constraint.multiplier.map_or((guess, reach), |stated| (stated, STATED_REACH));
+        let (guess, reach) =
+            constraint.multiplier.map_or((guess, reach), |stated| (stated, STATED_REACH));
         let floor = constraint.least_multiplier.unwrap_or(guess / reach);
-        let (guess, tolerance) = (guess.max(floor), constraint.tolerance.unwrap_or(TOLERANCE * size));
+        let (guess, tolerance) =
+            (guess.max(floor), constraint.tolerance.unwrap_or(TOLERANCE * size));
         Self { size, tolerance, guess, floor, cap: guess * reach }
     }
 }
 
 impl Scales {
-    pub(crate) fn measure(definition: &Definition, pilot: &Moments, objective: Option<f64>) -> Self {
+    pub(crate) fn measure(
+        definition: &Definition,
+        pilot: &Moments,
+        objective: Option<f64>,
+    ) -> Self {
         let objective = objective.or(pilot.size(0)).unwrap_or(1.0);
         let scale = |(i, constraint): (usize, &Constraint)| {
             let size = stated_size(constraint).or(pilot.size(i + 1)).unwrap_or(1.0);
             ConstraintScale::new(constraint, size, objective / size, BLIND_REACH)
         };
-        Self { objective, constraints: definition.constraints.iter().enumerate().map(scale).collect() }
+        Self {
+            objective,
+            constraints: definition.constraints.iter().enumerate().map(scale).collect(),
+        }
     }
 
     /// Measures the sizes again at a better point.
-    pub(crate) fn refine(&mut self, definition: &Definition, pilot: &Moments, objective: Option<f64>) {
+    pub(crate) fn refine(
+        &mut self,
+        definition: &Definition,
+        pilot: &Moments,
+        objective: Option<f64>,
+    ) {
         self.objective = objective.or(pilot.size(0)).unwrap_or(self.objective);
-        for (i, (scale, constraint)) in self.constraints.iter_mut().zip(&definition.constraints).enumerate() {
+        for (i, (scale, constraint)) in
+            self.constraints.iter_mut().zip(&definition.constraints).enumerate()
+        {
             // A function with no spread is near 0 here just because the constraint now holds.
             let spread = pilot.size(i + 1).filter(|_| pilot.deviation(i + 1) > 1e-9 * scale.size);
             let size = stated_size(constraint).or(spread).unwrap_or(scale.size);

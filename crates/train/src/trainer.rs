@@ -171,7 +171,11 @@ impl Trainer {
         let (score, last) =
             (Score { violation: task.violation(&found.moments), objective }, checks.last_score);
 
-        let gain = LEAST_GAIN * objective.abs().max(0.1 * found.moments.deviation(0)).max(1e-6 * task.scales.objective);
+        let gain = LEAST_GAIN
+            * objective
+                .abs()
+                .max(0.1 * found.moments.deviation(0))
+                .max(1e-6 * task.scales.objective);
         let settled = match (last.violation > 0.0, score.violation > 0.0) {
             // A small rise is noise, but a large one means that the iterates still wander.
             (false, false) => (-gain..5.0 * gain).contains(&(objective - last.objective)),

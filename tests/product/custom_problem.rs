@@ -1,0 +1,74 @@
+//! The example against the sample-average problem, solved as one cone programme.
+
+#[path = "../../examples/custom_problem.rs"]
+#[expect(dead_code, reason = "its `main` is not called here")]
+mod example;
+
+use crate::support::assert_within;
+use clarabel::algebra::CscMatrix;
+use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+use pdd_ssca::{Purpose, Status};
+
+/// The unknowns are the two capacities, then each day's two purchases, then its two shortfalls.
+fn sample_average_solution(days: &[f64]) -> (f64, [f64; 2]) {
+    let cells = 2 * days.len() / 3;
+    let (bought, short) = (|cell: usize| 2 + cell, |cell: usize| 2 + cells + cell);
+    let (mut rows, mut columns, mut entries, mut bounds) =
+        (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+    let mut at_most = |terms: &[(usize, f64)], bound: f64| {
+        for &(column, entry) in terms {
+            rows.push(bounds.len());
+            columns.push(column);
+            entries.push(entry);
+        }
+        bounds.push(bound);
+    };
+    let mut costs = [example::BUILD_COSTS.to_vec(), vec![0.0; 2 * cells]].concat();
+    at_most(&[(0, 1.0), (1, 1.0)], example::MOST_CAPACITY);
+    for cell in 0..cells {
+        let day = &days[cell / 2 * 3..][..3];
+        costs[bought(cell)] = day[2] / (cells / 2) as f64;
+        at_most(&[(bought(cell), -1.0)], 0.0);
+        at_most(&[(bought(cell), 1.0)], example::MOST_SPOT);
+        at_most(&[(cell % 2, -1.0), (bought(cell), -1.0), (short(cell), -1.0)], -day[cell % 2]);
+    }
+    at_most(&[], (example::SHORTFALL_LIMIT * (cells / 2) as f64).sqrt());
+    (0..cells).for_each(|cell| at_most(&[(short(cell), 1.0)], 0.0));
+
+    let cones = [
+        SupportedConeT::NonnegativeConeT(1 + 3 * cells),
+        SupportedConeT::SecondOrderConeT(1 + cells),
+    ];
+    let matrix = CscMatrix::new_from_triplets(bounds.len(), costs.len(), rows, columns, entries);
+    let settings =
+        DefaultSettings { verbose: false, tol_gap_rel: 1e-6, ..DefaultSettings::default() };
+    let mut solver = DefaultSolver::new(
+        &CscMatrix::zeros((costs.len(), costs.len())),
+        &costs,
+        &matrix,
+        &bounds,
+        &cones,
+        settings,
+    )
+    .unwrap();
+    solver.solve();
+    assert_eq!(solver.solution.status, SolverStatus::Solved);
+    (solver.solution.obj_val, [solver.solution.x[0], solver.solution.x[1]])
+}
+
+#[test]
+fn the_example_matches_a_large_sample_average_solution() {
+    let (cost, capacities) =
+        sample_average_solution(&example::days().pass(99, Purpose::Test, 20_000).to_vec());
+    let trained = example::train().unwrap();
+    println!(
+        "cost {} against {cost}, capacities {:?} against {capacities:?}",
+        trained.evaluation.objective,
+        trained.policy.point().x
+    );
+    assert_eq!(trained.status, Status::Converged);
+    assert_within(trained.evaluation.objective.mean, cost, 0.01);
+    (0..2).for_each(|region| {
+        assert_within(trained.policy.point().x[region], capacities[region], 0.03)
+    });
+}

@@ -1,0 +1,13 @@
+//! The product as its users meet it: the command line, the examples and the stored formats.
+
+mod backends;
+mod cmac;
+mod configs;
+mod custom_problem;
+mod hard_inputs;
+mod hybrid;
+mod interruption;
+mod stored_formats;
+mod studies;
+mod support;
+mod uplink;
