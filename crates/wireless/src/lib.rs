@@ -28,6 +28,8 @@ mod model;
 mod rates;
 mod uplink;
 
+/// The version of Burn whose tensors and modules appear in this API.
+pub use burn;
 pub use channel::{Channels, Geometry, Paths};
 pub use cmac::{Cmac, PowerModule, PowerPolicy, PowerRule};
 pub use engine::Engine;

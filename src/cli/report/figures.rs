@@ -5,7 +5,7 @@ use crate::application::Application;
 use crate::config::Config;
 use crate::failure::Result;
 use crate::study::MethodResult;
-use pdd_ssca::{Complex64, Estimate, Evaluation, Geometry, Purpose, Record, Trained};
+use pdd_ssca::{Complex64, Estimate, Evaluation, Geometry, Paths, Purpose, Record, Trained};
 use std::f64::consts::PI;
 
 const BLACK: usize = 6;
@@ -202,10 +202,20 @@ fn beams(phases: &[f64], antennas: usize, geometry: Option<&Geometry>) -> Plot {
         (10.0 * (response.norm_sqr() / antennas as f64).log10()).max(peak - 20.0)
     };
     let angles = || (-450..=450).map(|k| f64::from(k) / 5.0);
+    // A beam takes the colour of the user who gains most from it.
+    let colour = |chain: usize| {
+        let captured = |paths: &Paths| {
+            let each = paths.angles_deg.iter().zip(&paths.powers);
+            each.map(|(&angle, power)| power * 10_f64.powf(gain(chain, angle) / 10.0)).sum::<f64>()
+                / paths.powers.iter().sum::<f64>()
+        };
+        let users = geometry.iter().flat_map(|geometry| geometry.users()).map(captured).enumerate();
+        users.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(chain, |(user, _)| user)
+    };
     let beam = |chain| {
         Series::new(
             format!("RF chain {chain}"),
-            chain,
+            colour(chain),
             Stroke::Solid,
             angles().map(|angle| (angle, gain(chain, angle))),
         )

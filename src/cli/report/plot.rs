@@ -85,8 +85,7 @@ impl Axis {
         }
         let value = if self.logarithmic { 10_f64.powf(position) } else { position };
         // Rounded to a few digits, so that 0.30000000000000004 prints as 0.3.
-        let value: f64 =
-            format!("{value:.*e}", if self.logarithmic { 2 } else { 5 }).parse().unwrap_or(value);
+        let value: f64 = format!("{value:.5e}").parse().unwrap_or(value);
         if value == 0.0 || (1e-3..1e6).contains(&value.abs()) {
             (value + 0.0).to_string()
         } else {
@@ -94,10 +93,19 @@ impl Axis {
         }
     }
 
-    /// A logarithmic axis that spans a few decades has its ticks on them.
+    /// A logarithmic axis with fewer than two decade marks would have awkward ticks, and turns linear.
+    fn fitted(&self, values: impl Iterator<Item = f64>) -> Self {
+        let decades = range(values.map(f64::log10).filter(|decade| decade.is_finite()), 0.0);
+        Self {
+            logarithmic: self.logarithmic && decades.end.floor() > decades.start.ceil(),
+            ..self.clone()
+        }
+    }
+
+    /// A logarithmic axis has its ticks on the decades.
     fn ticks(&self, range: &Range<f64>) -> usize {
         let span = range.end - range.start;
-        if self.logarithmic && span > 1.5 {
+        if self.logarithmic {
             (span as usize + 1).min(8)
         } else {
             self.categories.len().clamp(7, 24)
@@ -148,9 +156,14 @@ impl Plot {
     }
 
     fn draw_chart(&self, area: &DrawingArea<SVGBackend, Shift>) -> Result<()> {
+        let points = || self.series.iter().flat_map(|series| &series.points);
+        let (x_axis, y_axis) = (
+            self.x.fitted(points().map(|point| point.0)),
+            self.y.fitted(points().map(|point| point.1)),
+        );
         let placed = |series: &Series| -> Vec<(f64, f64)> {
             let points =
-                series.points.iter().map(|&(x, y)| (self.x.position(x), self.y.position(y)));
+                series.points.iter().map(|&(x, y)| (x_axis.position(x), y_axis.position(y)));
             points.filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
         };
         let all: Vec<(f64, f64)> = self.series.iter().flat_map(placed).collect();
@@ -167,12 +180,12 @@ impl Plot {
             .max_light_lines(0)
             .bold_line_style(BLACK.mix(0.1))
             .label_style((FONT, 16))
-            .x_desc(&self.x.label)
-            .y_desc(&self.y.label)
-            .x_labels(self.x.ticks(&x))
-            .y_labels(self.y.ticks(&y))
-            .x_label_formatter(&|&position| self.x.tick(position))
-            .y_label_formatter(&|&position| self.y.tick(position))
+            .x_desc(&x_axis.label)
+            .y_desc(&y_axis.label)
+            .x_labels(x_axis.ticks(&x))
+            .y_labels(y_axis.ticks(&y))
+            .x_label_formatter(&|&position| x_axis.tick(position))
+            .y_label_formatter(&|&position| y_axis.tick(position))
             .draw()?;
         // The first series is the main one, so it goes on top.
         for series in self.series.iter().rev() {

@@ -65,6 +65,11 @@ impl Method {
         }
     }
 
+    /// Its one start may end in a local optimum, so one trial says little about primal-dual's rates.
+    pub(super) fn tuning_seeds(self, problem: ProblemName) -> u64 {
+        if (self, problem) == (Self::PrimalDual, ProblemName::Hybrid) { 3 } else { 1 }
+    }
+
     pub(super) fn tunings(self, problem: ProblemName) -> Vec<Tuning> {
         let rates = |primal: &[f64], dual: &[f64]| {
             primal

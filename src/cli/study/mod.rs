@@ -1,9 +1,11 @@
 //! Several methods on the same data and test samples, over several seeds.
 
+mod jobs;
 mod methods;
 mod results;
 mod runs;
 pub(crate) mod table;
+mod training;
 
 pub(crate) use methods::Method;
 pub(crate) use results::MethodResult;
@@ -12,23 +14,19 @@ use crate::application::Application;
 use crate::args::Compute;
 use crate::config::{Config, ProblemName};
 use crate::failure::{Failure, Result, require};
-use crate::output;
+use jobs::Job;
 use methods::Tuning;
 use pdd_ssca::Settings;
 use runs::Run;
-use std::sync::atomic::{AtomicUsize, Ordering};
+use std::cmp::Ordering;
 
 pub(crate) struct Study {
     pub(crate) config: Config,
     pub(crate) application: Application,
     pub(crate) seeds: Vec<u64>,
     compute: Compute,
-    /// PDD-SSCA comes first.
-    methods: Vec<Method>,
+    baselines: Vec<Method>,
 }
-
-/// Tuning draws its own samples, so that it does not fit the reported ones.
-const TUNING_SEED: u64 = 1 << 32;
 
 impl Study {
     pub(crate) fn new(
@@ -47,146 +45,86 @@ impl Study {
                 keys.join(", ")
             )));
         }
-        let methods = available
-            .iter()
-            .copied()
-            .filter(|method| *method == Method::PddSsca || wanted.contains(method))
-            .collect();
+        let is_wanted = |method: &Method| *method != Method::PddSsca && wanted.contains(method);
+        let baselines = available.iter().copied().filter(is_wanted).collect();
         let count = config.compare.seeds.unwrap_or(default_seeds);
         require(count > 0, || "compare.seeds is 0; give the number of seeds, at least 1".into())?;
         let seeds = (0..count).map(|offset| config.seed.wrapping_add(offset.into())).collect();
         application.network(&compute)?;
-        Ok(Self { config, application, seeds, compute, methods })
+        Ok(Self { config, application, seeds, compute, baselines })
     }
 
     /// The config's settings, with sample sizes that are the same for every method.
-    fn settings(&self, seed: u64) -> Settings {
-        let affordable = ((1 << 25) / self.application.source().width()).clamp(1 << 12, 1 << 16);
-        let size =
-            |key| {
-                self.config.train_count(key).unwrap_or(
-                    if self.config.problem == ProblemName::Cmac { 1 << 20 } else { affordable },
-                )
-            };
-        let divisor = if seed == self.config.seed ^ TUNING_SEED { 8 } else { 1 };
-        let [calibration, test] =
-            ["calibration_samples", "test_samples"].map(|key| size(key).div_ceil(divisor));
-        self.config.settings().seed(seed).calibration_samples(calibration).test_samples(test)
+    fn settings(&self, job: &Job) -> Settings {
+        let usual = match self.config.problem {
+            ProblemName::Cmac => 1 << 20,
+            _ => ((1 << 25) / self.application.source().width()).clamp(1 << 12, 1 << 16),
+        };
+        let divisor = if job.trial { 8 } else { 1 };
+        let size = |key| self.config.train_count(key).unwrap_or(usual).div_ceil(divisor);
+        let settings = self.config.settings().seed(job.seed);
+        settings.calibration_samples(size("calibration_samples")).test_samples(size("test_samples"))
+    }
+
+    /// The runs that choose a baseline's tuning. They draw their own samples, so that the choice
+    /// does not fit the reported ones.
+    fn trials(&self, method: Method) -> Vec<Job<'_>> {
+        let tunings = method.tunings(self.config.problem);
+        if tunings.len() == 1 {
+            return Vec::new();
+        }
+        let seeds =
+            (1..=method.tuning_seeds(self.config.problem)).map(|k| self.config.seed ^ (k << 32));
+        let trial = |seed, tuning| Job { study: self, method, tuning, seed, trial: true };
+        seeds.flat_map(|seed| tunings.iter().map(move |&tuning| trial(seed, tuning))).collect()
+    }
+
+    fn reported_runs(&self, method: Method, tuning: Tuning) -> Vec<Job<'_>> {
+        self.seeds
+            .iter()
+            .map(|&seed| Job { study: self, method, tuning, seed, trial: false })
+            .collect()
+    }
+
+    /// The tuning with the fewest missed constraints in its trials, and then the best objective.
+    fn best_tuning(&self, method: Method, trials: &[Run], prices: &[f64]) -> Tuning {
+        let merit = |tuning: &Tuning| {
+            let own = || trials.iter().filter(|run| run.tuning == *tuning);
+            let objective: f64 = own().map(|run| run.sign * run.objective_at_bounds(prices)).sum();
+            (own().filter(|run| !run.constraints_met).count(), objective)
+        };
+        let tunings = method.tunings(self.config.problem).into_iter();
+        tunings
+            .min_by(|a, b| merit(a).partial_cmp(&merit(b)).unwrap_or(Ordering::Equal))
+            .unwrap_or(Tuning::None)
     }
 
     /// For each study, the result of each of its methods.
     pub(crate) fn run_all(studies: &[Self]) -> Result<Vec<Vec<MethodResult>>> {
-        let entries: Vec<(&Self, Method)> = studies
-            .iter()
-            .flat_map(|study| study.methods.iter().map(move |&method| (study, method)))
-            .collect();
-        // PDD-SSCA's multipliers price each method's slack and violations.
-        let reference = |&(study, method): &(&Self, Method)| {
-            if method == Method::PddSsca {
-                study.seeds.iter().map(|&seed| (Tuning::None, seed)).collect()
-            } else {
-                Vec::new()
-            }
-        };
-        let trials = |&(study, method): &(&Self, Method)| match method.tunings(study.config.problem)
-        {
-            grid if grid.len() > 1 => {
-                grid.into_iter().map(|tuning| (tuning, study.config.seed ^ TUNING_SEED)).collect()
-            }
-            _ => reference(&(study, method)),
-        };
-        let first_round =
-            run_jobs(&entries, entries.iter().map(trials).collect(), "PDD-SSCA and tuning runs")?;
+        let ours = studies.iter().map(|study| study.reported_runs(Method::PddSsca, Tuning::None));
+        let ours = jobs::run(ours.collect(), "PDD-SSCA runs")?;
 
-        let (mut prices, mut choices) = (Vec::new(), Vec::new());
-        for (&(study, method), runs) in entries.iter().zip(&first_round) {
-            if method == Method::PddSsca {
-                prices = runs[0].prices.clone();
-            }
-            let merit =
-                |run: &Run| (!run.constraints_met, run.sign * run.objective_at_bounds(&prices));
-            let best = runs.iter().min_by(|a, b| {
-                merit(a).partial_cmp(&merit(b)).unwrap_or(std::cmp::Ordering::Equal)
-            });
-            choices.push((
-                best.map_or(method.tunings(study.config.problem)[0], |run| run.tuning),
-                prices.clone(),
-            ));
+        // PDD-SSCA's multipliers price every method's violations and room.
+        let mut baselines = Vec::new();
+        for (study, ours) in studies.iter().zip(&ours) {
+            baselines.extend(
+                study.baselines.iter().map(|&method| (study, method, ours[0].prices.as_slice())),
+            );
         }
-        let seeded = |(&(study, method), (tuning, _)): (&(&Self, Method), &(Tuning, Vec<f64>))| {
-            study
-                .seeds
-                .iter()
-                .filter(|_| method != Method::PddSsca)
-                .map(|&seed| (*tuning, seed))
-                .collect()
-        };
-        let second_round = run_jobs(
-            &entries,
-            entries.iter().zip(&choices).map(seeded).collect(),
-            "baseline runs",
-        )?;
+        let trials = baselines.iter().map(|(study, method, _)| study.trials(*method));
+        let trials = jobs::run(trials.collect(), "tuning runs")?;
+        let tuned = baselines.iter().zip(&trials).map(|(&(study, method, prices), trials)| {
+            study.reported_runs(method, study.best_tuning(method, trials, prices))
+        });
+        let mut tuned = jobs::run(tuned.collect(), "baseline runs")?.into_iter();
 
-        let rounds = first_round
-            .into_iter()
-            .zip(second_round)
-            .map(|(first, second)| if second.is_empty() { first } else { second });
-        let mut results = entries
-            .iter()
-            .zip(rounds)
-            .zip(choices)
-            .map(|(((_, method), runs), (_, prices))| MethodResult::new(*method, runs, prices));
-        Ok(studies
-            .iter()
-            .map(|study| results.by_ref().take(study.methods.len()).collect())
-            .collect())
+        let results = studies.iter().zip(ours).map(|(study, ours)| {
+            let prices = ours[0].prices.clone();
+            let all = [(Method::PddSsca, ours)]
+                .into_iter()
+                .chain(study.baselines.iter().copied().zip(&mut tuned));
+            all.map(|(method, runs)| MethodResult::new(method, runs, prices.clone())).collect()
+        });
+        Ok(results.collect())
     }
-}
-
-/// Runs each entry's jobs. Every job has one thread to itself, so its wall time is its own.
-fn run_jobs(
-    entries: &[(&Study, Method)],
-    jobs: Vec<Vec<(Tuning, u64)>>,
-    what: &str,
-) -> Result<Vec<Vec<Run>>> {
-    let queue: Vec<(usize, Tuning, u64)> = jobs
-        .iter()
-        .enumerate()
-        .flat_map(|(entry, jobs)| jobs.iter().map(move |&(tuning, seed)| (entry, tuning, seed)))
-        .collect();
-    let (next, bar) = (AtomicUsize::new(0), output::progress(queue.len(), what));
-    let work = || -> Result<Vec<(usize, Run)>> {
-        let (pool, mut done) =
-            (rayon::ThreadPoolBuilder::new().num_threads(1).build()?, Vec::new());
-        while let Some((index, &(entry, tuning, seed))) = {
-            let index = next.fetch_add(1, Ordering::Relaxed);
-            queue.get(index).map(|job| (index, job))
-        } {
-            let (study, method) = entries[entry];
-            bar.set_message(method.label());
-            let run = pool
-                .install(|| Run::new(study, method, tuning, seed))
-                .inspect_err(|_| next.store(queue.len(), Ordering::Relaxed));
-            done.push((
-                index,
-                run.map_err(|Failure(cause)| Failure(format!("{}: {cause}", method.label())))?,
-            ));
-            bar.inc(1);
-        }
-        Ok(done)
-    };
-    let mut runs: Vec<(usize, Run)> = std::thread::scope(|scope| {
-        let workers: Vec<_> =
-            (0..rayon::current_num_threads()).map(|_| scope.spawn(work)).collect();
-        workers
-            .into_iter()
-            .map(|worker| worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
-            .collect::<Result<Vec<_>>>()
-    })?
-    .into_iter()
-    .flatten()
-    .collect();
-    runs.sort_by_key(|(index, _)| *index);
-    let mut runs = runs.into_iter().map(|(_, run)| run);
-    Ok(jobs.iter().map(|jobs| runs.by_ref().take(jobs.len()).collect()).collect())
 }

@@ -26,7 +26,7 @@ pub(crate) fn rows(results: &[MethodResult]) -> Vec<Vec<String>> {
         let worst = result.worst().map(|c| {
             format!(
                 "{:+.3} ± {:.3} {}",
-                c.violation,
+                (1e3 * c.violation).round() / 1e3 + 0.0,
                 c.estimate.half_width.unwrap_or(0.0),
                 c.estimate.unit
             )

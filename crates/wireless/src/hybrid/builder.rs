@@ -102,8 +102,9 @@ impl HybridBuilder {
         };
         let multipliers: Vec<f64> = targets_bits.iter().zip(&gains).map(level).collect();
         let mut random = Random::new(self.seed, u64::MAX - 1);
-        // Fewer where each trial is dear, and where the many beams average out each one's luck.
+        // Fewer where each trial is dear: for large sizes, and for learned layers, which Burn trains.
         let count = (START_BUDGET / (shape.phases() * shape.users.pow(2))).clamp(1, MOST_STARTS);
+        let count = if shape.learned_layers() > 0 { 1 } else { count };
         let mut starts = match self.init {
             Init::Eigen => beams::eigen_starts(
                 &pilot,

@@ -1,0 +1,62 @@
+//! The latency of one precoder from HF, and the memory over 100,000 calls by either way in.
+
+use pdd_ssca::{
+    Backend, BackendKind, Complex64, Engine, Error, Geometry, Hybrid, LayerKind, Random,
+};
+use std::hint::black_box;
+use std::time::Instant;
+
+const CALLS: usize = 100_000;
+const USERS: usize = 4;
+
+/// Resident memory in kB, where the system tells it.
+fn resident() -> Option<u64> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    status.split("VmRSS:").nth(1)?.split_whitespace().next()?.parse().ok()
+}
+
+fn report(name: &str, mut call: impl FnMut(usize) -> Result<(), Error>) -> Result<(), Error> {
+    (0..1000).try_for_each(&mut call)?;
+    // Not zeros, so that these pages are resident before memory is read.
+    let mut micros = vec![1.0; CALLS];
+    let before = resident();
+    for (index, time) in micros.iter_mut().enumerate() {
+        let started = Instant::now();
+        call(index)?;
+        *time = 1e6 * started.elapsed().as_secs_f64();
+    }
+    let memory =
+        before.zip(resident()).map_or("unknown".into(), |(a, b)| format!("{a} kB to {b} kB"));
+    micros.sort_by(f64::total_cmp);
+    let (median, tail) = (micros[CALLS / 2], micros[CALLS * 99 / 100]);
+    println!("{name:20} median {median:7.2} µs, 99th percentile {tail:7.2} µs, memory {memory}");
+    Ok(())
+}
+
+fn main() -> Result<(), Error> {
+    let (backend, channels) =
+        (Backend::new(BackendKind::default())?, Geometry::random(64, USERS, 0)?.channels());
+    let mut random = Random::new(0, 0);
+    let reals: Vec<f64> = (0..1000 * 2 * USERS * USERS).map(|_| 5.0 * random.normal()).collect();
+    let entries: Vec<Complex64> =
+        reals.chunks(2).map(|pair| Complex64::new(pair[0], pair[1])).collect();
+
+    println!("S = K = {USERS}, J = 5, {CALLS} calls of one sample each");
+    for kind in [LayerKind::Wmmse, LayerKind::Iaidnn] {
+        let problem = Hybrid::builder(&channels, [3.0]).layer_kind(kind).build()?;
+        let precoder = problem.precoder(&problem.network(&backend, Engine::Auto)?.start())?;
+        let (mut runner, mut digital) = (precoder.runner(), [Complex64::ZERO; USERS * USERS]);
+        report(&format!("{kind:?}, slices"), |index| {
+            let effective = &entries[index % 1000 * USERS * USERS..][..USERS * USERS];
+            Ok(runner.precode_effective(effective, black_box(&mut digital))?)
+        })?;
+
+        let (module, inputs) =
+            (precoder.module(&backend)?, backend.tensor(reals.clone(), [1000, USERS, USERS, 2])?);
+        report(&format!("{kind:?}, Burn module"), |index| {
+            black_box(module.forward_effective(inputs.clone().narrow(0, index % 1000, 1))?);
+            Ok(())
+        })?;
+    }
+    Ok(())
+}
