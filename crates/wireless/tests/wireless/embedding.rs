@@ -3,7 +3,7 @@ use burn::prelude::*;
 use pdd_ssca_wireless::{Backend, Complex64, Engine, LayerKind, PowerPolicy, Precoder, Runner};
 
 #[test]
-fn every_way_in_gives_the_same_precoder() {
+fn every_way_in_gives_the_same_precoder_on_every_backend() {
     for kind in [LayerKind::Wmmse, LayerKind::Iaidnn] {
         let (problem, point, samples) = random_case([10, 3, 2, 4, 7], kind, 7);
         let expected =

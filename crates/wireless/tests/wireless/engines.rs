@@ -106,7 +106,7 @@ fn jacobians_match_finite_differences() {
 }
 
 #[test]
-fn zero_channels_and_repeated_beams_stay_finite() {
+fn zero_channels_and_repeated_beams_stay_finite_on_every_backend() {
     let (problem, mut point, mut samples) = random_case([8, 3, 2, 5, 6], LayerKind::Wmmse, 3);
     samples[..32].fill(0.0);
     samples[32..48].fill(0.0);

@@ -1,0 +1,35 @@
+# Each target sets up what it needs under the build folder, and none needs root.
+
+BUILD := $(abspath $(or $(CARGO_TARGET_DIR),target))
+TOOLS := $(BUILD)/tools
+export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
+
+# OSQP is built with cmake. Where none can be had, Clarabel solves the surrogate problems.
+FEATURES = $$(command -v cmake >/dev/null || echo --no-default-features --features flex,clarabel)
+
+.PHONY: demo test bench build cmake
+
+demo: build
+	$(BUILD)/release/pdd-ssca train hybrid --out runs/demo --force
+
+test: cmake
+	cargo test --locked --release --workspace $(FEATURES)
+
+bench: build $(TOOLS)/jax
+	PYTHONPATH=$(TOOLS)/jax python3 benches/against_jax.py $(BUILD)/release/pdd-ssca
+	PYTHONPATH=$(TOOLS)/jax python3 benches/scale.py $(BUILD)/release/pdd-ssca
+	cargo bench --locked --workspace --bench embedding $(FEATURES)
+
+build: cmake
+	cargo build --locked --release $(FEATURES)
+
+cmake:
+	@command -v cmake >/dev/null || { \
+		echo "Installing cmake from PyPI into $(TOOLS)/cmake, to build OSQP."; \
+		python3 -m pip install --quiet --target $(TOOLS)/cmake 'cmake>=3.20,<5' || \
+		echo "That failed, so this build uses Clarabel instead of OSQP."; }
+
+$(TOOLS)/jax: benches/requirements.txt
+	@echo "Installing JAX and NumPy from PyPI into $@."
+	python3 -m pip install --quiet --upgrade --target $@ --requirement $<
+	@touch $@
