@@ -30,7 +30,9 @@ fn spread() {
 
 #[test]
 fn crowded() {
-    check_geometric_case("crowded", 12.39, &STARTS);
+    check_geometric_case("crowded", 12.39, &STARTS[1..]);
+    // Moving one beam to a weaker path beats the best known power, whatever the seed.
+    check_geometric_case("crowded", 11.3, &[("", 1.03), ("--set seed=1", 1.03)]);
 }
 
 #[test]
@@ -42,7 +44,7 @@ fn unequal() {
 fn crowded_with_learned_layers() {
     check_geometric_case(
         "crowded",
-        12.39,
+        11.3,
         &[(
             "--set hybrid.layer_kind=iaidnn --set train.steps=100 --set hybrid.pretrain_steps=100",
             1.05,

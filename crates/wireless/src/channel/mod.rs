@@ -97,6 +97,11 @@ pub(crate) struct Pilot {
 }
 
 impl Pilot {
+    /// Up to `count` whole samples.
+    pub(crate) fn first(&self, count: usize) -> &[f64] {
+        &self.values[..self.values.len().min(2 * count * self.users * self.antennas)]
+    }
+
     /// One user's channels, `[sample, antenna]`.
     pub(crate) fn of_user(&self, user: usize) -> DMatrix<Complex64> {
         let (entries, stride): (&[Complex64], _) =

@@ -1,9 +1,9 @@
 use super::iaidnn::untrained_parameters;
-use super::{Hybrid, LayerKind, Shape, beams};
+use super::starts::starts;
+use super::{Hybrid, LayerKind, Shape};
 use crate::Channels;
 use crate::rates::checked_targets;
 use serde::{Deserialize, Serialize};
-use std::f64::consts::TAU;
 use unroll::{Error, Random};
 
 /// Where the analog phases start.
@@ -101,26 +101,13 @@ impl HybridBuilder {
             target.exp2() * shape.noise_power / (gain * shape.antennas as f64)
         };
         let multipliers: Vec<f64> = targets_bits.iter().zip(&gains).map(level).collect();
-        let mut random = Random::new(self.seed, u64::MAX - 1);
-        // Fewer where each trial is dear: for large sizes, and for learned layers, which Burn trains.
-        let count = (START_BUDGET / (shape.phases() * shape.users.pow(2))).clamp(1, MOST_STARTS);
-        let count = if shape.learned_layers() > 0 { 1 } else { count };
-        let mut starts = match self.init {
-            Init::Eigen => beams::eigen_starts(
-                &pilot,
-                &multipliers,
-                shape.rf_chains,
-                count - count / 4,
-                &mut random,
-            ),
-            Init::Random => Vec::new(),
-        };
-        starts.resize_with(count, || (0..shape.phases()).map(|_| TAU * random.uniform()).collect());
-        let (phases, parameters) = (starts.remove(0), untrained_parameters(shape));
-        Ok(Hybrid { shape, targets_bits, phases, other_phases: starts, multipliers, parameters })
+        let (phases, other_phases, parameters) =
+            (Vec::new(), Vec::new(), untrained_parameters(shape));
+        let mut problem =
+            Hybrid { shape, targets_bits, phases, other_phases, multipliers, parameters };
+        problem.other_phases =
+            starts(&problem, &pilot, self.init, &mut Random::new(self.seed, u64::MAX - 1));
+        problem.phases = problem.other_phases.remove(0);
+        Ok(problem)
     }
 }
-
-const MOST_STARTS: usize = 8;
-/// In units of antennas × RF chains × users².
-const START_BUDGET: usize = 1 << 19;

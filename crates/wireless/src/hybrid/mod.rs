@@ -1,6 +1,7 @@
 //! Two-timescale hybrid precoding: the least mean power that meets each user's mean rate.
 
 mod analog;
+mod beam_search;
 mod beams;
 mod builder;
 mod iaidnn;
@@ -11,6 +12,7 @@ mod problem;
 mod rzf;
 mod shape;
 mod slnr;
+mod starts;
 mod wmmse;
 
 pub use builder::{HybridBuilder, Init};
