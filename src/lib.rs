@@ -26,7 +26,7 @@
 
 /// The version of Burn whose tensors and modules appear in this API.
 pub use burn;
-pub use cssca::{Schedule, Solver};
+pub use cssca::{Error as OptimiserError, Schedule, Solver};
 pub use train::{
     ConstraintEstimate, Ellipsoid, Error, Estimate, Evaluation, Kkt, Online, PrimalDual, Record,
     Settings, Status, Trained, Trainer, pretrain,

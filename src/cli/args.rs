@@ -105,7 +105,7 @@ impl Common {
     }
 }
 
-#[derive(Clone, Debug, Args)]
+#[derive(Clone, Debug, Default, Args)]
 pub(crate) struct DataArgs {
     /// A .npy, .npz, .mat or CSV file of samples
     #[arg(long, value_name = "FILE")]
@@ -119,6 +119,16 @@ pub(crate) struct DataArgs {
     /// Conjugate the channels
     #[arg(long)]
     pub(crate) conjugate: bool,
+    /// Do not conjugate them, even if the config or the model's training did
+    #[arg(long, conflicts_with = "conjugate")]
+    pub(crate) no_conjugate: bool,
+}
+
+impl DataArgs {
+    /// `None` leaves it as the config has it.
+    pub(crate) fn conjugation(&self) -> Option<bool> {
+        (self.conjugate || self.no_conjugate).then_some(self.conjugate)
+    }
 }
 
 #[derive(Clone, Debug, Args)]
@@ -191,9 +201,9 @@ pub(crate) struct Sweep {
     /// The config key, such as hybrid.rate_targets_bits, hybrid.layers or train.batch
     #[arg(long)]
     pub(crate) key: String,
-    /// Its values, separated by commas
-    #[arg(long, required = true, value_delimiter = ',', allow_hyphen_values = true)]
-    pub(crate) values: Vec<String>,
+    /// Its values, separated by commas; a value may be a [list]
+    #[arg(long, allow_hyphen_values = true)]
+    pub(crate) values: String,
     #[command(flatten)]
     pub(crate) folder: FolderArgs,
 }

@@ -239,6 +239,7 @@ pub(crate) fn cmac(config: &CmacConfig, channel: &ChannelConfig) -> Result<(Cmac
         config.interference_limit,
     )?
     .rule(config.policy);
+    let problem = problem.noise_power(config.noise_power.unwrap_or(1.0))?;
     let problem = config.layers.into_iter().try_fold(problem, Cmac::layers)?;
     let source = match table {
         Some(table) => {

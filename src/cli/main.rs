@@ -53,7 +53,8 @@ fn run(Arguments { command, common }: &Arguments) -> Result<Exit> {
         Command::Bench(args) => commands::bench::run(args, common),
         Command::Inspect { file } => commands::inspect::run(file, common),
         Command::Preset { name } => {
-            output::print(config::preset(name)?.trim_end())?;
+            let text = config::preset(name)?;
+            output::print_result(common.json, &toml::from_str(text)?, text.trim_end())?;
             Ok(Exit::Done)
         }
     }

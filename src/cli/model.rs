@@ -1,7 +1,7 @@
 //! A trained model of any of the three problems.
 
 use crate::args::{Compute, DataArgs};
-use crate::config::ChannelConfig;
+use crate::config::{ChannelConfig, Config};
 use crate::data::FileTable;
 use crate::failure::{Failure, Result};
 use pdd_ssca::{Archive, Point, Policy, PowerPolicy, Precoder, UplinkModel};
@@ -14,6 +14,16 @@ pub(crate) enum Model {
     Hybrid(Precoder),
     Cmac(PowerPolicy),
     Uplink(UplinkModel),
+}
+
+/// The config that the command line trained a model with, and these overrides.
+pub(crate) fn stored_config(
+    archive: &Archive,
+    set: &[String],
+    data: &DataArgs,
+) -> Result<Option<Config>> {
+    let parse = |text| Config::parse("the model's config", text, Path::new(""), set, data);
+    archive.text("config").map(parse).transpose()
 }
 
 impl Model {
@@ -67,18 +77,30 @@ impl Model {
         }
     }
 
-    /// A data file, which must fit the model.
-    pub(crate) fn read(&self, path: &Path, data: &DataArgs) -> Result<FileTable> {
-        let config = ChannelConfig {
-            variable: data.variable.clone(),
-            axes: data.axes.clone(),
-            conjugate: data.conjugate,
-            ..Default::default()
+    /// A data file, which must fit the model. Where the flags are silent it is read as the training
+    /// file was, or failing that with the default variable and axes.
+    pub(crate) fn read(
+        &self,
+        archive: &Archive,
+        path: &Path,
+        data: &DataArgs,
+    ) -> Result<FileTable> {
+        let trained = stored_config(archive, &[], &DataArgs::default())?
+            .map(|config| config.channel)
+            .unwrap_or_default();
+        let conjugate = data.conjugation().unwrap_or(trained.conjugate);
+        let read = |variable: Option<String>, axes: Option<String>| {
+            let (variable, axes) = (data.variable.clone().or(variable), data.axes.clone().or(axes));
+            let config = ChannelConfig { variable, axes, conjugate, ..Default::default() };
+            match self.size() {
+                (users, None) => FileTable::gains(path, &config, Some(users)),
+                (users, antennas) => FileTable::channels(path, &config, Some(users), antennas),
+            }
         };
-        match self.size() {
-            (users, None) => FileTable::gains(path, &config, Some(users)),
-            (users, antennas) => FileTable::channels(path, &config, Some(users), antennas),
+        if trained.variable.is_none() && trained.axes.is_none() {
+            return read(None, None);
         }
+        read(trained.variable, trained.axes).or_else(|_| read(None, None))
     }
 
     pub(crate) fn title(&self) -> String {

@@ -1,11 +1,12 @@
 //! Results go to stdout and to files; progress and warnings go to stderr.
 
 use crate::failure::{Failure, Result};
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use serde_json::Value;
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 /// A closed pipe, as after `| head`, is no failure.
 pub(crate) fn print(text: impl Display) -> Result<()> {
@@ -33,7 +34,15 @@ pub(crate) fn progress(length: usize, unit: &str) -> ProgressBar {
     ));
     ProgressBar::new(length as u64)
         .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
-        .with_finish(indicatif::ProgressFinish::AndClear)
+        .with_finish(ProgressFinish::AndClear)
+}
+
+/// Shows on a terminal until it is dropped.
+pub(crate) fn spinner(activity: &'static str) -> ProgressBar {
+    let spinner =
+        ProgressBar::new_spinner().with_message(activity).with_finish(ProgressFinish::AndClear);
+    spinner.enable_steady_tick(Duration::from_millis(100));
+    spinner
 }
 
 /// An output folder that exists and takes files.

@@ -30,7 +30,7 @@ pub(crate) fn evaluation_json(evaluation: &Evaluation) -> Value {
     }
     let constraints = evaluation.constraints.iter().map(|c| {
         let sense = if c.at_least { "at_least" } else { "at_most" };
-        merged(estimate_json(&c.estimate), json!({"sense": sense, "bound": c.bound, "violation": c.violation, "tolerance": c.tolerance, "met": c.met}))
+        merged(estimate_json(&c.estimate), json!({"sense": sense, "bound": c.bound, "violation": c.violation, "tolerance": c.tolerance, "met": c.met, "conclusive": c.conclusive}))
     });
     json!({"test_samples": evaluation.samples, "objective": objective, "constraints": Value::from_iter(constraints)})
 }
@@ -50,7 +50,7 @@ pub(crate) fn status_json(status: &Status) -> Value {
         Status::Converged => ("converged", &[][..]),
         Status::Infeasible(names) => ("infeasible", &names[..]),
         Status::Missed(names) => ("missed", &names[..]),
-        _ => ("step_limit", &[][..]),
+        _ => ("not_converged", &[][..]),
     };
     json!({"status": name, "constraints_met": status.constraints_met(), "unmet_constraints": unmet})
 }
@@ -85,6 +85,10 @@ pub(crate) fn sample_note(source: &Source, evaluation: &Evaluation) -> String {
             "Means with 95% intervals, on {tested} held-out samples. Training saw the other {training}."
         ),
     };
+    if evaluation.constraints.iter().any(|c| !c.conclusive) {
+        return note
+            + "\nThat is too few to tell how the model does on new data. Give more samples.";
+    }
     // The policy fits the training rows, whose mean is itself off by this much.
     let drift = |estimate: &Estimate| {
         estimate.half_width.unwrap_or(0.0) * (tested as f64 / training as f64).sqrt()

@@ -111,3 +111,22 @@ fn gains_from_a_file_may_be_zero_but_not_negative() {
     write_gains(&desk, "decibels.npz", 2, 20, |a, _| a[15] = -3.0);
     desk.assert_refused("train cmac --data decibels.npz --out other", "sample 7");
 }
+
+#[test]
+fn physical_units_and_faint_signals_are_solved() {
+    let desk = Desk::new();
+    let physical =
+        "--set cmac.direct_gain=1e-10 --set cmac.cross_gain=1e-11 --set cmac.noise_power=1e-13";
+    let scaled = "--set cmac.power_budget_db=-25 --set cmac.interference_limit=5e-15";
+    assert_within(
+        objective(&desk.json(&format!("train cmac {physical} {scaled} --out a"))),
+        1.183,
+        0.005,
+    );
+    // By quadrature. Only about one slot in 10,000 is used, so the estimate is rough.
+    assert_within(
+        objective(&desk.json("train cmac --set cmac.power_budget_db=-60 --out b")),
+        2.0e-5,
+        0.3,
+    );
+}

@@ -177,3 +177,31 @@ fn settings_out_of_range_are_refused() {
     desk.assert_refused("bench hybrid --batch 0", "batch is 0");
     desk.assert_refused("train uplink --engine fused --out run", "no fused engine");
 }
+
+#[test]
+fn apply_and_eval_read_a_file_as_training_did() {
+    let desk = desk_with(|_, _, _| ());
+    desk.json(&format!("{TRAIN} --conjugate --set channel.holdout=0"));
+    assert_eq!(desk.json("eval run --data h.npz")["constraints_met"], true);
+    assert_eq!(desk.run("eval run --data h.npz --no-conjugate").code, Some(3));
+    assert!(desk.run("apply run --data h.npz --out g.npz").stderr.contains(", conjugated"));
+    desk.assert_refused("eval run --set channel.holdout=0.9", "a trained model fixes that");
+}
+
+#[test]
+fn too_few_test_samples_verify_nothing() {
+    let desk = Desk::new();
+    desk.write_channels("h.npz", &fresh(&Geometry::random(12, 3, 2).unwrap(), 30), 3, 12);
+    assert!(desk.run(TRAIN).stdout.contains("unverified"));
+}
+
+#[test]
+fn steps_too_short_to_move_are_not_convergence() {
+    let desk = desk_with(|_, _, _| ());
+    for setting in ["train.tau=1e6", "train.gamma.scale=1e-9"] {
+        let summary = desk.json(&format!(
+            "{TRAIN} --set hybrid.init=random --set train.max_steps=250 --set {setting}"
+        ));
+        assert_eq!(summary["status"], "not_converged");
+    }
+}

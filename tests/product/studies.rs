@@ -77,6 +77,9 @@ fn a_sweep_follows_its_key() {
     );
     assert_within(capacities[2], 1.183, 0.005);
     assert_self_contained(&desk.text("curve/report.html"), 1);
+    let lists = desk
+        .json("sweep uplink --key uplink.rate_targets_bits --values [1,1,1],[1,1,2] --out lists");
+    assert_eq!(lists["points"][1]["value"], serde_json::json!([1, 1, 2]));
     desk.assert_refused("sweep cmac --key cmac.users --values 2,0 --out other", "users");
 }
 

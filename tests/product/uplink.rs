@@ -61,3 +61,19 @@ fn too_many_users_for_one_antenna_end_infeasible() {
         "infeasible"
     );
 }
+
+#[test]
+fn nearly_collinear_users_cross_the_interference_plateau() {
+    let desk = Desk::new();
+    let user = |angle: f64| format!("[[channel.users]]\nangles_deg = [{angle}]\npowers = [1]\n");
+    desk.write(
+        "c.toml",
+        format!(
+            "problem = 'uplink'\nuplink.rate_targets_bits = 6\nchannel.antennas = 4\n{}{}",
+            user(10.0),
+            user(10.3)
+        ),
+    );
+    // By Monte Carlo in NumPy, a power of 8e4 each gives 6.01 bit.
+    assert_within(objective(&desk.json("train c.toml --out run")), 1.6e5, 0.05);
+}

@@ -37,6 +37,7 @@ impl Domain {
 
     /// The point of the domain nearest to `point`.
     pub fn project(&self, point: &[f64], solver: Solver) -> Result<Vec<f64>, Error> {
+        solver.require_compiled()?;
         self.validate(point.len())?;
         require(point.iter().all(|x| x.is_finite()), || {
             "the point has an entry that is not finite; give finite numbers".into()

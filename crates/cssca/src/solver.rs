@@ -1,3 +1,4 @@
+use crate::error::{Error, require};
 use crate::surrogate::{NEGLIGIBLE, Surrogate};
 use serde::{Deserialize, Serialize};
 
@@ -7,19 +8,14 @@ use serde::{Deserialize, Serialize};
 #[non_exhaustive]
 pub enum Solver {
     /// Newton's method on the dual, each step a small quadratic programme for OSQP.
-    #[cfg(feature = "osqp")]
     Osqp,
     /// Clarabel's interior-point method on second-order cones.
-    #[cfg(feature = "clarabel")]
     Clarabel,
 }
 
 impl Default for Solver {
     fn default() -> Self {
-        #[cfg(feature = "osqp")]
-        return Self::Osqp;
-        #[cfg(not(feature = "osqp"))]
-        return Self::Clarabel;
+        if cfg!(feature = "osqp") { Self::Osqp } else { Self::Clarabel }
     }
 }
 
@@ -54,14 +50,28 @@ pub(crate) fn strictly_feasible(constraints: &[f64], magnitudes: &[f64]) -> bool
 }
 
 impl Solver {
+    pub(crate) fn require_compiled(self) -> Result<(), Error> {
+        let (compiled, feature) = match self {
+            Self::Osqp => (cfg!(feature = "osqp"), "osqp"),
+            Self::Clarabel => (cfg!(feature = "clarabel"), "clarabel"),
+        };
+        require(compiled, || {
+            format!(
+                "the solver {feature} is not compiled in; build with `--features {feature}`, or leave `solver` out"
+            )
+        })
+    }
+
     /// `guess` holds the multipliers of the previous objective update.
     #[cfg_attr(not(feature = "osqp"), expect(unused_variables))]
     pub(crate) fn solve(self, surrogate: &Surrogate, guess: &[f64]) -> Solution {
-        match self {
-            #[cfg(feature = "osqp")]
-            Self::Osqp => crate::dual::solve(surrogate, guess),
-            #[cfg(feature = "clarabel")]
-            Self::Clarabel => crate::conic::solve(surrogate),
+        #[cfg(all(feature = "osqp", feature = "clarabel"))]
+        if self == Self::Clarabel {
+            return crate::conic::solve(surrogate);
         }
+        #[cfg(feature = "osqp")]
+        return crate::dual::solve(surrogate, guess);
+        #[cfg(not(feature = "osqp"))]
+        return crate::conic::solve(surrogate);
     }
 }

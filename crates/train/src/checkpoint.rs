@@ -21,6 +21,7 @@ struct Run {
 struct Counters {
     steps: usize,
     averaged: usize,
+    travel: f64,
     converged: bool,
 }
 
@@ -45,7 +46,12 @@ impl Trainer {
         )?;
         archive.set(
             "counters",
-            &Counters { steps: state.steps, averaged: checks.count, converged: checks.converged },
+            &Counters {
+                steps: state.steps,
+                averaged: checks.count,
+                travel: checks.travel,
+                converged: checks.converged,
+            },
         )?;
         archive.set("scales", scales)?;
 
@@ -119,6 +125,7 @@ impl Trainer {
         state.steps = counters.steps;
         trainer.long_term.optimiser.restore(state)?;
         (trainer.checks.count, trainer.checks.converged) = (counters.averaged, counters.converged);
+        trainer.checks.travel = counters.travel;
         trainer.checks.best_score = Score { violation: scores[0], objective: scores[1] };
         trainer.checks.last_score = Score { violation: scores[2], objective: scores[3] };
         let record = |row: &[f64]| Record {

@@ -27,41 +27,37 @@ impl Curvature {
         }
     }
 
-    /// Takes in a batch's Jacobian with this weight, and writes the table of τ.
-    pub(crate) fn update(
-        &mut self,
-        iterate: &[f64],
-        jacobian: &[f64],
-        weight: f64,
-        tau: &mut [f64],
-    ) {
+    /// Takes in an iterate and its batch's Jacobian with this weight.
+    pub(crate) fn update(&mut self, iterate: &[f64], jacobian: &[f64], weight: f64) {
         self.squares
             .iter_mut()
             .zip(jacobian)
             .for_each(|(square, g)| *square += weight * (g * g - *square));
-        let mut steps = Vec::with_capacity(iterate.len());
-        for (j, (&z, size)) in iterate.iter().zip(&mut self.sizes).enumerate() {
-            // The memory of its size lets a variable cross zero, or leave a bound at zero.
+        // This slower memory of its size lets a variable cross zero, or leave a bound at zero.
+        for (size, z) in self.sizes.iter_mut().zip(iterate).filter(|(_, z)| **z != 0.0) {
+            *size += 0.5 * weight.min(0.5) * (z.abs() - *size);
+        }
+    }
+
+    /// The table of τ at an iterate.
+    pub(crate) fn tau(&self, iterate: &[f64]) -> Vec<f64> {
+        let step = |j: usize| {
             let (lower, upper) = self.bounds[j];
-            if z != 0.0 {
-                *size += 0.5 * weight.min(0.5) * (z.abs() - *size);
-            }
-            steps.push(
-                self.fixed[j].unwrap_or((0.5 * z.abs().max(*size)).min(upper - lower)).max(1e-100),
+            let relative = 0.5 * iterate[j].abs().max(self.sizes[j]);
+            self.fixed[j].unwrap_or(relative.min(upper - lower)).max(1e-100)
+        };
+        let steps: Vec<f64> = (0..iterate.len()).map(step).collect();
+        let mut tau = Vec::with_capacity(self.squares.len());
+        for squares in self.squares.chunks(steps.len().max(1)) {
+            // By how much the function changes over a large step in each variable.
+            let changes: Vec<f64> =
+                squares.iter().zip(&steps).map(|(square, step)| square.sqrt() * step).collect();
+            let floor = SHARED * changes.iter().sum::<f64>() / steps.len() as f64 + 1e-12;
+            tau.extend(
+                changes.iter().zip(&steps).map(|(change, step)| (change + floor) / (step * step)),
             );
         }
-        for (tau, squares) in
-            tau.chunks_mut(steps.len().max(1)).zip(self.squares.chunks(steps.len().max(1)))
-        {
-            tau.iter_mut()
-                .zip(squares)
-                .zip(&steps)
-                .for_each(|((change, square), step)| *change = square.sqrt() * step);
-            let floor = SHARED * tau.iter().sum::<f64>() / steps.len() as f64 + 1e-12;
-            tau.iter_mut()
-                .zip(&steps)
-                .for_each(|(change, step)| *change = (*change + floor) / (step * step));
-        }
+        tau
     }
 
     pub(crate) fn typical_slope(&self, function: usize, variable: usize) -> f64 {

@@ -1,7 +1,7 @@
 use crate::error::require;
 use crate::moments::Moments;
 use crate::scales::{TOLERANCE, stated_size};
-use crate::task::require_width;
+use crate::task::{CHECK_SAMPLES, require_width};
 use crate::{Error, Settings};
 use std::fmt;
 use unroll::{Constraint, Definition, Policy, Purpose, Source};
@@ -48,8 +48,12 @@ pub struct ConstraintEstimate {
     pub violation: f64,
     /// The violation that still counts as met.
     pub tolerance: f64,
-    /// Whether the violation is within the tolerance plus three standard errors.
+    /// Whether the violation is within the tolerance plus the sampling error, which is taken as
+    /// one and a half times the interval's half-width.
     pub met: bool,
+    /// False if the test samples are too few to tell: the interval crosses the bound, and its
+    /// half-width is over a quarter of the bound and over the tolerance.
+    pub conclusive: bool,
 }
 
 /// Enough samples for a standard error of a quarter of each tolerance.
@@ -135,67 +139,89 @@ impl Evaluation {
                 &values,
             )
         };
-        let mut moments = test(settings.test_samples.unwrap_or(if source.split().is_some() {
-            usize::MAX
-        } else {
-            4096
-        }))?;
+        let fixed_count = settings.test_samples.or(source.split().map(|_| usize::MAX));
+        let mut moments = test(fixed_count.unwrap_or(CHECK_SAMPLES))?;
         require(moments.means.iter().all(|mean| mean.is_finite()), || {
             "the rule gave a value that is not finite".into()
         })?;
-        let tolerance = |(i, c): (usize, &Constraint)| {
-            c.tolerance
-                .unwrap_or(TOLERANCE * stated_size(c).unwrap_or(moments.deviation(i + 1).max(0.01)))
-        };
-        let tolerances = tolerances
-            .unwrap_or_else(|| definition.constraints.iter().enumerate().map(tolerance).collect());
-        if settings.test_samples.is_none() && source.split().is_none() {
-            // The objective is to be known to about 0.3%.
-            let for_objective =
-                (300.0 * moments.deviation(0) / moments.size(0).unwrap_or(1.0)).powi(2) as usize;
-            moments = test(
-                samples_needed(&moments, &tolerances)
-                    .max(for_objective.next_power_of_two())
-                    .min(most_samples(source.width(), fast)),
-            )?;
+        let tolerances = tolerances.unwrap_or_else(|| default_tolerances(definition, &moments));
+        if fixed_count.is_none() {
+            // The objective is to be known to 0.1%, or to 0.3% where samples are dear.
+            let precision = if fast { 1000.0 } else { 300.0 };
+            let for_objective = (precision * moments.deviation(0) / moments.size(0).unwrap_or(1.0))
+                .powi(2) as usize;
+            let needed =
+                samples_needed(&moments, &tolerances).max(for_objective.next_power_of_two());
+            moments = test(needed.min(most_samples(source.width(), fast)))?;
         }
-
-        let estimate = |function: usize, unit: &str, factor: f64| Estimate {
-            name: definition.name(function).into(),
-            unit: unit.into(),
-            mean: factor * moments.means[function],
-            half_width: (moments.count > 1).then(|| {
-                factor * interval_factor(moments.count - 1) * moments.standard_error(function)
-            }),
-        };
         // A dataset's training rows, to which the policy was fitted, are a sample too.
         let widening = source
             .split()
             .map_or(1.0, |(training, held_out)| (1.0 + held_out as f64 / training as f64).sqrt());
-        let constraint = |(i, c): (usize, &Constraint)| {
-            let (estimate, factor) = (estimate(i + 1, &c.unit, c.unit_factor), c.unit_factor);
-            let (violation, tolerance) = (
-                factor * definition.standard_form(i + 1, moments.means[i + 1]),
-                factor * tolerances[i],
-            );
-            let met =
-                violation <= tolerance + 3.0 / 1.96 * widening * estimate.half_width.unwrap_or(0.0);
-            ConstraintEstimate {
-                name: c.name.clone(),
-                estimate,
-                bound: factor * c.bound,
-                at_least: c.at_least,
-                violation,
-                tolerance,
-                met,
-            }
-        };
-        let constraints = definition.constraints.iter().enumerate().map(constraint).collect();
+        let constraint =
+            |i| ConstraintEstimate::new(definition, &moments, i, tolerances[i], widening);
         Ok(Self {
             samples: moments.count,
-            objective: estimate(0, &definition.objective_unit, 1.0),
-            constraints,
+            objective: Estimate::new(definition, &moments, 0, &definition.objective_unit, 1.0),
+            constraints: (0..tolerances.len()).map(constraint).collect(),
         })
+    }
+}
+
+fn default_tolerances(definition: &Definition, moments: &Moments) -> Vec<f64> {
+    let tolerance = |(i, constraint): (usize, &Constraint)| {
+        let size = stated_size(constraint).unwrap_or(moments.deviation(i + 1).max(0.01));
+        constraint.tolerance.unwrap_or(TOLERANCE * size)
+    };
+    definition.constraints.iter().enumerate().map(tolerance).collect()
+}
+
+impl Estimate {
+    fn new(
+        definition: &Definition,
+        moments: &Moments,
+        function: usize,
+        unit: &str,
+        factor: f64,
+    ) -> Self {
+        let half_width =
+            || factor * interval_factor(moments.count - 1) * moments.standard_error(function);
+        Self {
+            name: definition.name(function).into(),
+            unit: unit.into(),
+            mean: factor * moments.means[function],
+            half_width: (moments.count > 1).then(half_width),
+        }
+    }
+}
+
+impl ConstraintEstimate {
+    fn new(
+        definition: &Definition,
+        moments: &Moments,
+        i: usize,
+        tolerance: f64,
+        widening: f64,
+    ) -> Self {
+        let Constraint { name, bound, at_least, unit, unit_factor: factor, .. } =
+            &definition.constraints[i];
+        let estimate = Estimate::new(definition, moments, i + 1, unit, *factor);
+        let violation = factor * definition.standard_form(i + 1, moments.means[i + 1]);
+        let (bound, tolerance) = (factor * bound, factor * tolerance);
+        let met = violation <= tolerance + 1.5 * widening * estimate.half_width.unwrap_or(0.0);
+        let precise =
+            |width: f64| width <= tolerance.max(0.25 * bound.abs()) || violation + width < 0.0;
+        let conclusive = estimate.half_width.is_some_and(precise);
+        Self {
+            name: name.clone(),
+            estimate,
+            bound,
+            at_least: *at_least,
+            violation,
+            tolerance,
+            met,
+            conclusive,
+        }
     }
 }
 
@@ -240,7 +266,11 @@ impl fmt::Display for Evaluation {
                 "\n{:width$}  {:24}  {goal:16}  {}",
                 c.name,
                 c.estimate,
-                if c.met { "met" } else { "NOT MET" }
+                match (c.met, c.conclusive) {
+                    (false, _) => "NOT MET",
+                    (true, true) => "met",
+                    (true, false) => "unverified: too few test samples",
+                }
             )?;
         }
         Ok(())

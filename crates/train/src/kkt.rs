@@ -13,7 +13,7 @@ use unroll::{Policy, Purpose, Source};
 pub struct Kkt {
     /// The projected gradient in `y` of the short-term objective, relative to the sizes of both.
     pub short_term: f64,
-    /// The largest short-term constraint `h_j`, or 0 if none is violated.
+    /// The largest distance of a decision from its set and from `h_j ≤ 0`, relative to its size.
     pub short_term_violation: f64,
     /// The projected gradient in `x` of the Lagrangian at fixed `y`: the relative change of the
     /// objective over one large step.

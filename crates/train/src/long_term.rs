@@ -17,7 +17,6 @@ pub(crate) struct LongTerm {
     /// The multipliers' place in `z`.
     multipliers: Range<usize>,
     jacobian: Jacobian,
-    tau: Vec<f64>,
 }
 
 /// A multiplier is idle if a factor of e in it moves its constraint by less than this of its size.
@@ -102,7 +101,6 @@ impl LongTerm {
             curvature: Curvature::new(&steps, bounds, definition.functions()),
             multipliers: start.x.len()..start.x.len() + start.multipliers.len(),
             jacobian: Jacobian::default(),
-            tau: vec![0.0; definition.functions() * start.size()],
             network: network.clone(),
             settings: settings.clone(),
             scales: scales.clone(),
@@ -139,7 +137,9 @@ impl LongTerm {
     }
 
     /// One step of the paper's Algorithm 1. An error leaves the state as it was.
-    pub(crate) fn step(&mut self, samples: &[f64]) -> Result<(), Error> {
+    ///
+    /// Returns how far the step could move, as a share of a full one with τ from the gradients.
+    pub(crate) fn step(&mut self, samples: &[f64]) -> Result<f64, Error> {
         let (point, definition, t) = (self.point(), self.network.definition(), self.steps());
         self.network.jacobian(&point, samples, &mut self.jacobian)?;
         let Jacobian { values, gradients, .. } = &mut self.jacobian;
@@ -160,49 +160,51 @@ impl LongTerm {
         }
 
         let gamma = self.settings.gamma.at(t);
+        self.curvature.update(
+            self.optimiser.iterate(),
+            gradients,
+            (0.5 * gamma).max(1.0 / (t + 1) as f64),
+        );
+        let natural = self.curvature.tau(self.optimiser.iterate());
         if self.settings.tau.is_none() {
-            let weight = (0.5 * gamma).max(1.0 / (t + 1) as f64);
-            self.curvature.update(self.optimiser.iterate(), gradients, weight, &mut self.tau);
-            self.optimiser.set_tau(&self.tau)?;
+            self.optimiser.set_tau(&natural)?;
         }
         let step = self.optimiser.step(values, gradients)?;
         if self.settings.tau.is_none() && self.settings.log_multipliers {
             self.move_idle_multipliers(step.update, gamma)?;
         }
-        Ok(())
+        let freedom = self.settings.tau.map_or(1.0, |tau| {
+            natural.iter().map(|natural| (natural / tau).min(1.0)).sum::<f64>()
+                / natural.len().max(1) as f64
+        });
+        Ok(if step.solved { gamma * freedom } else { 0.0 })
     }
 
     /// Where the policy ignores a multiplier or has saturated, no gradient can move it. It then
     /// follows the surrogate problem's multiplier, which equals it at a KKT point.
     fn move_idle_multipliers(&mut self, update: Update, gamma: f64) -> Result<(), Error> {
-        let size = |function| {
-            self.scales.of_function(function) / divisor(&self.settings, &self.scales, function)
+        let divisor = |function| divisor(&self.settings, &self.scales, function);
+        let is_idle = |&i: &usize| {
+            let slope = self.curvature.typical_slope(i + 1, self.multipliers.start + i);
+            slope * divisor(i + 1) < IDLE_SLOPE * self.scales.constraints[i].size
         };
-        let idle = |&i: &usize| {
-            self.curvature.typical_slope(i + 1, self.multipliers.start + i)
-                < IDLE_SLOPE * size(i + 1)
-        };
-        let idle: Vec<usize> = (0..self.multipliers.len()).filter(idle).collect();
+        let idle: Vec<usize> = (0..self.multipliers.len()).filter(is_idle).collect();
         if idle.is_empty() {
             return Ok(());
         }
         let mut state = self.optimiser.state().clone();
         for i in idle {
-            let (log, guess) =
-                (&mut state.iterate[self.multipliers.start + i], self.scales.constraints[i].guess);
-            let price = log.exp();
+            let log = &mut state.iterate[self.multipliers.start + i];
+            let (price, guess) = (log.exp(), self.scales.constraints[i].guess);
             let target = match update {
-                Update::Objective => {
-                    state.multipliers[i] * divisor(&self.settings, &self.scales, 0)
-                        / divisor(&self.settings, &self.scales, i + 1)
-                }
-                _ if state.values[i + 1] > 0.0 => {
-                    (2.0 * price).clamp(guess, price.max(1e3 * guess))
-                }
+                Update::Objective => state.multipliers[i] * divisor(0) / divisor(i + 1),
+                // A feasibility update has no prices. A violated constraint's rises, within reason.
+                _ if state.values[i + 1] > 0.0 && price < 1e3 * guess => guess.max(2.0 * price),
                 _ => price,
             };
-            *log =
-                (price + gamma * (target - price)).clamp(0.5 * price, guess.max(2.0 * price)).ln();
+            // One step may halve or double it, or lift it straight back to the guess.
+            let (least, most) = (0.5 * price, guess.max(2.0 * price));
+            *log = (price + gamma * (target - price)).clamp(least, most).ln();
         }
         Ok(self.optimiser.restore(state)?)
     }

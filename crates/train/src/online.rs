@@ -8,6 +8,30 @@ use unroll::{Network, Point, Policy, Source};
 /// The first 32 samples set the scales. After that each call to [`feed`](Self::feed) is one step.
 /// With the default schedules the policy converges; with [constant](cssca::Schedule::constant)
 /// ones it tracks statistics that change.
+///
+/// ```
+/// use pdd_ssca_train::{Online, Settings};
+/// use unroll::{ClosedForm, Definition, Expr, Network, Problem, Variable};
+///
+/// struct Mean;
+///
+/// impl Problem for Mean {
+///     fn definition(&self) -> Definition {
+///         Definition::minimise("error").sample_width(1).decisions(1).variables([Variable::new(1.0)])
+///     }
+///     fn functions(&self, x: &Expr, y: &Expr, _sample: &Expr) -> Vec<Expr> {
+///         vec![(x - y).square()]
+///     }
+/// }
+///
+/// let network = Network::new(Mean, ClosedForm::new(|_, _, sample| sample.clone()))?;
+/// let mut online = Online::new(network, Settings::default())?;
+/// for frame in 0..500 {
+///     online.feed(&[f64::from(4 + frame % 3)])?;
+/// }
+/// assert!((online.policy()?.point().x[0] - 5.0).abs() < 0.2);
+/// # Ok::<(), pdd_ssca_train::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Online {
     network: Network,
@@ -37,7 +61,7 @@ impl Online {
     /// Learns from one or more row-major samples. After an error, all is as it was before.
     pub fn feed(&mut self, samples: &[f64]) -> Result<(), Error> {
         if let Some(long_term) = &mut self.long_term {
-            return long_term.step(samples);
+            return long_term.step(samples).map(drop);
         }
         // Refuses bad samples now, while the caller can still tell which they are.
         self.network.values(&self.point(), samples)?;

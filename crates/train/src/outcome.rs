@@ -37,8 +37,9 @@ pub struct Record {
 pub enum Status {
     /// The constraints are met, and the objective had stopped improving.
     Converged,
-    /// The constraints are met, but the steps ran out before the objective was seen to settle.
-    StepLimit,
+    /// The constraints are met, but the objective was not seen to settle, or a constraint was
+    /// left with room that costs over 1% of it.
+    NotConverged,
     /// No policy was found that meets these constraints together on the training samples.
     Infeasible(Vec<String>),
     /// These constraints fail on the test samples, by more than tolerance and sampling error.
@@ -48,7 +49,7 @@ pub enum Status {
 impl Status {
     /// Whether the policy meets its constraints.
     pub fn constraints_met(&self) -> bool {
-        matches!(self, Self::Converged | Self::StepLimit)
+        matches!(self, Self::Converged | Self::NotConverged)
     }
 }
 
@@ -56,9 +57,9 @@ impl fmt::Display for Status {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Converged => write!(f, "converged, constraints met"),
-            Self::StepLimit => write!(
+            Self::NotConverged => write!(
                 f,
-                "not converged at the step limit, constraints met; more steps may improve the objective"
+                "not converged, constraints met; more steps or samples may improve the objective"
             ),
             Self::Infeasible(names) => write!(
                 f,
@@ -67,7 +68,7 @@ impl fmt::Display for Status {
             ),
             Self::Missed(names) => write!(
                 f,
-                "constraints not met on the test samples: {}; train and calibrate on more samples",
+                "not met on the test samples: {}; train and calibrate on more samples, or with more layers",
                 names.join(" and ")
             ),
         }

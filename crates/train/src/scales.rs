@@ -34,10 +34,13 @@ const BLIND_REACH: f64 = 1e30;
 const MEASURED_REACH: f64 = 1e12;
 
 impl ConstraintScale {
-    fn new(constraint: &Constraint, size: f64, guess: f64, reach: f64) -> Self {
-        let (guess, reach) =
-            constraint.multiplier.map_or((guess, reach), |stated| (stated, STATED_REACH));
-        let floor = constraint.least_multiplier.unwrap_or(guess / reach);
+    fn new(constraint: &Constraint, size: f64, objective: f64, blind: bool) -> Self {
+        let (guess, reach) = match constraint.multiplier {
+            Some(stated) => (stated, STATED_REACH),
+            None => (objective / size, if blind { BLIND_REACH } else { MEASURED_REACH }),
+        };
+        let least = constraint.least_multiplier.filter(|_| !blind);
+        let floor = least.map_or(guess / reach, |least| least * objective / size);
         let (guess, tolerance) =
             (guess.max(floor), constraint.tolerance.unwrap_or(TOLERANCE * size));
         Self { size, tolerance, guess, floor, cap: guess * reach }
@@ -45,15 +48,17 @@ impl ConstraintScale {
 }
 
 impl Scales {
+    /// `blind` says that the pilot is at an arbitrary point, and will be [refined](Self::refine).
     pub(crate) fn measure(
         definition: &Definition,
         pilot: &Moments,
         objective: Option<f64>,
+        blind: bool,
     ) -> Self {
         let objective = objective.or(pilot.size(0)).unwrap_or(1.0);
         let scale = |(i, constraint): (usize, &Constraint)| {
             let size = stated_size(constraint).or(pilot.size(i + 1)).unwrap_or(1.0);
-            ConstraintScale::new(constraint, size, objective / size, BLIND_REACH)
+            ConstraintScale::new(constraint, size, objective, blind)
         };
         Self {
             objective,
@@ -75,7 +80,7 @@ impl Scales {
             // A function with no spread is near 0 here just because the constraint now holds.
             let spread = pilot.size(i + 1).filter(|_| pilot.deviation(i + 1) > 1e-9 * scale.size);
             let size = stated_size(constraint).or(spread).unwrap_or(scale.size);
-            *scale = ConstraintScale::new(constraint, size, self.objective / size, MEASURED_REACH);
+            *scale = ConstraintScale::new(constraint, size, self.objective, false);
         }
     }
 

@@ -9,9 +9,11 @@ use serde::{Deserialize, Serialize};
 pub struct Settings {
     #[serde(skip)]
     pub(crate) seed: u64,
-    pub(crate) steps: Option<usize>,
+    #[doc(hidden)]
+    pub steps: Option<usize>,
     pub(crate) max_steps: usize,
-    pub(crate) batch: usize,
+    #[doc(hidden)]
+    pub batch: usize,
     pub(crate) other_starts: bool,
     pub(crate) rho: Schedule,
     pub(crate) gamma: Schedule,
@@ -22,8 +24,10 @@ pub struct Settings {
     pub(crate) warm_start: bool,
     pub(crate) average: bool,
     pub(crate) calibrate: bool,
-    pub(crate) calibration_samples: Option<usize>,
-    pub(crate) test_samples: Option<usize>,
+    #[doc(hidden)]
+    pub calibration_samples: Option<usize>,
+    #[doc(hidden)]
+    pub test_samples: Option<usize>,
     pub(crate) solver: Solver,
 }
 
@@ -126,7 +130,11 @@ impl Settings {
                 )
             })?;
         }
-        cssca::Cssca::builder(Vec::new(), 0).rho(self.rho).gamma(self.gamma).build()?;
+        cssca::Cssca::builder(Vec::new(), 0)
+            .rho(self.rho)
+            .gamma(self.gamma)
+            .solver(self.solver)
+            .build()?;
         Ok(())
     }
 

@@ -4,9 +4,13 @@ use crate::error::require;
 use crate::evaluation::{most_samples, samples_needed};
 use crate::long_term::domain;
 use crate::moments::Moments;
-use crate::scales::Scales;
+use crate::scales::{Scales, TOLERANCE};
 use crate::{Error, Evaluation, Record, Settings, Status, Trained};
 use unroll::{Network, Pass, Point, Policy, Purpose, Source};
+
+/// The samples for a first look, and those on which progress is judged.
+pub(crate) const FEW_SAMPLES: usize = 512;
+pub(crate) const CHECK_SAMPLES: usize = 4096;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Task {
@@ -45,19 +49,20 @@ impl Task {
         if task.network.uses_gradients() {
             task.network.check_gradients(&start, &task.pilot(16).to_vec())?;
         }
-        let pilot = Moments::at(&task.network, &start, task.pilot(512))?;
-        task.scales =
-            Scales::measure(task.network.definition(), &pilot, task.settings.objective_scale);
+        let warm_start = from.is_none() && task.settings.warm_start;
+        let (definition, objective) = (task.network.definition(), task.settings.objective_scale);
+        let pilot = Moments::at(&task.network, &start, task.pilot(FEW_SAMPLES))?;
+        task.scales = Scales::measure(definition, &pilot, objective, warm_start);
         if from.is_none() {
             start.multipliers = task.scales.constraints.iter().map(|scale| scale.guess).collect();
         }
-        if from.is_none() && task.settings.warm_start {
+        if warm_start {
             start = task.warm_start(&start)?;
-            let pilot = Moments::at(&task.network, &start, task.pilot(512))?;
-            task.scales.refine(task.network.definition(), &pilot, task.settings.objective_scale);
-            for (multiplier, scale) in start.multipliers.iter_mut().zip(&task.scales.constraints) {
-                *multiplier = multiplier.clamp(scale.floor, scale.cap);
-            }
+            let pilot = Moments::at(&task.network, &start, task.pilot(FEW_SAMPLES))?;
+            task.scales.refine(definition, &pilot, objective);
+        }
+        for (multiplier, scale) in start.multipliers.iter_mut().zip(&task.scales.constraints) {
+            *multiplier = multiplier.clamp(scale.floor, scale.cap);
         }
         Ok((task, start))
     }
@@ -98,8 +103,13 @@ impl Task {
         steps: usize,
         history: Vec<Record>,
     ) -> Result<Trained, Error> {
-        let (point, conflict) =
-            if self.settings.calibrate { self.calibrate(&point)? } else { (point, Vec::new()) };
+        let (point, conflict, tight) = if self.settings.calibrate {
+            let found = self.calibrate(&point)?;
+            let (conflict, tight) = (self.conflict(&found)?, self.is_tight(&found));
+            (found.point, conflict, tight)
+        } else {
+            (point, Vec::new(), true)
+        };
         let policy = Policy::new(self.network.clone(), point)?;
         let evaluation = Evaluation::with_tolerances(
             &policy,
@@ -107,18 +117,24 @@ impl Task {
             &self.settings,
             Some(self.tolerances()),
         )?;
-        let missed: Vec<String> =
+
+        let mut missed: Vec<String> =
             evaluation.constraints.iter().filter(|c| !c.met).map(|c| c.name.clone()).collect();
+        let count = ((1 << 18) / self.source.width()).clamp(1, 1024).min(evaluation.samples);
+        let samples = self.source.pass(self.settings.seed, Purpose::Test, count).to_vec();
+        if self.network.short_term_violation(policy.point(), &samples)? > TOLERANCE {
+            missed.push("the short-term constraints".into());
+        }
         let status = if !conflict.is_empty() {
             Status::Infeasible(
                 conflict.iter().map(|&i| evaluation.constraints[i].name.clone()).collect(),
             )
         } else if !missed.is_empty() {
             Status::Missed(missed)
-        } else if converged {
+        } else if converged && tight {
             Status::Converged
         } else {
-            Status::StepLimit
+            Status::NotConverged
         };
         Ok(Trained { policy, status, evaluation, steps, history })
     }

@@ -23,6 +23,8 @@ pub(crate) struct Checks {
     /// The sum of the iterates since the last check, and their number.
     pub(crate) sum: Vec<f64>,
     pub(crate) count: usize,
+    /// How many full steps those were worth.
+    pub(crate) travel: f64,
     pub(crate) best: Point,
     pub(crate) best_score: Score,
     pub(crate) last_score: Score,
@@ -33,6 +35,7 @@ impl Checks {
     pub(crate) fn restart_mean(&mut self) {
         self.sum.fill(0.0);
         self.count = 0;
+        self.travel = 0.0;
     }
 }
 
@@ -46,6 +49,19 @@ pub(crate) struct Score {
 const FIRST_CHECK: usize = 100;
 /// Training has converged when doubling the steps improves the objective by less than this share.
 const LEAST_GAIN: f64 = 2e-3;
+
+/// Steps that could not have gone this far say nothing about convergence. The paper's γ gives 10.
+const LEAST_TRAVEL: f64 = 0.5;
+
+/// Every step of the first 10,000, every fourth of the next 10,000, then every ninth, and so on.
+fn is_recorded(step: usize) -> bool {
+    step.is_multiple_of(step.div_ceil(10_000).pow(2))
+}
+
+/// The limit, its half, its quarter and so on.
+fn is_checked(step: usize, limit: usize) -> bool {
+    (0..usize::BITS).any(|halvings| limit >> halvings == step) && step >= FIRST_CHECK.min(limit / 2)
+}
 
 impl Trainer {
     /// Checks the input, chooses the scales and the starting point, and fits the first multipliers.
@@ -77,6 +93,7 @@ impl Trainer {
         let checks = Checks {
             sum: vec![0.0; start.size()],
             count: 0,
+            travel: 0.0,
             best: start,
             best_score: unknown,
             last_score: unknown,
@@ -96,16 +113,12 @@ impl Trainer {
     /// Takes one step on a fresh batch.
     pub fn step(&mut self) -> Result<(), Error> {
         self.advance()?;
-        let (step, limit) = (self.steps(), self.step_limit());
-        if step.is_multiple_of(step.div_ceil(10_000).pow(2)) {
-            self.history.push(Record {
-                step,
-                estimates: self.long_term.estimates(),
-                multipliers: self.point().multipliers,
-            });
+        let step = self.steps();
+        if is_recorded(step) {
+            let (estimates, multipliers) = (self.long_term.estimates(), self.point().multipliers);
+            self.history.push(Record { step, estimates, multipliers });
         }
-        let halved = (0..usize::BITS).any(|halvings| limit >> halvings == step);
-        if halved && (step >= FIRST_CHECK || step >= limit / 2) {
+        if is_checked(step, self.step_limit()) {
             self.check()?;
         }
         Ok(())
@@ -114,7 +127,7 @@ impl Trainer {
     pub(crate) fn advance(&mut self) -> Result<(), Error> {
         let settings = &self.task.settings;
         self.task.source.batch(settings.seed, self.steps(), settings.batch, &mut self.batch);
-        self.long_term.step(&self.batch)?;
+        self.checks.travel += self.long_term.step(&self.batch)?;
         self.checks
             .sum
             .iter_mut()
@@ -182,7 +195,8 @@ impl Trainer {
             (true, true) => score.violation > 0.99 * last.violation,
             _ => false,
         };
-        checks.converged = settled && self.long_term.steps() >= 2 * FIRST_CHECK;
+        checks.converged =
+            settled && checks.travel >= LEAST_TRAVEL && self.long_term.steps() >= 2 * FIRST_CHECK;
         // A later mean is nearer its limit, so it wins where the samples cannot tell them apart.
         if score
             <= (Score {

@@ -9,6 +9,7 @@ use std::ops::{Add, Div, Mul, Sub};
 /// are a programming error and panic.
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(hidden)]
 pub struct ComplexMatrices {
     /// The real parts.
     pub re: Tensor<3>,

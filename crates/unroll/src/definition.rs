@@ -18,10 +18,13 @@ pub struct Definition {
     /// The long-term variables `x`.
     pub variables: Vec<Variable>,
     /// Further starting points for `x`.
+    #[doc(hidden)]
     pub other_starts: Vec<Vec<f64>>,
     /// Pairs `(a, b)` that demand `a·x ≤ b`.
+    #[doc(hidden)]
     pub linear_constraints: Vec<(Vec<f64>, f64)>,
     /// Pairs of a function and the Hessian of its convex quadratic part in `x`.
+    #[doc(hidden)]
     pub convex_parts: Vec<(usize, Vec<f64>)>,
     /// The number of values in one sample `ξ`.
     pub sample_width: usize,
@@ -254,7 +257,7 @@ pub struct Constraint {
     pub scale: Option<f64>,
     /// A first guess at its multiplier.
     pub multiplier: Option<f64>,
-    /// The multiplier that it keeps when slack.
+    /// The multiplier that it keeps when slack, in objective sizes per constraint size.
     pub least_multiplier: Option<f64>,
 }
 
@@ -300,6 +303,7 @@ impl Constraint {
     }
 
     /// Sets the multiplier kept when slack, for a policy that is unbounded at a multiplier of 0.
+    /// It is relative: the objective's size over this constraint's counts as 1.
     pub fn least_multiplier(self, least: f64) -> Self {
         Self { least_multiplier: Some(least), ..self }
     }

@@ -47,6 +47,7 @@ pub enum Error {
 
 impl Error {
     /// `Ok` if the condition holds, and otherwise [`Error::Invalid`] with the message.
+    #[doc(hidden)]
     pub fn unless(holds: bool, message: impl FnOnce() -> String) -> Result<(), Self> {
         if holds { Ok(()) } else { Err(Self::Invalid(message())) }
     }

@@ -3,6 +3,7 @@ use std::io::Write;
 use std::path::Path;
 
 /// Writes a file so that it holds either all of `bytes` or what it held before.
+#[doc(hidden)]
 pub fn write_atomically(path: &Path, bytes: &[u8]) -> Result<(), Error> {
     let write = || -> std::io::Result<()> {
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());

@@ -94,6 +94,7 @@ impl ShortTermProblem<'_> {
 
     /// `x` and `λ` once for each replica, and `ξ` once for each sample. Row `r · samples + s`
     /// pairs replica `r` with sample `s`.
+    #[doc(hidden)]
     pub fn factors(&self) -> [Tensor<2>; 3] {
         [self.x.clone(), self.multipliers.clone(), self.samples.clone()]
     }
@@ -119,6 +120,10 @@ impl ShortTermProblem<'_> {
 
     /// Each short-term constraint's value `[rows, 1]` and derivative `[rows, decisions]` at `y`.
     pub fn linearised_constraints(&self, y: &Expr) -> Result<Vec<(Expr, Expr)>, Error> {
+        // The derivative's size is the square of the decisions', so it is not formed for nothing.
+        if self.constraints(y)?.is_empty() {
+            return Ok(Vec::new());
+        }
         let y = Expr::decision(self.as_decisions(y)?);
         let linearise = |h: Expr| Ok((h.tensor().into(), h.gradient(y.width())?.into()));
         self.constraints(&y)?.into_iter().map(linearise).collect()

@@ -160,6 +160,7 @@ impl Source {
     }
 
     /// A checksum of a dataset and its split, or of a model's first samples.
+    #[doc(hidden)]
     pub fn fingerprint(&self) -> u32 {
         let count = if self.split().is_some() { usize::MAX } else { 16 };
         let mut checksum = crc32fast::Hasher::new();

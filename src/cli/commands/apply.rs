@@ -6,7 +6,7 @@ use crate::model::Model;
 use crate::output;
 use crate::summary::{engine_json, merged};
 use arrays::Array;
-use pdd_ssca::{Complex64, Policy, Table};
+use pdd_ssca::{Complex64, Policy, ProblemError, Table};
 use rayon::prelude::*;
 use serde_json::{Map, json};
 
@@ -19,9 +19,9 @@ pub(crate) fn run(args: &Apply, common: &Common) -> Result<Exit> {
     require(!same_file, || {
         format!("--out is the data file {}; choose another name", path.display())
     })?;
-    let (model, _) = Model::load(&args.model)?;
+    let (model, archive) = Model::load(&args.model)?;
     let policy = model.policy(&common.compute()?)?;
-    let table = model.read(path, &args.data)?;
+    let table = model.read(&archive, path, &args.data)?;
 
     let (samples, decisions) = (table.rows(), decide(&policy, &table)?);
     drop(table);
@@ -82,15 +82,26 @@ fn decide(policy: &Policy, table: &FileTable) -> Result<Vec<f64>> {
     let (width, outputs) = (table.width(), policy.network().definition().decisions);
     let chunk = ((1 << 17) / width).max(64);
     let mut decisions = vec![0.0; table.rows() * outputs];
-    decisions.par_chunks_mut(chunk * outputs).enumerate().try_for_each(|(index, out)| -> Result<()> {
-        let (first, mut samples) = (index * chunk, vec![0.0; out.len() / outputs * width]);
-        samples.chunks_mut(width).enumerate().for_each(|(row, sample)| table.fill(first + row, sample));
-        let failed = |cause| {
-            let row = samples.chunks(width).position(|sample| policy.decide(sample).is_err()).unwrap_or(0);
-            Failure(format!("sample {} (counted from 0) is far outside the range of the training data; check its units ({cause})", first + row))
-        };
-        out.copy_from_slice(&policy.decide(&samples).map_err(failed)?);
-        Ok(())
-    })?;
+    let chunks = decisions.par_chunks_mut(chunk * outputs).enumerate();
+    chunks.try_for_each(|(index, out)| decide_rows(policy, table, index * chunk, out))?;
     Ok(decisions)
+}
+
+/// Fills `out` with the decisions for the rows from `first` on.
+fn decide_rows(policy: &Policy, table: &FileTable, first: usize, out: &mut [f64]) -> Result<()> {
+    let (width, rows) = (table.width(), out.len() / policy.network().definition().decisions);
+    let mut samples = vec![0.0; rows * width];
+    for (row, sample) in (first..).zip(samples.chunks_mut(width)) {
+        table.fill(row, sample);
+    }
+    let decisions = policy.decide(&samples);
+    if matches!(decisions, Err(ProblemError::NotFinite(_))) {
+        let row = first
+            + samples.chunks(width).position(|sample| policy.decide(sample).is_err()).unwrap_or(0);
+        return Err(Failure(format!(
+            "sample {row} (counted from 0) overflows the model; check that it has the units of the training data"
+        )));
+    }
+    out.copy_from_slice(&decisions?);
+    Ok(())
 }

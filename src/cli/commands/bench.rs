@@ -62,7 +62,7 @@ fn surrogate_seconds(
     online.feed(&source.pass(0, Purpose::Setup, 256).to_vec())?;
     median(|| {
         step += 1;
-        source.batch(0, step, size.min(20), &mut batch);
+        source.batch(0, step, size, &mut batch);
         let policy = online.policy()?;
         let whole = seconds(|| online.feed(&batch))?;
         Ok((whole - seconds(|| network.jacobian(policy.point(), &batch, &mut jacobian))?).max(0.0))

@@ -39,7 +39,7 @@ impl Identity {
         checkpoint.get::<Map<String, Value>>("identity")?.iter().try_for_each(|(key, then)| {
             let now = self.0.get(key).unwrap_or(&Value::Null);
             require(now == then, || {
-                format!("the config has changed since the checkpoint: `{key}` was {}, and is now {}; restore it to resume, or start again with --force", show(then), show(now))
+                format!("the config has changed since the checkpoint: `{key}` was {}, and is now {}; restore it to resume, or start again with --force instead of --resume", show(then), show(now))
             })
         })
     }

@@ -1,20 +1,26 @@
 use crate::Exit;
 use crate::application::Application;
 use crate::args::{Common, DataArgs, Eval};
-use crate::config::Config;
 use crate::failure::{Failure, Result, require};
-use crate::model::Model;
+use crate::model::{Model, stored_config};
 use crate::output;
 use crate::summary::{
     engine_json, evaluation_json, evaluation_text, kkt_json, merged, sample_note,
 };
 use pdd_ssca::{Archive, Evaluation, Kkt, Settings, Source};
 use serde_json::json;
-use std::path::Path;
 
 /// The keys that describe samples. All others are fixed by the model.
-const SETTABLE: [&str; 5] =
-    ["seed", "train.test_samples", "channel.", "cmac.direct_gain", "cmac.cross_gain"];
+const SETTABLE: [&str; 8] = [
+    "seed",
+    "train.test_samples",
+    "channel.model",
+    "channel.users",
+    "channel.seed",
+    "channel.gains",
+    "cmac.direct_gain",
+    "cmac.cross_gain",
+];
 
 pub(crate) fn run(args: &Eval, common: &Common) -> Result<Exit> {
     let (model, archive) = Model::load(&args.model)?;
@@ -24,9 +30,12 @@ pub(crate) fn run(args: &Eval, common: &Common) -> Result<Exit> {
             require(args.set.is_empty(), || {
                 "--set has no effect beside --data; use --variable, --axes and --conjugate".into()
             })?;
-            (Source::from_table(model.read(path, &args.data)?)?.hold_out(0.0)?, Settings::default())
+            (
+                Source::from_table(model.read(&archive, path, &args.data)?)?.hold_out(0.0)?,
+                Settings::default(),
+            )
         }
-        None => training_source(&archive, &args.set, &args.data)?,
+        None => training_source(&model, &archive, &args.set, &args.data)?,
     };
     let evaluation = Evaluation::of(&policy, &source, &settings)?;
     let kkt = Kkt::of(&policy, &source, &settings, &evaluation)?;
@@ -59,6 +68,7 @@ pub(crate) fn run(args: &Eval, common: &Common) -> Result<Exit> {
 
 /// The model's own channel model, or its dataset with the same split.
 fn training_source(
+    model: &Model,
     archive: &Archive,
     set: &[String],
     data: &DataArgs,
@@ -66,23 +76,29 @@ fn training_source(
     for assignment in set {
         require(SETTABLE.iter().any(|key| assignment.starts_with(key)), || {
             format!(
-                "--set {assignment}: a trained model fixes that; eval takes only {}",
+                "--set {assignment}: a trained model fixes that; eval takes --data, or the keys {}",
                 SETTABLE.join(", ")
             )
         })?;
     }
-    let stored = archive.text("config").ok_or_else(|| {
+    let config = stored_config(archive, set, data)?;
+    let config = config.ok_or_else(|| {
         Failure("the model does not say what it was trained on; give samples with --data".into())
     })?;
-    let config = Config::parse("the model's config", stored, Path::new(""), set, data)?;
     let application = Application::new(&config).map_err(|Failure(cause)| {
         Failure(format!("{cause}\nOr give other samples with --data."))
     })?;
     let source = application.source().clone();
-    if let Some(checksum) = archive.get::<Option<u32>>("data_checksum")?.filter(|_| set.is_empty())
-    {
+    if let Some(checksum) = archive.get::<Option<u32>>("data_checksum")? {
         require(checksum == source.fingerprint(), || {
             "the data file has changed since training, so its held-out samples are unknown; give samples with --data".into()
+        })?;
+    }
+    if let Application::Hybrid { channels, .. } | Application::Uplink { channels, .. } =
+        &application
+    {
+        require(model.size() == (channels.users(), Some(channels.antennas())), || {
+            format!("channels of {} users do not fit this {}", channels.users(), model.title())
         })?;
     }
     Ok((source, config.settings()))

@@ -14,6 +14,7 @@ pub(crate) fn run(args: &Sweep, common: &Common) -> Result<Exit> {
     if !args.folder.force {
         refuse_finished(&args.folder.out)?;
     }
+    let values = split_values(&args.values);
     // Every value is checked before any is trained.
     let study = |value: &String| {
         let mut varied = args.config.clone();
@@ -22,7 +23,7 @@ pub(crate) fn run(args: &Sweep, common: &Common) -> Result<Exit> {
         let methods = config.compare.methods.clone().unwrap_or_else(|| vec![Method::PddSsca]);
         Study::new(Application::new(&config)?, config, compute.clone(), methods, 1)
     };
-    let studies = args.values.iter().map(study).collect::<Result<Vec<_>>>()?;
+    let studies = values.iter().map(study).collect::<Result<Vec<_>>>()?;
     let folder = Folder::create(&args.folder.out)?;
     let results = Study::run_all(&studies)?;
 
@@ -32,7 +33,7 @@ pub(crate) fn run(args: &Sweep, common: &Common) -> Result<Exit> {
         vec![prefixed(&args.key, table::csv_header())],
     );
     let mut points = Vec::new();
-    for (value, results) in args.values.iter().zip(&results) {
+    for (value, results) in values.iter().zip(&results) {
         rows.extend(table::rows(results).into_iter().skip(1).map(|row| prefixed(value, row)));
         csv.extend(results.iter().map(|result| prefixed(value, table::csv_row(result))));
         let value = serde_json::from_str(value).unwrap_or_else(|_| Value::from(value.as_str()));
@@ -40,14 +41,8 @@ pub(crate) fn run(args: &Sweep, common: &Common) -> Result<Exit> {
             results.iter().map(|result| merged(json!({"value": value}), table::json(result))),
         );
     }
-    report::sweep(
-        &args.key,
-        &args.values,
-        &results,
-        &rows,
-        &table::legend(&studies[0], &results[0]),
-    )
-    .write(&folder)?;
+    report::sweep(&args.key, &values, &results, &rows, &table::legend(&studies[0], &results[0]))
+        .write(&folder)?;
     folder.write_csv("sweep.csv", csv)?;
     let summary = json!({"problem": studies[0].config.problem, "key": args.key, "points": points});
     folder.write_json("sweep.json", &summary)?;
@@ -59,4 +54,14 @@ pub(crate) fn run(args: &Sweep, common: &Common) -> Result<Exit> {
     );
     output::print_result(common.json, &summary, text)?;
     Ok(Exit::verdict(results.iter().all(|results| results[0].constraints_met())))
+}
+
+/// Splits at the commas that are outside brackets.
+fn split_values(text: &str) -> Vec<String> {
+    let mut depth = 0;
+    let separates = |mark: char| {
+        depth += i32::from("[{".contains(mark)) - i32::from("]}".contains(mark));
+        mark == ',' && depth == 0
+    };
+    text.split(separates).map(|value| value.trim().into()).collect()
 }

@@ -4,37 +4,39 @@ use crate::application::Application;
 use crate::args::{Common, Train};
 use crate::config::Config;
 use crate::failure::Result;
-use crate::model::MODEL_FILE;
+use crate::model::{MODEL_FILE, Model};
 use crate::output::{self, Folder, digits};
 use crate::report;
 use crate::summary::{
     engine_json, engine_name, evaluation_json, evaluation_text, merged, sample_note, status_json,
 };
-use pdd_ssca::{Definition, Record, Trainer};
-use serde_json::json;
+use pdd_ssca::{Definition, Record, Source, Trained, Trainer};
+use serde_json::{Value, json};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
-    let (started, config, compute) =
-        (Instant::now(), Config::load(&args.config)?, common.compute()?);
+    let started = Instant::now();
+    let config = Config::load(&args.config)?;
+    let compute = common.compute()?;
     let checkpoint = checkpoints::open(args)?;
     let mut application = Application::new(&config)?;
-    let (network, source) = (application.network(&compute)?, application.source().clone());
-    let (folder, identity) =
-        (Folder::create(&args.folder.out)?, Identity::new(&config, engine_json(&network)));
+    let network = application.network(&compute)?;
+    let folder = Folder::create(&args.folder.out)?;
 
+    let source = application.source().clone();
+    let identity = Identity::new(&config, engine_json(&network));
     let mut trainer = if let Some(checkpoint) = &checkpoint {
         identity.require_same(checkpoint)?;
-        let trainer =
-            Trainer::resume(network.clone(), source.clone(), config.settings(), checkpoint)?;
+        let trainer = Trainer::resume(network.clone(), source, config.settings(), checkpoint)?;
         output::note(format_args!("resuming at step {}", trainer.steps()));
         trainer
     } else {
+        let _spinner = output::spinner("choosing where to start");
         application.pretrain(&config, config.seed, &compute)?;
-        Trainer::new(application.network(&compute)?, source.clone(), config.settings())?
+        Trainer::new(application.network(&compute)?, source, config.settings())?
     };
     if !step_until_done(&mut trainer, network.definition(), |trainer| {
         identity.save(trainer, &folder)
@@ -45,39 +47,25 @@ pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
         ));
         return Ok(Exit::Interrupted);
     }
-    let (trained, seconds) = (trainer.finish()?, started.elapsed().as_secs_f64());
+    let spinner = output::spinner("calibrating and testing");
+    let trained = trainer.finish()?;
+    drop(spinner);
 
     let model = application.model(trained.policy.point())?;
-    let run = json!({"steps": trained.steps, "seconds": seconds, "seed": config.seed, "multipliers": trained.policy.point().multipliers});
-    let parts = [
-        status_json(&trained.status),
-        evaluation_json(&trained.evaluation),
-        run,
-        engine_json(&network),
-    ];
-    let summary = parts.into_iter().fold(json!({"problem": config.problem}), merged);
-    let text = format!(
-        "{}\n{}\n{} steps in {seconds:.2} s, {} engine on {}\n\n{}\n\n{}",
-        model.title(),
-        trained.status,
-        trained.steps,
-        engine_name(&network),
-        network.backend().kind(),
-        evaluation_text(&trained.evaluation),
-        sample_note(&source, &trained.evaluation),
-    );
+    let (summary, text) =
+        summarise(&config, &model, &trained, application.source(), started.elapsed().as_secs_f64());
     folder.write_json("summary.json", &summary)?;
     folder.write_csv("history.csv", history_rows(network.definition(), &trained.history))?;
     report::training(&config, &application, &model, &trained, &text)?.write(&folder)?;
 
-    // The model comes last: its presence means that the run is finished.
+    // Last, so that an earlier model stays until all else has succeeded.
     let mut archive = model.to_archive()?;
-    let mut stored = serde_json::to_value(&config)?;
-    // A build with another solver must still be able to read this.
-    stored["train"]["solver"].take();
-    archive.set("config", &stored)?;
+    archive.set("config", &config)?;
     archive.set("status", &summary["status"])?;
-    archive.set("data_checksum", &source.split().map(|_| source.fingerprint()))?;
+    archive.set(
+        "data_checksum",
+        &application.source().split().map(|_| application.source().fingerprint()),
+    )?;
     archive.save(folder.path(MODEL_FILE))?;
 
     output::print_result(
@@ -89,6 +77,35 @@ pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
         output::note(&trained.status);
     }
     Ok(Exit::verdict(trained.status.constraints_met()))
+}
+
+/// As JSON and as text.
+fn summarise(
+    config: &Config,
+    model: &Model,
+    trained: &Trained,
+    source: &Source,
+    seconds: f64,
+) -> (Value, String) {
+    let Trained { policy, status, evaluation, steps, .. } = trained;
+    let network = policy.network();
+    let run = json!({"steps": steps, "seconds": seconds, "seed": config.seed, "multipliers": policy.point().multipliers});
+    let parts = [status_json(status), evaluation_json(evaluation), run, engine_json(network)];
+    let verified = !status.constraints_met() || evaluation.constraints.iter().all(|c| c.conclusive);
+    let text = format!(
+        "{}\n{status}{}\n{steps} steps in {seconds:.2} s, {} engine on {}\n\n{}\n\n{}",
+        model.title(),
+        if verified {
+            ""
+        } else {
+            " (on the training samples; too few test samples to verify that)"
+        },
+        engine_name(network),
+        network.backend().kind(),
+        evaluation_text(evaluation),
+        sample_note(source, evaluation),
+    );
+    (parts.into_iter().fold(json!({"problem": config.problem}), merged), text)
 }
 
 /// Returns false if Ctrl-C came first. Either way the last state has been saved.

@@ -3,6 +3,8 @@
 use super::{Config, diagnose};
 use crate::args::{ConfigArgs, DataArgs};
 use crate::failure::{Failure, Result, require};
+use crate::output::note;
+use pdd_ssca::{LayerKind, PowerRule};
 use serde::Deserialize;
 use std::path::Path;
 use toml::{Table, Value};
@@ -27,7 +29,9 @@ impl Config {
         } else {
             preset(&name)?.to_owned()
         };
-        Self::parse(&name, &text, path.parent().unwrap_or(Path::new("")), set, data)
+        let config = Self::parse(&name, &text, path.parent().unwrap_or(Path::new("")), set, data)?;
+        config.warn_of_idle_keys();
+        Ok(config)
     }
 
     /// `name` stands for `text` in messages, and paths in it are relative to `folder`.
@@ -68,6 +72,29 @@ impl Config {
             })?;
         config.require_one_problem(name)?;
         Ok(config)
+    }
+
+    /// Not errors, since a sweep or an override may switch off what a key belongs to.
+    fn warn_of_idle_keys(&self) {
+        let warn =
+            |idle: bool, message: &str| idle.then(|| note(format_args!("warning: {message}")));
+        if let Some(cmac) = &self.cmac {
+            let modelled = cmac.direct_gain.is_some() || cmac.cross_gain.is_some();
+            warn(
+                modelled && self.channel.file.is_some(),
+                "cmac.direct_gain and cross_gain have no effect beside a data file",
+            );
+            warn(
+                cmac.layers.is_some() && cmac.policy != PowerRule::GradientProjection,
+                "cmac.layers has no effect unless the policy is gradient_projection",
+            );
+        }
+        if let Some(hybrid) = &self.hybrid {
+            warn(
+                hybrid.pretrain_steps.is_some() && hybrid.layer_kind != LayerKind::Iaidnn,
+                "hybrid.pretrain_steps has no effect unless the layer_kind is iaidnn",
+            );
+        }
     }
 
     fn require_one_problem(&self, name: &str) -> Result<()> {
@@ -134,7 +161,7 @@ fn data_overrides(data: &DataArgs) -> Vec<(String, Value)> {
     ];
     let values = texts.into_iter().filter_map(|(key, text)| Some((key, Value::String(text?))));
     values
-        .chain(data.conjugate.then_some(("conjugate", true.into())))
+        .chain(data.conjugation().map(|conjugate| ("conjugate", conjugate.into())))
         .map(|(key, value)| (format!("channel.{key}"), value))
         .collect()
 }

@@ -70,6 +70,7 @@ pub(crate) struct CmacConfig {
     pub(crate) users: Option<usize>,
     pub(crate) power_budget_db: PerUser,
     pub(crate) interference_limit: f64,
+    pub(crate) noise_power: Option<f64>,
     #[serde(default)]
     pub(crate) policy: PowerRule,
     pub(crate) layers: Option<usize>,
@@ -119,11 +120,6 @@ pub(crate) struct CompareConfig {
 impl Config {
     pub(crate) fn settings(&self) -> Settings {
         self.train.clone().seed(self.seed)
-    }
-
-    /// A whole-number setting of `[train]`, unless it is left to be chosen.
-    pub(crate) fn train_count(&self, key: &str) -> Option<usize> {
-        Some(serde_json::to_value(&self.train).ok()?.get(key)?.as_u64()? as usize)
     }
 
     /// Every key with its value, as dotted paths. A key that is left out is null.

@@ -5,7 +5,9 @@ use crate::application::Application;
 use crate::config::Config;
 use crate::failure::Result;
 use crate::study::MethodResult;
-use pdd_ssca::{Complex64, Estimate, Evaluation, Geometry, Paths, Purpose, Record, Trained};
+use pdd_ssca::{
+    Complex64, Constraint, Estimate, Evaluation, Geometry, Paths, Purpose, Record, Trained,
+};
 use std::f64::consts::PI;
 
 const BLACK: usize = 6;
@@ -56,12 +58,15 @@ fn level(label: &str, colour: usize, last_step: usize, value: f64) -> Series {
 }
 
 /// At most about 200 records a decade, which is all that a logarithmic axis can show.
-fn trace(trained: &Trained, value: impl Fn(&Record) -> f64) -> impl Iterator<Item = (f64, f64)> {
-    let mut next = 0;
-    let shown = trained.history.iter().filter(move |record| {
-        (record.step >= next).then(|| next = record.step + record.step / 80).is_some()
-    });
-    shown.map(move |record| (record.step as f64, value(record)))
+fn trace(trained: &Trained, value: impl Fn(&Record) -> f64) -> Vec<(f64, f64)> {
+    let (mut points, mut next) = (Vec::new(), 0);
+    for record in &trained.history {
+        if record.step >= next {
+            points.push((record.step as f64, value(record)));
+            next = record.step + record.step / 80;
+        }
+    }
+    points
 }
 
 pub(super) fn history(trained: &Trained) -> Vec<Plot> {
@@ -109,7 +114,7 @@ pub(super) fn history(trained: &Trained) -> Vec<Plot> {
 
 pub(super) fn multipliers(trained: &Trained) -> Option<Plot> {
     let definition = trained.policy.network().definition();
-    let series = |(i, c): (usize, &pdd_ssca::Constraint)| {
+    let series = |(i, c): (usize, &Constraint)| {
         Series::new(&c.name, i, Stroke::Solid, trace(trained, |record| record.multipliers[i]))
     };
     let unit = if definition.constraints.first()?.unit.is_empty() {
@@ -142,36 +147,35 @@ pub(super) fn policy(
     Ok(plots)
 }
 
-fn rates(config: &Config, application: &Application, trained: &Trained) -> Result<Plot> {
+/// Each user's rate in each of some test slots, and their unit.
+fn user_rates(
+    config: &Config,
+    application: &Application,
+    trained: &Trained,
+) -> Result<(Vec<Vec<f64>>, &'static str)> {
     let (policy, definition) = (&trained.policy, trained.policy.network().definition());
     let pass =
         application.source().pass(config.seed, Purpose::Test, trained.evaluation.samples.min(4096));
-    let (rates, unit): (Vec<Vec<f64>>, _) = if let Application::Cmac { problem, .. } = application {
-        // The users share the capacity in proportion to their received powers.
-        let (users, samples) = (problem.users(), pass.to_vec());
-        let received: Vec<f64> = samples
-            .chunks(2 * users)
-            .flat_map(|gains| &gains[..users])
-            .zip(policy.decide(&samples)?)
-            .map(|(a, p)| a * p)
-            .collect();
-        let share = |row: &[f64], user: usize| {
-            row[user] / row.iter().sum::<f64>().max(f64::MIN_POSITIVE)
-                * row.iter().sum::<f64>().ln_1p()
-        };
-        (
-            (0..users)
-                .map(|user| received.chunks(users).map(|row| share(row, user)).collect())
-                .collect(),
-            "nat",
-        )
-    } else {
-        let values = pass.map(|samples| policy.network().values(policy.point(), samples))?.concat();
-        let of_user = |(i, c): (usize, &pdd_ssca::Constraint)| {
-            values.chunks(definition.functions()).map(|row| row[i + 1] * c.unit_factor).collect()
-        };
-        (definition.constraints.iter().enumerate().map(of_user).collect(), "bit")
+    let values = pass.map(|samples| policy.network().values(policy.point(), samples))?.concat();
+    let slots = || values.chunks(definition.functions());
+    let Application::Cmac { problem, .. } = application else {
+        let of_user =
+            |(i, c): (usize, &Constraint)| slots().map(|row| row[i + 1] * c.unit_factor).collect();
+        return Ok((definition.constraints.iter().enumerate().map(of_user).collect(), "bit"));
     };
+    // The users share the capacity in proportion to their received powers.
+    let mut rates = vec![Vec::new(); problem.users()];
+    for (row, gains) in slots().zip(pass.to_vec().chunks(2 * problem.users())) {
+        let received: Vec<f64> =
+            row[1..=problem.users()].iter().zip(gains).map(|(p, a)| p * a).collect();
+        let total = received.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        rates.iter_mut().zip(received).for_each(|(rates, own)| rates.push(row[0] * own / total));
+    }
+    Ok((rates, "nat"))
+}
+
+fn rates(config: &Config, application: &Application, trained: &Trained) -> Result<Plot> {
+    let (rates, unit) = user_rates(config, application, trained)?;
     let distribution = |(user, mut rates): (usize, Vec<f64>)| {
         rates.sort_by(f64::total_cmp);
         let quantiles = (0..=200).map(|k| (rates[k * (rates.len() - 1) / 200], k as f64 / 2.0));

@@ -77,6 +77,8 @@ impl Page {
 
     /// Writes `report.html`, and each plot as an SVG file beside it.
     pub(crate) fn write(&self, folder: &Folder) -> Result<()> {
+        // Only some reports have this plot, so one from an earlier run must not stay. None may exist.
+        let _ = std::fs::remove_file(folder.path("beams.svg"));
         let mut body = String::new();
         for group in self.blocks.chunk_by(|a, b| matches!((a, b), (Block::Plot(_), Block::Plot(_))))
         {

@@ -61,9 +61,10 @@ impl Study {
             _ => ((1 << 25) / self.application.source().width()).clamp(1 << 12, 1 << 16),
         };
         let divisor = if job.trial { 8 } else { 1 };
-        let size = |key| self.config.train_count(key).unwrap_or(usual).div_ceil(divisor);
+        let size = |given: Option<usize>| given.unwrap_or(usual).div_ceil(divisor);
         let settings = self.config.settings().seed(job.seed);
-        settings.calibration_samples(size("calibration_samples")).test_samples(size("test_samples"))
+        let (calibration, test) = (size(settings.calibration_samples), size(settings.test_samples));
+        settings.calibration_samples(calibration).test_samples(test)
     }
 
     /// The runs that choose a baseline's tuning. They draw their own samples, so that the choice

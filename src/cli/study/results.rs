@@ -33,6 +33,10 @@ impl MethodResult {
         self.runs.iter().all(|run| run.constraints_met)
     }
 
+    pub(super) fn conclusive(&self) -> bool {
+        self.runs.iter().flat_map(|run| &run.evaluation.constraints).all(|c| c.conclusive)
+    }
+
     pub(super) fn mean(&self, of: impl Fn(&Run) -> f64) -> f64 {
         self.runs.iter().map(of).sum::<f64>() / self.runs.len() as f64
     }

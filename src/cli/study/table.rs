@@ -5,6 +5,7 @@ use super::results::CONVERGED_WITHIN;
 use super::{MethodResult, Study};
 use crate::output::digits;
 use crate::summary::{evaluation_json, merged};
+use pdd_ssca::ConstraintEstimate;
 use serde_json::{Value, json};
 
 /// The header, and a row for each method.
@@ -23,22 +24,6 @@ pub(crate) fn rows(results: &[MethodResult]) -> Vec<Vec<String>> {
     ];
     let row = |result: &MethodResult| {
         let (met, run) = (result.constraints_met(), &result.runs[0]);
-        let worst = result.worst().map(|c| {
-            format!(
-                "{:+.3} ± {:.3} {}",
-                (1e3 * c.violation).round() / 1e3 + 0.0,
-                c.estimate.half_width.unwrap_or(0.0),
-                c.estimate.unit
-            )
-        });
-        let worst = match result.worst().filter(|c| c.estimate.unit.is_empty()) {
-            Some(c) => Some(format!(
-                "{:+.1} ± {:.1} %",
-                100.0 * c.violation / c.bound,
-                100.0 * c.estimate.half_width.unwrap_or(0.0) / c.bound
-            )),
-            None => worst,
-        };
         let count = |factor: usize| match result.iterations_to_converge() {
             Some(0) => "-".into(),
             Some(iterations) => (factor * iterations).to_string(),
@@ -48,15 +33,35 @@ pub(crate) fn rows(results: &[MethodResult]) -> Vec<Vec<String>> {
             result.method.label().into(),
             if met { result.objective().to_string() } else { format!("({})", result.objective()) },
             if met { digits(result.objective_at_bounds(), 4) } else { "-".into() },
-            worst.unwrap_or_default(),
+            result.worst().map(violation_text).unwrap_or_default(),
             count(1),
             count(run.batch),
             digits(result.mean(|run| run.seconds), 2),
             run.parameters.to_string(),
-            if met { "met" } else { "MISSED" }.into(),
+            match (met, result.conclusive()) {
+                (false, _) => "MISSED",
+                (true, true) => "met",
+                (true, false) => "unverified",
+            }
+            .into(),
         ]
     };
     [header.map(String::from).into()].into_iter().chain(results.iter().map(row)).collect()
+}
+
+/// A rate in its unit, and a budget as a share of its bound.
+fn violation_text(constraint: &ConstraintEstimate) -> String {
+    let (violation, half_width) =
+        (constraint.violation, constraint.estimate.half_width.unwrap_or(0.0));
+    match constraint.estimate.unit.as_str() {
+        "" => format!(
+            "{:+.1} ± {:.1} %",
+            100.0 * violation / constraint.bound,
+            100.0 * half_width / constraint.bound
+        ),
+        // Rounded first, so that nothing prints as −0.000.
+        unit => format!("{:+.3} ± {half_width:.3} {unit}", (1e3 * violation).round() / 1e3 + 0.0),
+    }
 }
 
 /// What the columns mean, and the tuning that each baseline chose.

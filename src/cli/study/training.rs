@@ -39,7 +39,7 @@ impl Snapshots {
 
 /// The samples that one iteration takes in, unless a dataset has fewer.
 pub(super) fn batch(job: &Job) -> usize {
-    let usual = job.study.config.train_count("batch").unwrap_or(1);
+    let usual = job.study.config.settings().batch;
     match job.method {
         Method::PddSsca | Method::SscaThp | Method::PrimalDual => usual,
         Method::Dnn => DNN_BATCHES * usual,
@@ -81,7 +81,7 @@ pub(super) fn train(
             Ok(Trainer::from_policy(&fitted.policy, source, settings.steps(0))?.train()?)
         }
         (Method::PrimalDual, Tuning::Rates { primal, dual }, _) => {
-            let steps = job.study.config.train_count("steps").unwrap_or(PRIMAL_DUAL_STEPS);
+            let steps = settings.steps.unwrap_or(PRIMAL_DUAL_STEPS);
             Ok(PrimalDual::new(primal, dual).train(
                 network,
                 source,

@@ -25,7 +25,7 @@ impl PrimalDual {
 
     /// Takes all the steps that `settings` allow, calling `observer(step, point)` after each.
     ///
-    /// It has no stopping rule, so its best status is [`StepLimit`](crate::Status::StepLimit).
+    /// It has no stopping rule, so its best status is [`NotConverged`](crate::Status::NotConverged).
     pub fn train(
         self,
         network: Network,

@@ -1,8 +1,8 @@
 use crate::Error;
 use crate::long_term::domain;
 use crate::moments::Moments;
-use crate::scales::step_scale;
-use crate::task::Task;
+use crate::scales::{ConstraintScale, step_scale};
+use crate::task::{FEW_SAMPLES, Task};
 use unroll::{Jacobian, Pass, Point};
 
 /// One lever for each constraint. Raising a lever's position eases its constraint.
@@ -29,42 +29,77 @@ enum Action {
     None,
 }
 
+/// How far a move may go, in units that ease its constraint by about its size.
+const LONGEST_MOVE: f64 = 3.0;
+
 impl Lever {
     const STUCK: Self = Self { action: Action::None, start: 0.0, lowest: 0.0, highest: 0.0 };
+
+    fn multiplier(scale: &ConstraintScale, start: f64) -> Self {
+        let (lowest, highest) = (scale.floor.ln(), scale.cap.ln());
+        Self {
+            action: Action::Multiplier,
+            start: start.ln().clamp(lowest, highest),
+            lowest,
+            highest,
+        }
+    }
+
+    /// Along the steepest descent of constraint `i`, whose function has this gradient.
+    fn moving(task: &Task, base: &Point, i: usize, gradient: &[f64]) -> Option<Self> {
+        let (scale, sign) = (task.scales.constraints[i], task.network.definition().sign(i + 1));
+        let steps = step_sizes(task, base);
+        let direction: Vec<f64> =
+            gradient.iter().zip(&steps).map(|(g, step)| -sign * g * step * step).collect();
+        let easing: f64 = direction.iter().zip(gradient).map(|(d, g)| (d * g).abs()).sum();
+        let longest =
+            gradient.iter().zip(&steps).map(|(g, step)| g.abs() * step).fold(0.0, f64::max);
+        // One unit eases the constraint by about its size, but moves nothing by more than a step.
+        let length = (scale.size / easing).min(1.0 / longest);
+        let action = Action::Move(direction.iter().map(|entry| entry * length).collect());
+        // Only a constraint that binds may be tightened.
+        let lowest = if base.multipliers[i] > 1e3 * scale.floor { -LONGEST_MOVE } else { 0.0 };
+        (easing > 0.0).then_some(Self { action, start: 0.0, lowest, highest: LONGEST_MOVE })
+    }
+}
+
+/// A large step in each entry of a point; 0 for a multiplier or a variable left at a bound.
+fn step_sizes(task: &Task, base: &Point) -> Vec<f64> {
+    let variables = task.network.definition().variables.iter().zip(&base.x);
+    let mut steps: Vec<f64> = variables
+        .map(|(v, &x)| if v.lower < x && x < v.upper { step_scale(v, x) } else { 0.0 })
+        .collect();
+    steps.resize(base.x.len() + base.multipliers.len(), 0.0);
+    steps.resize(base.size(), task.network.parameter_scale());
+    steps
+}
+
+/// Whether any value of multiplier `i` changes its constraint from `at_base`.
+fn responds(task: &Task, base: &Point, i: usize, at_base: f64, pass: Pass) -> Result<bool, Error> {
+    let ConstraintScale { guess, floor, cap, .. } = task.scales.constraints[i];
+    let mut probe = base.clone();
+    for price in [1.5 * base.multipliers[i], guess, 1e-3 * guess, 1e3 * guess, floor, cap] {
+        probe.multipliers[i] = price;
+        match Moments::at(&task.network, &probe, pass) {
+            Ok(moments) if moments.means[i + 1] == at_base => {}
+            Ok(_) | Err(unroll::Error::NotFinite(_)) => return Ok(true),
+            Err(other) => return Err(other.into()),
+        }
+    }
+    Ok(false)
 }
 
 impl Levers {
     /// Each multiplier that has any effect on its constraint.
-    pub(super) fn multipliers(task: &Task, base: &Point, pass: Pass) -> Result<Self, Error> {
+    pub(super) fn multipliers(task: &Task, base: &Point) -> Result<Self, Error> {
         let mut levers = vec![Lever::STUCK; base.multipliers.len()];
-        let few = task.pilot(pass.samples().min(256));
-        let at_base = Moments::at(&task.network, base, few)?;
+        let pass = task.pilot(FEW_SAMPLES / 2);
+        let at_base = Moments::at(&task.network, base, pass)?;
         for (i, scale) in task.scales.constraints.iter().enumerate() {
-            // The ends of the range are tried last: a fixed-step solver may diverge there.
-            for price in [
-                1.5 * base.multipliers[i],
-                scale.guess,
-                1e-3 * scale.guess,
-                1e3 * scale.guess,
-                scale.floor,
-                scale.cap,
-            ] {
-                let mut probe = base.clone();
-                probe.multipliers[i] = price;
-                let responds = match Moments::at(&task.network, &probe, few) {
-                    Err(unroll::Error::NotFinite(_)) => true,
-                    moments => moments?.means[i + 1] != at_base.means[i + 1],
-                };
-                if responds {
-                    let (lowest, highest) = (scale.floor.ln(), scale.cap.ln());
-                    levers[i] = Lever {
-                        action: Action::Multiplier,
-                        start: base.multipliers[i].ln().clamp(lowest, highest),
-                        lowest,
-                        highest,
-                    };
-                    break;
-                }
+            // With nothing else to move, a multiplier is the only hope, whatever a few samples show.
+            let only_hope = base.size() == base.multipliers.len();
+            if only_hope || responds(task, base, i, at_base.means[i + 1], pass)? {
+                levers[i] = Lever::multiplier(scale, base.multipliers[i]);
             }
         }
         Ok(Self { base: base.clone(), levers })
@@ -72,58 +107,19 @@ impl Levers {
 
     /// Gives a move to each constraint that has no lever, and to those in `instead`.
     pub(super) fn or_moves(mut self, task: &Task, instead: &[usize]) -> Result<Self, Error> {
-        let rows: Vec<usize> = (0..self.levers.len())
-            .filter(|i| self.levers[*i].action == Action::None || instead.contains(i))
-            .collect();
-        let (base, definition) = (&self.base, task.network.definition());
-        if rows.is_empty() || base.size() == base.multipliers.len() {
+        let wanted = |i: &usize| self.levers[*i].action == Action::None || instead.contains(i);
+        let (rows, size): (Vec<usize>, _) =
+            ((0..self.levers.len()).filter(wanted).collect(), self.base.size());
+        if rows.is_empty() || size == self.base.multipliers.len() {
             return Ok(self);
         }
         let mut jacobian = Jacobian::default();
-        task.network.jacobian(base, &task.pilot(512).to_vec(), &mut jacobian)?;
-        let mut steps: Vec<f64> = definition
-            .variables
-            .iter()
-            .zip(&base.x)
-            .map(|(variable, &x)| step_scale(variable, x))
-            .collect();
-        steps.resize(base.x.len() + base.multipliers.len(), 0.0);
-        steps.resize(base.size(), task.network.parameter_scale());
-
+        task.network.jacobian(&self.base, &task.pilot(FEW_SAMPLES).to_vec(), &mut jacobian)?;
         for i in rows {
-            let (scale, gradient) = (
-                task.scales.constraints[i],
-                &jacobian.gradients[(i + 1) * base.size()..][..base.size()],
-            );
-            let mut direction: Vec<f64> = gradient
-                .iter()
-                .zip(&steps)
-                .map(|(g, step)| -definition.sign(i + 1) * g * step * step)
-                .collect();
-            // A variable that training left at a bound stays there.
-            for ((entry, variable), &x) in
-                direction.iter_mut().zip(&definition.variables).zip(&base.x)
+            if let Some(lever) =
+                Lever::moving(task, &self.base, i, &jacobian.gradients[(i + 1) * size..][..size])
             {
-                *entry *= f64::from(variable.lower < x && x < variable.upper);
-            }
-            // One unit eases the constraint by about its size, and moves nothing by over a step.
-            let easing: f64 = direction.iter().zip(gradient).map(|(d, g)| (d * g).abs()).sum();
-            let longest = direction
-                .iter()
-                .zip(&steps)
-                .filter(|(_, step)| **step > 0.0)
-                .map(|(d, step)| d.abs() / step)
-                .fold(0.0, f64::max);
-            if easing > 0.0 {
-                let length = (scale.size / easing).min(1.0 / longest);
-                let binding = base.multipliers[i] > 1e3 * scale.floor;
-                let action = Action::Move(direction.iter().map(|entry| entry * length).collect());
-                self.levers[i] = Lever {
-                    action,
-                    start: 0.0,
-                    lowest: if binding { -3.0 } else { 0.0 },
-                    highest: 3.0,
-                };
+                self.levers[i] = lever;
             }
         }
         Ok(self)

@@ -9,10 +9,13 @@ mod search;
 
 use crate::Error;
 use crate::moments::Moments;
-use crate::task::Task;
+use crate::task::{CHECK_SAMPLES, FEW_SAMPLES, Task};
 use levers::Levers;
-use search::Search;
+use search::{Aim, Search};
 use unroll::{Point, Purpose};
+
+/// The last stage has this many times the samples of the one before.
+const STAGE_RATIO: usize = 16;
 
 /// A point with its functions on the sample that it was fitted to.
 #[derive(Clone, Debug)]
@@ -43,9 +46,9 @@ impl Task {
 
     /// Fits the multipliers alone to a few samples. One that fails goes back to where it was.
     pub(crate) fn warm_start(&self, start: &Point) -> Result<Point, Error> {
-        let pass = self.pilot(512);
-        let mut search = Search::new(self, Levers::multipliers(self, start, pass)?);
-        let Calibrated { mut point, moments } = search.run(pass, false)?;
+        let pass = self.pilot(FEW_SAMPLES);
+        let mut search = Search::new(self, Levers::multipliers(self, start)?);
+        let Calibrated { mut point, moments } = search.run(pass, Aim::SamplingError)?;
         for i in self.violated(&moments) {
             point.multipliers[i] = start.multipliers[i];
         }
@@ -57,46 +60,57 @@ impl Task {
         Ok(self.rough_search(point)?.1)
     }
 
-    /// Fits a point to enough samples for every tolerance. Also returns the constraints that
-    /// cannot be met.
-    pub(crate) fn calibrate(&self, point: &Point) -> Result<(Point, Vec<usize>), Error> {
+    /// Fits a point to enough samples for every tolerance, coming nearer on fewer of them first.
+    pub(crate) fn calibrate(&self, point: &Point) -> Result<Calibrated, Error> {
         let (mut search, mut found) = self.rough_search(point)?;
-        for share in [16, 1] {
+        let worth_refining = |found: &Calibrated| {
             let hopeless = |&i: &usize| {
                 self.excess(&found.moments, i) > 10.0 * found.moments.standard_error(i + 1)
             };
-            if point.multipliers.is_empty() || self.violated(&found.moments).iter().any(hopeless) {
-                break;
-            }
+            !point.multipliers.is_empty() && !self.violated(&found.moments).iter().any(hopeless)
+        };
+        let full_pass = |found: &Calibrated| {
             let count = self
                 .settings
                 .calibration_samples
                 .unwrap_or_else(|| self.samples_needed(&found.moments));
-            let pass = self.source.pass(self.settings.seed, Purpose::Calibration, count / share);
-            if share == 1 || pass.samples() > 2 * found.moments.count {
-                found = search.run(pass, share == 1)?;
-            }
+            self.source.pass(self.settings.seed, Purpose::Calibration, count)
+        };
+        let part = full_pass(&found).first(full_pass(&found).samples() / STAGE_RATIO);
+        if worth_refining(&found) && part.samples() > 2 * found.moments.count {
+            found = search.run(part, Aim::SamplingError)?;
         }
-        let conflict = self.conflict(&found)?;
-        Ok((found.point, conflict))
+        if worth_refining(&found) {
+            found = search.run(full_pass(&found), Aim::Tolerance)?;
+        }
+        Ok(found)
+    }
+
+    /// Whether the room left in the constraints, at their multipliers, costs under 1% of the objective.
+    pub(crate) fn is_tight(&self, Calibrated { point, moments }: &Calibrated) -> bool {
+        let room =
+            |i: usize| (-self.excess(moments, i) - self.scales.constraints[i].tolerance).max(0.0);
+        let cost: f64 =
+            point.multipliers.iter().enumerate().map(|(i, price)| price * room(i)).sum();
+        cost <= 0.01 * moments.size(0).unwrap_or(0.0)
     }
 
     fn rough_search(&self, point: &Point) -> Result<(Search<'_>, Calibrated), Error> {
-        let pass = self.pilot(4096);
-        let levers = Levers::multipliers(self, point, pass)?.or_moves(self, &[])?;
+        let pass = self.pilot(CHECK_SAMPLES);
+        let levers = Levers::multipliers(self, point)?.or_moves(self, &[])?;
         let mut search = Search::new(self, levers.clone());
-        let found = search.run(pass, true)?;
+        let found = search.run(pass, Aim::Tolerance)?;
         let violated = self.violated(&found.moments);
         if violated.is_empty() || point.size() == point.multipliers.len() {
             return Ok((search, found));
         }
         let mut retry = Search::new(self, levers.or_moves(self, &violated)?);
-        let again = retry.run(pass, true)?;
+        let again = retry.run(pass, Aim::Tolerance)?;
         Ok(if self.violated(&again.moments).is_empty() { (retry, again) } else { (search, found) })
     }
 
     /// The violated constraints. If there is only one, also those that break when it is forced.
-    fn conflict(&self, found: &Calibrated) -> Result<Vec<usize>, Error> {
+    pub(crate) fn conflict(&self, found: &Calibrated) -> Result<Vec<usize>, Error> {
         let mut conflict = self.violated(&found.moments);
         if let [only] = conflict[..] {
             let forced = |log_factor: f64| {
@@ -108,7 +122,7 @@ impl Task {
             let probes = Moments::at_each(
                 &self.network,
                 &[0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0].map(forced),
-                self.pilot(4096),
+                self.pilot(CHECK_SAMPLES),
             )?;
             conflict.extend(
                 probes

@@ -3,8 +3,8 @@
 //! Slopes come from wide finite differences, which see the jumps of a policy that
 //! backpropagation misses.
 
-use super::Calibrated;
 use super::levers::Levers;
+use super::{Calibrated, STAGE_RATIO};
 use crate::Error;
 use crate::moments::Moments;
 use crate::task::Task;
@@ -19,6 +19,16 @@ pub(super) struct Search<'a> {
     slopes: Option<DMatrix<f64>>,
 }
 
+/// How near to its bound each constraint is brought.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Aim {
+    /// As near as the samples at hand can tell.
+    SamplingError,
+    /// Well inside the tolerance.
+    Tolerance,
+}
+
+#[derive(Clone)]
 struct Reading {
     positions: Vec<f64>,
     found: Calibrated,
@@ -42,56 +52,61 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Continues from the last run. Unless `exact`, it stops within the pass's sampling error.
-    pub(super) fn run(&mut self, pass: Pass, exact: bool) -> Result<Calibrated, Error> {
+    /// Continues from the last run, and returns the best point that it comes across.
+    pub(super) fn run(&mut self, pass: Pass, aim: Aim) -> Result<Calibrated, Error> {
         let mut radii = vec![1.0; self.positions.len()];
         let mut now = self.read(vec![self.positions.clone()], pass)?.remove(0);
-        let mut best = (self.distance(&now), now.positions.clone(), now.found.clone());
+        let mut best = now.clone();
         for _ in 0..MOST_ITERATIONS {
-            let free = self.free(&now);
-            if free.iter().all(|&i| self.settled(&now, i, exact) || radii[i] < 1e-9) {
+            if self.free(&now).iter().all(|&i| self.settled(&now, i, aim) || radii[i] < 1e-9) {
                 break;
             }
-            let slopes = match self.slopes.take() {
-                Some(slopes) => Ok(slopes),
-                None => self.differences(&now, pass),
-            };
-            let attempt = slopes.and_then(|slopes| {
-                let positions = self.newton_step(&now, &free, &slopes, &radii);
-                Ok((self.read(vec![positions], pass)?.remove(0), slopes))
-            });
-            let (next, slopes) = match attempt {
+            match self.advance(&now, &radii, pass) {
                 // The short-term solver diverged there, so stay closer.
                 Err(Error::Problem(unroll::Error::NotFinite(_))) => {
-                    radii.iter_mut().for_each(|radius| *radius *= 0.1);
-                    continue;
+                    radii.iter_mut().for_each(|radius| *radius *= 0.1)
                 }
-                attempt => attempt?,
-            };
-            for &i in &free {
-                let (old, new, step) = (
-                    now.residuals[i],
-                    next.residuals[i],
-                    (next.positions[i] - now.positions[i]).abs(),
-                );
-                if old * new < 0.0 && new.abs() > 0.5 * old.abs() && !self.settled(&now, i, exact) {
-                    radii[i] = (0.5 * radii[i]).min(step.max(0.1 * radii[i]));
-                } else if old * new > 0.0 && step > 0.3 * radii[i] {
-                    radii[i] = (2.0 * radii[i]).min(LONGEST_STEP);
+                next => {
+                    let next = next?;
+                    self.adapt_radii(&mut radii, &now, &next, aim);
+                    now = next;
                 }
             }
-            let remaining = |reading: &Reading| {
-                self.free(reading).iter().map(|&i| reading.residuals[i].powi(2)).sum::<f64>()
-            };
-            self.slopes = (remaining(&next) < 0.25 * remaining(&now)).then_some(slopes);
-            now = next;
             // Ties go to the later point, whose slack multipliers are lower.
-            if self.distance(&now) <= best.0 * (1.0 + 1e-9) {
-                best = (self.distance(&now), now.positions.clone(), now.found.clone());
+            if self.distance(&now) <= self.distance(&best) {
+                best = now.clone();
             }
         }
-        self.positions = best.1;
-        Ok(best.2)
+        self.positions = best.positions;
+        Ok(best.found)
+    }
+
+    /// One step. The slopes are kept if it at least halved the residuals.
+    fn advance(&mut self, now: &Reading, radii: &[f64], pass: Pass) -> Result<Reading, Error> {
+        let slopes = match self.slopes.take() {
+            Some(slopes) => slopes,
+            None => self.differences(now, pass)?,
+        };
+        let positions = self.newton_step(now, &self.free(now), &slopes, radii);
+        let next = self.read(vec![positions], pass)?.remove(0);
+        let remaining = |reading: &Reading| {
+            self.free(reading).iter().map(|&i| reading.residuals[i].powi(2)).sum::<f64>()
+        };
+        self.slopes = (remaining(&next) < 0.25 * remaining(now)).then_some(slopes);
+        Ok(next)
+    }
+
+    /// A lever that overshot gets a shorter radius, and one that went far yet fell short a longer.
+    fn adapt_radii(&self, radii: &mut [f64], now: &Reading, next: &Reading, aim: Aim) {
+        for i in self.free(now) {
+            let (old, new) = (now.residuals[i], next.residuals[i]);
+            let step = (next.positions[i] - now.positions[i]).abs();
+            if old * new < 0.0 && new.abs() > 0.5 * old.abs() && !self.settled(now, i, aim) {
+                radii[i] = step.clamp(0.1 * radii[i], 0.5 * radii[i]);
+            } else if old * new > 0.0 && step > 0.3 * radii[i] {
+                radii[i] = (2.0 * radii[i]).min(LONGEST_STEP);
+            }
+        }
     }
 
     fn read(&self, positions: Vec<Vec<f64>>, pass: Pass) -> Result<Vec<Reading>, Error> {
@@ -117,23 +132,19 @@ impl<'a> Search<'a> {
         Ok(positions.into_iter().zip(points.into_iter().zip(moments)).map(reading).collect())
     }
 
-    /// With heavy tails no affordable sample pins a mean down to its tolerance. The constraint
-    /// then keeps a margin, as far as its multiplier says that this is nearly free.
+    /// With heavy tails no affordable sample pins a mean down to its tolerance. The constraint then
+    /// keeps a margin, so that five standard errors of the largest sample end at 1.5 tolerances,
+    /// as far as its multiplier says that this is nearly free.
     fn margin(&self, found: &Calibrated, i: usize) -> f64 {
-        let scales = &self.task.scales;
-        if self.task.source.split().is_some() || found.moments.count < self.task.most_samples() / 16
-        {
+        let (scales, largest) = (&self.task.scales, self.task.most_samples());
+        // A dataset is its own distribution, and a small sample misjudges heavy tails.
+        if self.task.source.split().is_some() || found.moments.count < largest / STAGE_RATIO {
             return 0.0;
         }
-        let share = (found.moments.count as f64 / self.task.most_samples() as f64).min(1.0).sqrt();
-        let needed = 5.0 * share * found.moments.standard_error(i + 1)
-            - 1.5 * scales.constraints[i].tolerance;
-        needed
-            .min(
-                MARGIN_COST * scales.objective
-                    / (scales.constraints.len() as f64 * found.point.multipliers[i]),
-            )
-            .max(0.0)
+        let standard_error = found.moments.deviation(i + 1) / (largest as f64).sqrt();
+        let needed = 5.0 * standard_error - 1.5 * scales.constraints[i].tolerance;
+        let budget = MARGIN_COST * found.moments.means[0].abs() / scales.constraints.len() as f64;
+        needed.min(budget / found.point.multipliers[i]).max(0.0)
     }
 
     /// The levers that are not pressed against an end of their range.
@@ -149,31 +160,27 @@ impl<'a> Search<'a> {
         (0..self.positions.len()).filter(free).collect()
     }
 
-    fn settled(&self, reading: &Reading, i: usize, exact: bool) -> bool {
+    fn settled(&self, reading: &Reading, i: usize, aim: Aim) -> bool {
         let (scale, error) =
             (self.task.scales.constraints[i], reading.found.moments.standard_error(i + 1));
-        let rough = if exact { 0.0 } else { (0.3 * error).min(10.0 * scale.tolerance) };
+        let rough =
+            if aim == Aim::Tolerance { 0.0 } else { (0.3 * error).min(10.0 * scale.tolerance) };
         reading.residuals[i].abs() * scale.size <= (0.02 * scale.tolerance).max(rough)
     }
 
-    /// How far a reading is from the goal. Needless slack counts far less than a violation.
-    fn distance(&self, reading: &Reading) -> f64 {
+    /// How far a reading is from the goal: first its violations beyond the tolerances, and then
+    /// its residuals, among which needless room counts far less than a violation.
+    fn distance(&self, reading: &Reading) -> (f64, f64) {
         let free = self.free(reading);
-        let weight = |i: usize, residual: f64| {
-            if residual > 0.0 {
-                1.0
-            } else if free.contains(&i) {
-                0.01
-            } else {
-                0.0
-            }
+        let term = |(i, &residual): (usize, &f64)| match residual {
+            0.0.. => residual * residual,
+            _ if free.contains(&i) => 0.01 * residual * residual,
+            _ => 0.0,
         };
-        reading
-            .residuals
-            .iter()
-            .enumerate()
-            .map(|(i, &residual)| weight(i, residual) * residual * residual)
-            .sum()
+        (
+            self.task.violation(&reading.found.moments),
+            reading.residuals.iter().enumerate().map(term).sum(),
+        )
     }
 
     fn differences(&self, at: &Reading, pass: Pass) -> Result<DMatrix<f64>, Error> {

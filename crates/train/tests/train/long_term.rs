@@ -92,7 +92,7 @@ fn an_untrained_policy_is_far_from_kkt() {
         .unwrap()
         .train()
         .unwrap();
-    assert_eq!(trained.status, Status::StepLimit);
+    assert_eq!(trained.status, Status::NotConverged);
     // At x = 0 the multiplier is 3, and the gradient 2x − λ·E[ξ] is −3.
     let kkt = Kkt::of(&trained.policy, &source, &settings, &trained.evaluation).unwrap();
     assert_within(kkt.stationarity, 3.0 / (2.25 * 6_f64.sqrt()), 0.1);

@@ -1,5 +1,5 @@
 use crate::{Toy, assert_solved, normal};
-use pdd_ssca_train::{Ellipsoid, PrimalDual, Settings};
+use pdd_ssca_train::{Ellipsoid, PrimalDual, Settings, Status};
 use unroll::{
     Backend, BackendKind, ClosedForm, Constraint, Definition, GradientProjection, Majorization,
     Network, Set, Source,
@@ -99,4 +99,15 @@ fn the_baselines_reach_it_too_without_calibration() {
     let trained = PrimalDual::new(0.1, 0.05).train(network(), gains, settings, |_, _| ()).unwrap();
     assert!(trained.status.constraints_met());
     crate::assert_within(trained.evaluation.objective.mean, optimum, 0.02);
+}
+
+#[test]
+fn a_rule_that_breaks_the_short_term_constraints_is_not_a_success() {
+    let toy = || Toy::new(Definition::minimise("distance"), |_, y, xi| vec![(y - xi).square()]);
+    for toy in
+        [Toy { set: Set::orthant(), ..toy() }, Toy { constraints: |y| vec![y - 1.0], ..toy() }]
+    {
+        let trained = toy.train(ClosedForm::new(|_, _, xi| xi.clone()), &normal(1, 0.0));
+        assert_eq!(trained.status, Status::Missed(vec!["the short-term constraints".into()]));
+    }
 }

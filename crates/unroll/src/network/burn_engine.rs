@@ -11,15 +11,22 @@ pub(super) trait AnySolver: Send + Sync {
     fn decisions(&self, problem: &ShortTermProblem, parameters: &[f64])
     -> Result<Tensor<2>, Error>;
     fn values(&self, problem: &ShortTermProblem, parameters: &[f64]) -> Result<Tensor<2>, Error>;
-    /// The mean values, then for each replica the gradient of its row of `weights` times them.
+    /// One backward pass. Each replica gets the gradient of its row of `weights` times the values.
     fn derivatives(
         &self,
         problem: &ShortTermProblem,
         parameters: &[f64],
         weights: Tensor<2>,
-    ) -> Result<Tensor<1>, Error>;
+    ) -> Result<Derivatives, Error>;
     fn uses_gradients(&self) -> bool;
     fn parameter_scale(&self) -> f64;
+}
+
+pub(super) struct Derivatives {
+    /// The mean of each function.
+    values: Tensor<1>,
+    /// A row for each replica, and a column for each variable of the point. `None` if it has none.
+    gradients: Option<Tensor<2>>,
 }
 
 fn checked_values(
@@ -54,7 +61,7 @@ impl<S: ShortTermSolver> AnySolver for S {
         problem: &ShortTermProblem,
         parameters: &[f64],
         weights: Tensor<2>,
-    ) -> Result<Tensor<1>, Error> {
+    ) -> Result<Derivatives, Error> {
         let solver = parameters::with_values(self, parameters, &problem.x);
         let [replicas, functions] = weights.dims();
         let values = checked_values(&solver, problem)?.reshape([
@@ -65,14 +72,19 @@ impl<S: ShortTermSolver> AnySolver for S {
         let means = values.mean_dim(1).reshape([replicas, functions]);
         let gradients = parameters::backward(means.clone() * weights);
 
-        let leaves =
-            [&problem.x, &problem.multipliers].map(|leaf| parameters::gradient(leaf, &gradients));
-        let mut parts = vec![
-            means.inner().narrow(0, 0, 1).reshape([-1]),
-            Tensor::cat(leaves.into(), 1).reshape([-1]),
-        ];
-        parts.extend(parameters::gradients(&solver, &gradients));
-        Ok(Tensor::cat(parts, 0))
+        let mut columns = Vec::new();
+        if !problem.definition.variables.is_empty() {
+            columns.push(parameters::gradient(&problem.x, &gradients));
+        }
+        if !problem.definition.constraints.is_empty() {
+            columns.push(parameters::gradient(&problem.multipliers, &gradients));
+        }
+        columns
+            .extend(parameters::gradients(&solver, &gradients).into_iter().map(Tensor::unsqueeze));
+        Ok(Derivatives {
+            values: means.inner().narrow(0, 0, 1).reshape([functions]),
+            gradients: (!columns.is_empty()).then(|| Tensor::cat(columns, 1)),
+        })
     }
 
     fn uses_gradients(&self) -> bool {
@@ -166,50 +178,53 @@ impl Network {
             }
             None => (identity(functions), (0..functions).map(|i| units.of_function(i)).collect()),
         };
-        // Replicas would share the parameters, and so add up their gradients.
-        let replicas = if point.parameters.is_empty() { row_units.len() } else { 1 };
-        let (variables, constraints) = (point.x.len(), point.multipliers.len());
-        let columns = variables.max(1) + constraints.max(1) + point.parameters.len();
+        let mut column_units = vec![1.0; point.size()];
+        for i in 0..point.multipliers.len() {
+            column_units[point.x.len() + i] = units.of_multiplier(i);
+        }
+        // Replicas would share the parameters and add up their gradients, and many would not fit in cache.
+        let replicate =
+            point.parameters.is_empty() && functions * self.definition.sample_width <= 1 << 15;
+        let replicas = if replicate { row_units.len() } else { 1 };
 
-        let backend = self.backend.with_autodiff();
         let chunks =
             samples.par_chunks(self.chunk_samples(replicas) * self.definition.sample_width);
-        let results = chunks.map(|chunk| {
-            let pass = |rows: &[f64]| {
-                let problem = self.short_term_problem(&backend, point, chunk, replicas)?;
-                self.solver.derivatives(
-                    &problem,
-                    &point.parameters,
-                    backend.tensor(rows.to_vec(), [replicas, functions])?,
-                )
-            };
-            let passes =
-                rows.chunks(replicas * functions).map(pass).collect::<Result<_, Error>>()?;
-            Ok((chunk.len() as f64 / samples.len() as f64, Backend::read(Tensor::cat(passes, 0))?))
-        });
-
-        for (share, result) in results.collect::<Result<Vec<_>, Error>>()? {
-            for (i, value) in out.values.iter_mut().enumerate() {
-                *value += share * result[i] * units.of_function(i);
+        let results = chunks
+            .map(|chunk| Ok((chunk.len(), self.chunk_derivatives(point, chunk, &rows, replicas)?)));
+        for (length, result) in results.collect::<Result<Vec<_>, Error>>()? {
+            let share = length as f64 / samples.len() as f64;
+            let (values, gradients) = result.split_at(functions);
+            for (i, (sum, value)) in out.values.iter_mut().zip(values).enumerate() {
+                *sum += share * value * units.of_function(i);
             }
-            let found = result
-                .chunks(functions + replicas * columns)
-                .flat_map(|pass| pass[functions..].chunks(columns));
-            for ((sum, found), unit) in
-                out.gradients.chunks_mut(point.size().max(1)).zip(found).zip(&row_units)
-            {
-                let (x, rest) = found.split_at(variables.max(1));
-                let (multipliers, parameters) = rest.split_at(constraints.max(1));
-                let multipliers = (0..constraints).map(|i| multipliers[i] / units.of_multiplier(i));
-                let row = x[..variables]
-                    .iter()
-                    .copied()
-                    .chain(multipliers)
-                    .chain(parameters.iter().copied());
-                sum.iter_mut().zip(row).for_each(|(sum, term)| *sum += share * unit * term);
+            for (k, (sum, gradient)) in out.gradients.iter_mut().zip(gradients).enumerate() {
+                *sum +=
+                    share * gradient * row_units[k / point.size()] / column_units[k % point.size()];
             }
         }
         Ok(())
+    }
+
+    /// The mean values, followed by the gradient for each row of `weights`, in one read-back.
+    fn chunk_derivatives(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        weights: &[f64],
+        replicas: usize,
+    ) -> Result<Vec<f64>, Error> {
+        let (backend, functions) = (self.backend.with_autodiff(), self.definition.functions());
+        let mut parts = Vec::new();
+        for weights in weights.chunks(replicas * functions) {
+            let problem = self.short_term_problem(&backend, point, samples, replicas)?;
+            let weights = backend.tensor(weights.to_vec(), [replicas, functions])?;
+            let found = self.solver.derivatives(&problem, &point.parameters, weights)?;
+            if parts.is_empty() {
+                parts.push(found.values);
+            }
+            parts.extend(found.gradients.map(|rows| rows.reshape([-1])));
+        }
+        Backend::read(Tensor::cat(parts, 0))
     }
 
     /// On the CPU, few enough samples for the tensors to stay in cache. A GPU takes a whole batch.
@@ -218,7 +233,7 @@ impl Network {
         if self.backend.is_gpu() {
             ((1 << 24) / width).max(1024)
         } else {
-            ((1 << 17) / (width * replicas)).clamp(8, 2048)
+            ((1 << 17) / (width * replicas)).clamp(2, 2048)
         }
     }
 

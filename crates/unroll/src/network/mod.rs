@@ -54,14 +54,19 @@ pub struct Jacobian {
 /// The [`Network`] checks all sizes first, and zeroes the outputs.
 pub trait Kernel: Send + Sync + 'static {
     /// Writes each sample's functions, `[samples, m + 1]`.
-    fn values(&self, point: &Point, samples: &[f64], out: &mut [f64]);
+    fn values(&self, point: &Point, samples: &[f64], out: &mut [f64]) -> Result<(), Error>;
 
     /// Writes each sample's decisions, `[samples, decisions]`.
-    fn decisions(&self, point: &Point, samples: &[f64], out: &mut [f64]);
+    fn decisions(&self, point: &Point, samples: &[f64], out: &mut [f64]) -> Result<(), Error>;
 
     /// Writes the Jacobian and returns true, or returns false to leave it to Burn.
-    fn jacobian(&self, _point: &Point, _samples: &[f64], _out: &mut Jacobian) -> bool {
-        false
+    fn jacobian(
+        &self,
+        _point: &Point,
+        _samples: &[f64],
+        _out: &mut Jacobian,
+    ) -> Result<bool, Error> {
+        Ok(false)
     }
 }
 
@@ -133,11 +138,13 @@ impl Network {
     }
 
     /// The size of a large step in one of the solver's parameters.
+    #[doc(hidden)]
     pub fn parameter_scale(&self) -> f64 {
         self.solver.parameter_scale()
     }
 
     /// Whether the solver relies on the problem's derivatives in `y`.
+    #[doc(hidden)]
     pub fn uses_gradients(&self) -> bool {
         self.solver.uses_gradients()
     }
@@ -147,7 +154,7 @@ impl Network {
         let functions = self.definition.functions();
         let mut values = vec![0.0; self.count(point, samples)? * functions];
         match &self.kernel {
-            Some(kernel) => kernel.values(point, samples, &mut values),
+            Some(kernel) => kernel.values(point, samples, &mut values)?,
             None => self.burn_values(point, samples, &mut values)?,
         }
         self.require_finite(&values, samples, |k| {
@@ -161,7 +168,7 @@ impl Network {
         let width = self.definition.decisions;
         let mut decisions = vec![0.0; self.count(point, samples)? * width];
         match &self.kernel {
-            Some(kernel) => kernel.decisions(point, samples, &mut decisions),
+            Some(kernel) => kernel.decisions(point, samples, &mut decisions)?,
             None => self.burn_decisions(point, samples, &mut decisions)?,
         }
         self.require_finite(&decisions, samples, |k| format!("the decision y[{}]", k % width))?;
@@ -176,7 +183,7 @@ impl Network {
         out: &mut Jacobian,
     ) -> Result<(), Error> {
         self.prepare(point, samples, self.definition.functions(), out)?;
-        if !self.kernel.as_ref().is_some_and(|kernel| kernel.jacobian(point, samples, out)) {
+        if !self.kernel_jacobian(point, samples, out)? {
             self.burn_derivatives(point, samples, None, out)?;
         }
         self.require_finite(&out.values, samples, |i| format!("`{}`", self.definition.name(i)))?;
@@ -198,7 +205,7 @@ impl Network {
             format!("{} weights were given; give {functions}", weights.len())
         })?;
         self.prepare(point, samples, functions, out)?;
-        if self.kernel.as_ref().is_some_and(|kernel| kernel.jacobian(point, samples, out)) {
+        if self.kernel_jacobian(point, samples, out)? {
             for j in 0..size {
                 out.gradients[j] =
                     weights.iter().enumerate().map(|(i, w)| w * out.gradients[i * size + j]).sum();
@@ -227,6 +234,15 @@ impl Network {
             point.iter().all(|v| v.is_finite()) && point.multipliers.iter().all(|&m| m >= 0.0),
             || "the point needs finite entries and multipliers of at least 0".into(),
         )
+    }
+
+    fn kernel_jacobian(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        out: &mut Jacobian,
+    ) -> Result<bool, Error> {
+        self.kernel.as_ref().map_or(Ok(false), |kernel| kernel.jacobian(point, samples, out))
     }
 
     fn prepare(

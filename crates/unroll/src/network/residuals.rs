@@ -10,65 +10,116 @@ pub struct Residuals {
     /// The root-mean-square projected gradient of the short-term objective, times the size of
     /// `y` over the size of that objective's terms.
     pub short_term: f64,
-    /// The largest short-term constraint `h_j`, or 0 if none is violated.
+    /// See [`Network::short_term_violation`].
     pub short_term_violation: f64,
     /// The mean of `∂g_0/∂x + Σ λ_i ∂g_i/∂x`, in standard form.
     pub x_gradient: Vec<f64>,
 }
 
+/// The length of the trial step in `y`, relative to the size of `y`.
+const TRIAL_STEP: f64 = 0.1;
+const PROJECTION_SWEEPS: usize = 100;
+
+/// The root mean square of the rows' norms.
+fn typical_norm(rows: &[f64], width: usize) -> f64 {
+    (rows.iter().map(|value| value * value).sum::<f64>() / (rows.len() / width) as f64).sqrt()
+}
+
+fn or_one(size: f64) -> f64 {
+    if size > 0.0 { size } else { 1.0 }
+}
+
 impl Network {
     /// Measures the KKT conditions that need derivatives.
     pub fn residuals(&self, point: &Point, samples: &[f64]) -> Result<Residuals, Error> {
-        let (units, entries) = (&self.definition.units, self.definition.decisions);
-        let decisions = in_units(&self.decisions(point, samples)?, entries, &units.decision);
-        let count = decisions.len() / entries;
-        Error::unless(count > 0, || "the residuals need at least one sample".into())?;
-        let root_mean_square =
-            |values: &[f64]| (values.iter().map(|v| v * v).sum::<f64>() / count as f64).sqrt();
-        let or_one = |size: f64| if size > 0.0 { size } else { 1.0 };
+        let (decisions, width) =
+            (self.scaled_decisions(point, samples)?, self.definition.decisions);
+        let (y_gradient, x_gradient) = self.lagrangian_gradients(point, samples, &decisions)?;
+        let y_size = or_one(typical_norm(&decisions, width));
+        let objective_size = or_one(self.objective_size(point, samples)?);
 
-        let (mut y_gradient, mut x_gradient, mut term_sizes) =
-            (Vec::new(), vec![0.0; point.x.len()], Vec::new());
-        let backend = self.backend.with_autodiff();
-        let chunk = ((1 << 16) / self.definition.sample_width).max(4);
-        for (samples, y) in samples
-            .chunks(chunk * self.definition.sample_width)
-            .zip(decisions.chunks(chunk * entries))
+        let step = TRIAL_STEP * y_size * y_size / objective_size;
+        let shift = y_gradient.iter().map(|gradient| -step * gradient).collect();
+        let moved = self.projected_shift(point, samples, decisions, shift)?;
+        Ok(Residuals {
+            short_term: typical_norm(&moved, width) / (TRIAL_STEP * y_size),
+            short_term_violation: self.short_term_violation(point, samples)?,
+            x_gradient,
+        })
+    }
+
+    /// The largest distance of a decision from its set and from `h_j ≤ 0`, to first order and
+    /// relative to the decisions' typical size.
+    pub fn short_term_violation(&self, point: &Point, samples: &[f64]) -> Result<f64, Error> {
+        let (decisions, width) =
+            (self.scaled_decisions(point, samples)?, self.definition.decisions);
+        let (y_size, no_shift) =
+            (or_one(typical_norm(&decisions, width)), vec![0.0; decisions.len()]);
+        let moved = self.projected_shift(point, samples, decisions, no_shift)?;
+        Ok(moved.chunks(width).map(|row| typical_norm(row, width)).fold(0.0, f64::max) / y_size)
+    }
+
+    fn scaled_decisions(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
+        Error::unless(!samples.is_empty(), || "the residuals need at least one sample".into())?;
+        let definition = &self.definition;
+        Ok(in_units(
+            &self.decisions(point, samples)?,
+            definition.decisions,
+            &definition.units.decision,
+        ))
+    }
+
+    /// The typical `|g_0| + Σ λ_i |g_i|`, in the tensor code's units.
+    fn objective_size(&self, point: &Point, samples: &[f64]) -> Result<f64, Error> {
+        let prices = || [1.0].iter().chain(&point.multipliers);
+        let size = |row: &[f64]| row.iter().zip(prices()).map(|(g, price)| (g * price).abs()).sum();
+        let sizes: Vec<f64> =
+            self.values(point, samples)?.chunks(self.definition.functions()).map(size).collect();
+        Ok(typical_norm(&sizes, 1) / self.definition.units.of_function(0))
+    }
+
+    /// Each sample's gradient in `y`, in the tensor code's units, and the mean gradient in `x`.
+    fn lagrangian_gradients(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        decisions: &[f64],
+    ) -> Result<(Vec<f64>, Vec<f64>), Error> {
+        let (sample_width, width) = (self.definition.sample_width, self.definition.decisions);
+        let per_sample = self.definition.units.of_function(0) / (decisions.len() / width) as f64;
+        let (backend, chunk) = (self.backend.with_autodiff(), ((1 << 16) / sample_width).max(2));
+        let (mut y_gradient, mut x_gradient) = (Vec::new(), vec![0.0; point.x.len()]);
+        for (samples, y) in
+            samples.chunks(chunk * sample_width).zip(decisions.chunks(chunk * width))
         {
             let problem = self.short_term_problem(&backend, point, samples, 1)?;
-            let y = backend.tensor(y.to_vec(), [y.len() / entries, entries])?.require_grad();
+            let y = backend.tensor(y.to_vec(), [y.len() / width, width])?.require_grad();
             let gradients = parameters::backward(problem.lagrangian(&y.clone().into())?.tensor());
             y_gradient.extend(Backend::read(parameters::gradient(&y, &gradients))?);
             let terms = Backend::read(parameters::gradient(&problem.x, &gradients))?;
-            x_gradient
-                .iter_mut()
-                .zip(terms)
-                .for_each(|(sum, g)| *sum += g * units.of_function(0) / count as f64);
+            x_gradient.iter_mut().zip(terms).for_each(|(sum, term)| *sum += per_sample * term);
         }
-        for row in self.values(point, samples)?.chunks(self.definition.functions()) {
-            let priced: f64 =
-                row[1..].iter().zip(&point.multipliers).map(|(g, price)| (g * price).abs()).sum();
-            term_sizes.push((row[0].abs() + priced) / units.of_function(0));
-        }
+        Ok((y_gradient, x_gradient))
+    }
 
-        // One short step of gradient projection, onto the set cut by the linearised h_j.
-        let (y_size, objective_size) =
-            (or_one(root_mean_square(&decisions)), or_one(root_mean_square(&term_sizes)));
-        let step = 0.1 * y_size * y_size / objective_size;
+    /// `P(y + shift) − y`, where P projects onto the set, cut by the `h_j` linearised at `y`.
+    fn projected_shift(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        decisions: Vec<f64>,
+        shift: Vec<f64>,
+    ) -> Result<Vec<f64>, Error> {
         let problem = self.short_term_problem(&self.backend, point, samples, 1)?;
-        let y = Expr::from(self.backend.tensor(decisions, [count, entries])?);
-        let target = &y - Expr::from(self.backend.tensor(y_gradient, [count, entries])?) * step;
-        let (mut sets, mut violation) = (Vec::new(), 0.0);
+        let shape = [problem.rows(), self.definition.decisions];
+        let y = Expr::from(self.backend.tensor(decisions, shape)?);
+        let mut sets = Vec::new();
         for (value, gradient) in problem.linearised_constraints(&y)? {
-            violation = Backend::read(value.tensor())?.into_iter().fold(violation, f64::max);
             sets.push(Set::half_space(&gradient, gradient.dot(&y) - value));
         }
         sets.push(problem.feasible_set());
-        let moved = Backend::read(
-            problem.as_decisions(&(Intersection::default().project(&target, &sets, 100) - y))?,
-        )?;
-
-        let short_term = root_mean_square(&moved) / step * y_size / objective_size;
-        Ok(Residuals { short_term, short_term_violation: violation, x_gradient })
+        let target = &y + self.backend.tensor(shift, shape)?;
+        let projected = Intersection::default().project(&target, &sets, PROJECTION_SWEEPS);
+        Backend::read(problem.as_decisions(&(projected - y))?)
     }
 }

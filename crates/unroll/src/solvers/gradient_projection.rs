@@ -27,6 +27,9 @@ impl GradientProjection {
     }
 
     /// A step for each layer and decision, trained with the long-term variables from `step`.
+    ///
+    /// Steps that differ between decisions keep stationary points fixed only on an orthant or a
+    /// box. On other sets the decisions stay feasible, and training judges them by their result.
     pub fn learned(
         layers: usize,
         decisions: usize,

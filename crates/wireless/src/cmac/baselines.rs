@@ -1,6 +1,6 @@
 //! The baselines that are special to this problem.
 
-use super::{Cmac, rule};
+use super::Cmac;
 use crate::model::batch_size;
 use burn::module::Param;
 use burn::prelude::*;
@@ -79,7 +79,7 @@ impl Cmac {
         let users = self.users();
         let count = batch_size(samples.len(), samples.len() / (2 * users), (2 * users, 1))?;
         let (mut values, mut order) = (vec![0.0; count * (users + 2)], Vec::from_iter(0..users));
-        rule::write_values(users, samples, &mut values, |direct, cross, powers| {
+        self.write_values(samples, &mut values, |direct, cross, powers| {
             order.sort_unstable_by(|&i, &j| {
                 (direct[j] / cross[j]).total_cmp(&(direct[i] / cross[i]))
             });

@@ -2,6 +2,7 @@
 //! limit on the mean interference at the primary user.
 
 mod baselines;
+mod loops;
 mod policy;
 mod rule;
 
@@ -18,9 +19,9 @@ use unroll::{
 
 /// The cognitive multiple-access problem for N users.
 ///
-/// A sample holds the power gains `a` to the base station, over its noise power, and then the
+/// A sample holds the power gains `a` to the base station, and then the
 /// gains `b` to the primary user. The decisions are the N powers. The objective is the capacity
-/// `ln(1 + a·p)`, and the constraints are each user's budget and then the interference `b·p`.
+/// `ln(1 + a·p/σ²)`, and the constraints are each user's budget and then the interference `b·p`.
 ///
 /// ```
 /// use pdd_ssca_wireless::{Backend, BackendKind, Cmac, Engine};
@@ -35,6 +36,7 @@ use unroll::{
 pub struct Cmac {
     power_budgets: Vec<f64>,
     interference_limit: f64,
+    noise_power: f64,
     rule: PowerRule,
     layers: usize,
 }
@@ -43,6 +45,7 @@ pub struct Cmac {
 struct Unchecked {
     power_budgets: Vec<f64>,
     interference_limit: f64,
+    noise_power: f64,
     rule: PowerRule,
     layers: usize,
 }
@@ -50,9 +53,8 @@ struct Unchecked {
 impl TryFrom<Unchecked> for Cmac {
     type Error = Error;
     fn try_from(stored: Unchecked) -> Result<Self, Error> {
-        Self::new(stored.power_budgets, stored.interference_limit)?
-            .rule(stored.rule)
-            .layers(stored.layers)
+        let problem = Self::new(stored.power_budgets, stored.interference_limit)?;
+        problem.noise_power(stored.noise_power)?.rule(stored.rule).layers(stored.layers)
     }
 }
 
@@ -63,7 +65,19 @@ impl Cmac {
         require_count("the number of users", power_budgets.len(), 1, MOST_USERS)?;
         power_budgets.iter().try_for_each(|&budget| require_positive("a power budget", budget))?;
         require_positive("interference_limit", interference_limit)?;
-        Ok(Self { power_budgets, interference_limit, rule: PowerRule::Exact, layers: 20 })
+        Ok(Self {
+            power_budgets,
+            interference_limit,
+            noise_power: 1.0,
+            rule: PowerRule::Exact,
+            layers: 20,
+        })
+    }
+
+    /// Sets the noise power σ² at the base station. 1 by default.
+    pub fn noise_power(self, noise_power: f64) -> Result<Self, Error> {
+        require_positive("noise_power", noise_power)?;
+        Ok(Self { noise_power, ..self })
     }
 
     /// Chooses the short-term rule.
@@ -125,9 +139,9 @@ impl Cmac {
         engine.attach(network?, self.clone())
     }
 
-    /// The units of `a` and `b` in which every budget and the limit are 1.
+    /// The units of `a` and `b` in which every budget, the limit and the noise are 1.
     fn gain_units(&self) -> Vec<f64> {
-        [1.0, self.interference_limit]
+        [self.noise_power, self.interference_limit]
             .iter()
             .flat_map(|top| self.power_budgets.iter().map(move |budget| top / budget))
             .collect()
@@ -143,10 +157,8 @@ impl Problem for Cmac {
         let names = (0..self.users())
             .map(|user| format!("power of user {user}"))
             .chain(["interference".into()]);
-        // A power is 1/λ where b is 0, so λ keeps a floor. It costs at most 1e-5 nat.
-        let constraint = |(name, bound): (String, f64)| {
-            Constraint::at_most(name, bound).multiplier(0.3 / bound).least_multiplier(1e-5 / bound)
-        };
+        // A power is 1/λ where b is 0, so λ keeps a floor. Each costs about 1e-5 of the capacity.
+        let constraint = |(name, bound)| Constraint::at_most(name, bound).least_multiplier(1e-5);
         Definition::maximise("capacity")
             .objective_unit("nat")
             .sample_width(2 * self.users())

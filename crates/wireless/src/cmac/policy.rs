@@ -6,6 +6,17 @@ use std::path::Path;
 use unroll::{Archive, Backend, Error, Expr, Point, Set};
 
 /// A trained power policy for the cognitive multiple-access channel.
+///
+/// ```
+/// # use pdd_ssca_wireless::*;
+/// # let point = unroll::Point::new(vec![], vec![0.1, 0.1, 0.8], vec![]);
+/// # let bytes = Cmac::new([1.0, 1.0], 0.5)?.policy(&point)?.to_archive()?.to_bytes();
+/// let policy = PowerPolicy::from_bytes(&bytes)?;
+/// let mut powers = [0.0; 2];
+/// policy.powers(&[2.0, 1.0], &[0.5, 0.5], &mut powers)?;
+/// assert_eq!(powers, [1.5, 0.0]);
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct PowerPolicy {
     problem: Cmac,

@@ -12,6 +12,19 @@ use unroll::{Archive, Error, Point};
 ///
 /// Run it on slices through a [`Runner`], or inside a Burn network as a
 /// [`PrecoderModule`](crate::PrecoderModule). Everything is in the units of the training data.
+///
+/// ```
+/// # use pdd_ssca_wireless::*;
+/// # let problem = Hybrid::builder(&Channels::rayleigh(8, &[1.0, 1.0])?, [2.0]).build()?;
+/// # let point = problem.network(&Backend::new(BackendKind::default())?, Engine::Auto)?.start();
+/// # let bytes = problem.precoder(&point)?.to_archive()?.to_bytes();
+/// let precoder = Precoder::from_bytes(&bytes)?;
+/// let effective = [4.0, 0.0, 0.0, 4.0].map(Complex64::from);
+/// let mut digital = [Complex64::ZERO; 4];
+/// precoder.runner().precode_effective(&effective, &mut digital)?;
+/// assert!(digital[0].norm() > digital[2].norm());
+/// # Ok::<(), Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
 pub struct Precoder {
     pub(super) network: Description,

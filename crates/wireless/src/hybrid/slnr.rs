@@ -3,6 +3,7 @@
 use super::beams::phases_from;
 use super::{Hybrid, RIDGE, Shape};
 use crate::Channels;
+use crate::limits::require_entries;
 use crate::model::batch_size;
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
@@ -34,6 +35,10 @@ impl SlnrMax {
         Error::unless(fits && noise_weight > 0.0, || {
             "SLNR-max needs the problem's own channels and a positive noise weight".into()
         })?;
+        require_entries(
+            "for SLNR-max, users × antennas²",
+            &[shape.users, shape.antennas, shape.antennas],
+        )?;
         let covariance = |user| {
             let samples = pilot.of_user(user);
             samples.ad_mul(&samples).unscale(samples.nrows() as f64 * shape.noise_power)

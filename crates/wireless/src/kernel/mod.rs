@@ -20,7 +20,7 @@ use basis::Basis;
 use fearless_simd::{Level, Simd, dispatch};
 use rayon::prelude::*;
 use std::sync::{Mutex, PoisonError};
-use unroll::{Jacobian, Kernel, Point};
+use unroll::{Error, Jacobian, Kernel, Point};
 use worker::{Shared, TILE, Worker};
 
 /// What a forward pass reads and writes for each sample.
@@ -175,19 +175,21 @@ impl FusedKernel {
 }
 
 impl Kernel for FusedKernel {
-    fn values(&self, point: &Point, samples: &[f64], out: &mut [f64]) {
+    fn values(&self, point: &Point, samples: &[f64], out: &mut [f64]) -> Result<(), Error> {
         self.run(point, |machine| machine.forward_in_parallel(Task::Values, samples, out));
+        Ok(())
     }
 
-    fn decisions(&self, point: &Point, samples: &[f64], out: &mut [f64]) {
+    fn decisions(&self, point: &Point, samples: &[f64], out: &mut [f64]) -> Result<(), Error> {
         self.run(point, |machine| machine.forward_in_parallel(Task::Decisions, samples, out));
+        Ok(())
     }
 
-    fn jacobian(&self, point: &Point, samples: &[f64], out: &mut Jacobian) -> bool {
+    fn jacobian(&self, point: &Point, samples: &[f64], out: &mut Jacobian) -> Result<bool, Error> {
         let exact_layers_only = self.shape.learned_layers() == 0;
         if exact_layers_only {
             self.run(point, |machine| machine.jacobian(samples, out));
         }
-        exact_layers_only
+        Ok(exact_layers_only)
     }
 }

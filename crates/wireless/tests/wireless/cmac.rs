@@ -5,9 +5,10 @@ use unroll::{Point, Purpose};
 const RULES: [PowerRule; 3] = [PowerRule::Exact, PowerRule::Printed, PowerRule::GradientProjection];
 
 fn case(rule: PowerRule) -> (Cmac, Point, Vec<f64>) {
-    let problem = Cmac::new([2e-3, 5e-3, 1e-3], 1e-13).unwrap().rule(rule);
+    let problem =
+        Cmac::new([2e-3, 5e-3, 1e-3], 1e-13).unwrap().noise_power(1e-12).unwrap().rule(rule);
     let mut samples =
-        problem.exponential_gains(&[1e3], &[1e-10]).unwrap().pass(0, Purpose::Test, 40).to_vec();
+        problem.exponential_gains(&[1e-9], &[1e-10]).unwrap().pass(0, Purpose::Test, 40).to_vec();
     // Gains of exactly zero.
     (samples[0], samples[9]) = (0.0, 0.0);
     samples[12..18].fill(0.0);
@@ -65,11 +66,9 @@ fn loops_networks_and_modules_agree_on_every_backend() {
 fn jacobians_match_finite_differences() {
     for rule in RULES {
         let (problem, point, samples) = case(rule);
-        assert_matches_differences(
-            &problem.network(&cpu(), Engine::Fused).unwrap(),
-            &point,
-            &samples,
-        );
+        for engine in [Engine::Fused, Engine::Burn] {
+            assert_matches_differences(&problem.network(&cpu(), engine).unwrap(), &point, &samples);
+        }
     }
 }
 

@@ -1,16 +1,20 @@
 //! The uplink with long-term powers and MMSE receivers.
 
+mod model;
+mod start;
+
+pub use model::UplinkModel;
+
 use crate::hybrid::inverse_root;
-use crate::limits::{MOST_ANTENNAS, MOST_USERS, require_count, require_positive};
-use crate::model::{self, require_values};
+use crate::limits::{MOST_ANTENNAS, MOST_USERS, require_count, require_entries, require_positive};
+use crate::model::require_values;
 use crate::rates::{checked_targets, rate_constraint};
 use crate::{Channels, Engine};
 use burn::prelude::*;
 use serde::{Deserialize, Serialize};
-use std::path::Path;
 use unroll::{
-    Archive, Backend, ComplexMatrices, Definition, Error, Expr, Network, Point, Policy, Problem,
-    ShortTermProblem, ShortTermSolver, Units, Variable,
+    Backend, ComplexMatrices, Definition, Error, Expr, Network, Point, Problem, ShortTermProblem,
+    ShortTermSolver, Units, Variable,
 };
 
 /// The uplink problem: long-term powers of least sum that meet each user's mean rate, when the
@@ -19,13 +23,41 @@ use unroll::{
 /// Row k of a sample is user k's channel `a_k`, and row k of the decisions is its receiver `u_k`,
 /// of norm 1. The SINR is `p_k |u_kᴴa_k|² / (Σ_{l≠k} p_l |u_kᴴa_l|² + σ² ‖u_k‖²)`. `x_k` is the
 /// logarithm of user k's mean SNR at one antenna.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+///
+/// ```
+/// use pdd_ssca_wireless::{Backend, BackendKind, Channels, Engine, Uplink};
+///
+/// let problem = Uplink::new(&Channels::rayleigh(4, &[1.0, 0.1])?, [2.0], 1.0)?;
+/// let start = problem.network(&Backend::new(BackendKind::default())?, Engine::Auto)?.start();
+/// let model = problem.model(&start)?;
+/// assert!(model.powers()[1] > 5.0 * model.powers()[0]);
+/// # Ok::<(), pdd_ssca_wireless::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
 pub struct Uplink {
+    network: Description,
+    /// Where `x` starts.
+    start: Vec<f64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Description {
     antennas: usize,
     rate_targets_bits: Vec<f64>,
     noise_power: f64,
     /// Each user's mean `|a|²`.
     channel_gains: Vec<f64>,
+}
+
+/// Interference may call for up to this much more than a user alone needs, in `ln p`: 87 dB.
+const HEADROOM: f64 = 20.0;
+
+impl Description {
+    /// The `x` at which each user, alone and without fading, would meet its target.
+    fn without_interference(&self) -> Vec<f64> {
+        let alone = |target: &f64| ((target.exp2() - 1.0).max(1e-9) / self.antennas as f64).ln();
+        self.rate_targets_bits.iter().map(alone).collect()
+    }
 }
 
 impl Uplink {
@@ -35,33 +67,42 @@ impl Uplink {
         targets_bits: impl Into<Vec<f64>>,
         noise_power: f64,
     ) -> Result<Self, Error> {
-        let rate_targets_bits = checked_targets(&targets_bits.into(), channels.users())?;
-        Self {
-            antennas: channels.antennas(),
+        let (antennas, rate_targets_bits) = (channels.antennas(), targets_bits.into());
+        let pilot = channels.pilot(0);
+        let mut problem = Self::checked(Description {
+            antennas,
             rate_targets_bits,
             noise_power,
-            channel_gains: channels.pilot(0).gains()?,
+            channel_gains: pilot.gains()?,
+        })?;
+        if let Some(start) = start::power_control(&pilot, &problem.network, &problem.start) {
+            problem.start = start;
         }
-        .checked()
+        Ok(problem)
     }
 
-    fn checked(mut self) -> Result<Self, Error> {
-        require_count("the number of antennas", self.antennas, 1, MOST_ANTENNAS)?;
-        require_count("the number of users", self.users(), 1, MOST_USERS)?;
-        self.rate_targets_bits = checked_targets(&self.rate_targets_bits, self.users())?;
-        require_positive("noise_power", self.noise_power)?;
-        self.channel_gains.iter().try_for_each(|&gain| require_positive("a channel gain", gain))?;
-        Ok(self)
+    fn checked(mut network: Description) -> Result<Self, Error> {
+        let (antennas, users) = (network.antennas, network.channel_gains.len());
+        require_count("the number of antennas", antennas, 1, MOST_ANTENNAS)?;
+        require_count("the number of users", users, 1, MOST_USERS)?;
+        require_entries("for the uplink, antennas × users³", &[antennas, users, users, users])?;
+        require_positive("noise_power", network.noise_power)?;
+        network
+            .channel_gains
+            .iter()
+            .try_for_each(|&gain| require_positive("a channel gain", gain))?;
+        network.rate_targets_bits = checked_targets(&network.rate_targets_bits, users)?;
+        Ok(Self { start: network.without_interference(), network })
     }
 
     /// The number of users, K.
     pub fn users(&self) -> usize {
-        self.channel_gains.len()
+        self.network.channel_gains.len()
     }
 
     /// The number of antennas, M.
     pub fn antennas(&self) -> usize {
-        self.antennas
+        self.network.antennas
     }
 
     /// The problem joined to the MMSE receiver.
@@ -72,7 +113,7 @@ impl Uplink {
         Network::on(
             backend,
             self.clone(),
-            MmseReceiver { users: self.users(), antennas: self.antennas },
+            MmseReceiver { users: self.users(), antennas: self.network.antennas },
         )
     }
 
@@ -86,7 +127,7 @@ impl Uplink {
 
     /// Each user's power for a mean SNR of 1.
     fn power_units(&self) -> impl Iterator<Item = f64> {
-        self.channel_gains.iter().map(|gain| self.noise_power / gain)
+        self.network.channel_gains.iter().map(|gain| self.network.noise_power / gain)
     }
 }
 
@@ -102,23 +143,24 @@ fn column(values: Tensor<2>) -> Tensor<3> {
 
 impl Problem for Uplink {
     fn definition(&self) -> Definition {
-        let variable = |target: &f64| {
-            let alone = ((target.exp2() - 1.0).max(1e-9) / self.antennas as f64).ln();
-            Variable::new(alone).bounds(alone - 5.0, alone + 14.0).scale(1.0)
+        let variable = |(&start, alone): (&f64, f64)| {
+            Variable::new(start).bounds(alone - 5.0, alone + HEADROOM).scale(1.0)
         };
         let sample = self
+            .network
             .channel_gains
             .iter()
-            .flat_map(|gain| vec![gain.sqrt(); 2 * self.antennas])
+            .flat_map(|gain| vec![gain.sqrt(); 2 * self.network.antennas])
             .collect();
         let functions =
             [self.power_units().sum()].into_iter().chain(vec![1.0; self.users()]).collect();
         Definition::minimise("power")
-            .sample_width(2 * self.users() * self.antennas)
-            .decisions(2 * self.users() * self.antennas)
-            .variables(self.rate_targets_bits.iter().map(variable))
+            .sample_width(2 * self.users() * self.network.antennas)
+            .decisions(2 * self.users() * self.network.antennas)
+            .variables(self.start.iter().zip(self.network.without_interference()).map(variable))
             .constraints(
-                self.rate_targets_bits
+                self.network
+                    .rate_targets_bits
                     .iter()
                     .enumerate()
                     .map(|(user, &target)| rate_constraint(user, target)),
@@ -129,7 +171,7 @@ impl Problem for Uplink {
     fn functions(&self, x: &Expr, y: &Expr, sample: &Expr) -> Vec<Expr> {
         let (users, total) = (self.users(), self.power_units().sum::<f64>());
         let [receivers, channel] =
-            [y, sample].map(|rows| matrices(rows.tensor(), users, self.antennas));
+            [y, sample].map(|rows| matrices(rows.tensor(), users, self.network.antennas));
         let own = channel.identity(users);
         // Entry (k, l) is p_l |u_kᴴ a_l|².
         let received = receivers.matmul(&channel.adjoint()).norm_sqr()
@@ -160,74 +202,5 @@ impl ShortTermSolver for MmseReceiver {
         let receivers = gram.solve(&channel);
         let per_norm = inverse_root(receivers.norm_sqr().sum_dim(1));
         Ok((receivers * per_norm).into_batch_first().flatten(1, 3))
-    }
-}
-
-/// Trained uplink powers.
-#[derive(Clone, Debug, PartialEq)]
-pub struct UplinkModel {
-    problem: Uplink,
-    powers: Vec<f64>,
-    multipliers: Vec<f64>,
-}
-
-impl UplinkModel {
-    fn new(problem: Uplink, powers: Vec<f64>, multipliers: Vec<f64>) -> Result<Self, Error> {
-        require_values("powers", &powers, problem.users(), f64::MIN_POSITIVE)?;
-        require_values("multipliers", &multipliers, problem.users(), 0.0)?;
-        Ok(Self { problem, powers, multipliers })
-    }
-
-    /// Reads a model file.
-    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::from_archive(&Archive::load(path)?)
-    }
-
-    /// Reads a model file's contents, such as those of `include_bytes!`.
-    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
-        Self::from_archive(&Archive::from_bytes(bytes)?)
-    }
-
-    /// Reads an opened model file.
-    pub fn from_archive(archive: &Archive) -> Result<Self, Error> {
-        let problem = model::network::<Uplink>(archive, "uplink")?.checked()?;
-        Self::new(problem, archive.array("powers")?.into(), archive.array("multipliers")?.into())
-    }
-
-    /// The model file's contents, to which metadata may be added.
-    pub fn to_archive(&self) -> Result<Archive, Error> {
-        let mut archive = model::archive("uplink", &self.problem)?;
-        archive.insert("powers", None, &self.powers);
-        archive.insert("multipliers", None, &self.multipliers);
-        Ok(archive)
-    }
-
-    /// Writes a model file atomically.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        self.to_archive()?.save(path)
-    }
-
-    /// The problem that it solves.
-    pub fn problem(&self) -> &Uplink {
-        &self.problem
-    }
-
-    /// Each user's transmit power, in the unit of the noise power.
-    pub fn powers(&self) -> &[f64] {
-        &self.powers
-    }
-
-    /// The policy that gives the receivers for each channel.
-    pub fn policy(&self, backend: &Backend, engine: Engine) -> Result<Policy, Error> {
-        let x = self
-            .powers
-            .iter()
-            .zip(self.problem.power_units())
-            .map(|(power, unit)| (power / unit).ln())
-            .collect();
-        Policy::new(
-            self.problem.network(backend, engine)?,
-            Point::new(x, self.multipliers.clone(), Vec::new()),
-        )
     }
 }
