@@ -11,7 +11,8 @@ FIXTURES = ROOT / "tests/fixtures/format-1"
 
 (snippet,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/embedding.md").read_text(), re.DOTALL)
 found: dict[str, NDArray[np.float64]] = {}
-exec(snippet.replace("run/model.safetensors", str(FIXTURES / "hybrid.safetensors")), found)
+code = snippet.replace("run/model.safetensors", str(FIXTURES / "hybrid.safetensors"))
+exec(code, found)  # noqa: S102 - running the manual is the point
 
 written = np.load(FIXTURES / "hybrid-decisions.npz")
 np.testing.assert_allclose(np.exp(1j * found["phases"]), written["F"], atol=1e-12)

@@ -112,7 +112,8 @@ def time_ours(binary: str, batch: int, engine: str, threads: int) -> dict[str, f
 def main(binary: str) -> None:
     check_against_golden_values()
     cores = os.cpu_count() or 1
-    print(f"M = {ANTENNAS}, S = K = {USERS}, J = {LAYERS}, f64; JAX {jax.__version__} may use {cores} cores")
+    print(f"M = {ANTENNAS}, S = K = {USERS}, J = {LAYERS}, in f64")
+    print(f"JAX {jax.__version__} may use {cores} cores")
     print(f"{'batch':>5}  {'':18}{'with Jacobian':>22}{'forward':>22}")
     for batch in (20, 1000):
         reference = time_jax(batch)
@@ -121,7 +122,10 @@ def main(binary: str) -> None:
             for threads in sorted({1, cores}):
                 rows[f"{engine}, {threads} thread(s)"] = time_ours(binary, batch, engine, threads)
         for name, times in rows.items():
-            cells = (f"{1e3 * times[key]:11.3f} ms {reference[key] / times[key]:6.2f}x" for key in reference)
+            cells = (
+                f"{1e3 * times[key]:11.3f} ms {reference[key] / times[key]:6.2f}x"
+                for key in reference
+            )
             print(f"{batch:5}  {name:18}{''.join(cells)}")
         surrogate = rows["fused, 1 thread(s)"]["surrogate_seconds"]
     print(f"surrogate update: {1e3 * surrogate:.3f} ms")

@@ -12,7 +12,8 @@ fn main() -> Result<(), Error> {
     println!("set the phase shifters to {:.2?} …", &precoder.phases()[..chains]);
 
     // In each slot the base station measures HF, [users, chains]. This one is made up.
-    let effective: Vec<Complex64> = (0..users * chains).map(|k| 8.0 * Complex64::cis((k * k) as f64)).collect();
+    let effective: Vec<Complex64> =
+        (0..users * chains).map(|k| 8.0 * Complex64::cis((k * k) as f64)).collect();
 
     let mut runner = precoder.runner();
     let mut digital = vec![Complex64::ZERO; chains * users];
