@@ -22,6 +22,10 @@ pub(crate) struct LongTerm {
 /// A multiplier is idle if a factor of e in it moves its constraint by less than this of its size.
 const IDLE_SLOPE: f64 = 1e-3;
 
+/// Each constraint gets this share of its tolerance as room. One that just holds and is flat, such
+/// as a rate of at least 0, would otherwise forbid every step through its τ.
+const ROOM: f64 = 1e-4;
+
 /// The size of a large step in `ln λ`. It grows with the number of other variables, so that the
 /// surrogate problem meets the constraints through λ and leaves those to improve the objective.
 fn log_multiplier_step(others: usize) -> f64 {
@@ -130,7 +134,7 @@ impl LongTerm {
         let definition = self.network.definition();
         let restore = |(i, value): (usize, &f64)| {
             definition.sign(i)
-                * (value * divisor(&self.settings, &self.scales, i)
+                * (value * divisor(&self.settings, &self.scales, i) + room(&self.scales, i)
                     - definition.standard_form(i, 0.0))
         };
         self.optimiser.state().values.iter().enumerate().map(restore).collect()
@@ -149,7 +153,7 @@ impl LongTerm {
                 &mut gradients[i * point.size()..][..point.size()],
             );
             let factor = definition.sign(i) / divisor;
-            *value = definition.standard_form(i, *value) / divisor;
+            *value = (definition.standard_form(i, *value) - room(&self.scales, i)) / divisor;
             row.iter_mut().for_each(|gradient| *gradient *= factor);
             if self.settings.log_multipliers {
                 row[self.multipliers.clone()]
@@ -208,6 +212,10 @@ impl LongTerm {
         }
         Ok(self.optimiser.restore(state)?)
     }
+}
+
+fn room(scales: &Scales, function: usize) -> f64 {
+    function.checked_sub(1).map_or(0.0, |i| ROOM * scales.constraints[i].tolerance)
 }
 
 fn divisor(settings: &Settings, scales: &Scales, function: usize) -> f64 {

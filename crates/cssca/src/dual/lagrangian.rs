@@ -11,6 +11,8 @@ pub(super) struct Lagrangian<'a> {
     /// The domain's, and the bounds of variables in a convex part, which clipping cannot enforce.
     half_spaces: Vec<HalfSpace>,
     pub(super) magnitudes: Vec<f64>,
+    /// The constraints that are zero everywhere. Their τ alone would forbid every step.
+    pub(super) vacuous: Vec<usize>,
 }
 
 /// The minimiser of the Lagrangian for one weight a row.
@@ -63,7 +65,11 @@ impl<'a> Lagrangian<'a> {
             let reach = reaches.reduce(f64::min).unwrap_or(surrogate.tau(0)[0].powf(-0.5));
             magnitudes.push(plane.bound.abs() + reach);
         }
-        Self { surrogate, half_spaces, magnitudes }
+        let is_curved = |i: usize| surrogate.convex.hessians.iter().any(|(row, _)| *row == i);
+        let vacuous = (1..surrogate.functions())
+            .filter(|&i| magnitudes[i] <= NEGLIGIBLE && !is_curved(i))
+            .collect();
+        Self { surrogate, half_spaces, magnitudes, vacuous }
     }
 
     pub(super) fn functions(&self) -> usize {
@@ -109,6 +115,8 @@ impl<'a> Lagrangian<'a> {
             }
         }
         let mut values = self.surrogate.values_at(&displacement);
+        // With endless room, these never gain a weight.
+        self.vacuous.iter().for_each(|&row| values[row] = f64::MIN);
         values.extend(
             self.half_spaces.iter().map(|plane| dot(&plane.normal, &displacement) - plane.bound),
         );

@@ -21,9 +21,11 @@ pub(crate) fn solve(surrogate: &Surrogate, guess: &[f64]) -> Solution {
     let constraints = 1..surrogate.functions();
     let sizes = &lagrangian.magnitudes[constraints.clone()];
     let mut weights = vec![0.0; lagrangian.magnitudes.len()];
+    let weighted = || constraints.clone().filter(|i| !lagrangian.vacuous.contains(i));
 
     if !strictly_feasible(&surrogate.values[1..], sizes) {
-        weights[constraints.clone()].fill(1.0 / constraints.len() as f64);
+        let share = 1.0 / weighted().count() as f64;
+        weighted().for_each(|i| weights[i] = share);
         let has_room = |at: &Minimum| {
             strictly_feasible(&at.values[constraints.clone()], sizes)
                 && (constraints.end..at.values.len())
@@ -36,7 +38,7 @@ pub(crate) fn solve(surrogate: &Surrogate, guess: &[f64]) -> Solution {
         }
     }
     weights[0] = 1.0;
-    weights[constraints].copy_from_slice(guess);
+    weighted().for_each(|i| weights[i] = guess[i - 1]);
     let (minimum, accurate) = ascend(&lagrangian, weights, Update::Objective, |_| false);
     minimum.into_solution(surrogate, Update::Objective, accurate)
 }

@@ -54,6 +54,18 @@ fn a_restored_state_continues_bit_for_bit() {
 }
 
 #[test]
+fn a_constraint_that_is_zero_everywhere_forbids_no_step() {
+    let mut optimiser = Cssca::builder(vec![3.0], 2).build().unwrap();
+    let sample = |x: &[f64], values: &mut [f64], jacobian: &mut [f64]| {
+        values.copy_from_slice(&[x[0] * x[0], 0.0, (x[0] - 1.5).powi(2) - 0.25]);
+        jacobian.copy_from_slice(&[2.0 * x[0], 0.0, 2.0 * (x[0] - 1.5)]);
+    };
+    let rule = StoppingRule::default().max_steps(500);
+    let _ = optimiser.run(&rule, sample, |_, _| Continue(())).unwrap();
+    assert_near(optimiser.iterate(), &[1.0], 0.01);
+}
+
+#[test]
 fn contradictory_constraints_end_infeasible() {
     let mut optimiser = Cssca::builder(vec![3.0], 3).build().unwrap();
     let sample = |x: &[f64], values: &mut [f64], jacobian: &mut [f64]| {
