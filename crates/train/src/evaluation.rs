@@ -132,13 +132,14 @@ impl Evaluation {
         values: impl Fn(&[f64]) -> Result<Vec<f64>, unroll::Error> + Sync,
     ) -> Result<Self, Error> {
         settings.validate(source.width())?;
-        let test = |count| {
+        let over = |purpose, count| {
             Moments::over(
-                source.pass(settings.seed, Purpose::Test, count),
+                source.pass(settings.seed, purpose, count),
                 definition.functions(),
                 &values,
             )
         };
+        let test = |count| over(Purpose::Test, count);
         let fixed_count = settings.test_samples.or(source.split().map(|_| usize::MAX));
         let mut moments = test(fixed_count.unwrap_or(CHECK_SAMPLES))?;
         require(moments.means.iter().all(|mean| mean.is_finite()), || {
@@ -153,6 +154,10 @@ impl Evaluation {
             let needed =
                 samples_needed(&moments, &tolerances).max(for_objective.next_power_of_two());
             moments = test(needed.min(most_samples(source.width(), fast)))?;
+        }
+        // A few test rows may miss rare events, such as the slots of a user who is seldom served.
+        if source.split().is_some_and(|(_, held_out)| (1..CHECK_SAMPLES).contains(&held_out)) {
+            moments.widen(&over(Purpose::Setup, CHECK_SAMPLES)?);
         }
         // A dataset's training rows, to which the policy was fitted, are a sample too.
         let widening = source

@@ -32,12 +32,26 @@ impl Task {
             .collect()
     }
 
+    /// The violated constraints whose relative violation is at least half of the worst.
+    fn worst_violated(&self, moments: &Moments) -> Vec<usize> {
+        let mut violated = self.violated(moments);
+        let worst = violated.iter().map(|&i| self.relative_excess(moments, i)).fold(0.0, f64::max);
+        violated.retain(|&i| self.relative_excess(moments, i) >= 0.5 * worst);
+        violated
+    }
+
     /// The sum of the squared violations, each relative to its constraint's size.
     pub(crate) fn violation(&self, moments: &Moments) -> f64 {
-        self.violated(moments)
-            .iter()
-            .map(|&i| (self.excess(moments, i) / self.scales.constraints[i].size).asinh().powi(2))
-            .sum()
+        self.violation_except(moments, &[])
+    }
+
+    fn violation_except(&self, moments: &Moments, left_out: &[usize]) -> f64 {
+        let counted = self.violated(moments).into_iter().filter(|i| !left_out.contains(i));
+        counted.map(|i| self.relative_excess(moments, i).powi(2)).sum()
+    }
+
+    fn relative_excess(&self, moments: &Moments, constraint: usize) -> f64 {
+        (self.excess(moments, constraint) / self.scales.constraints[constraint].size).asinh()
     }
 
     fn excess(&self, moments: &Moments, constraint: usize) -> f64 {
@@ -83,6 +97,11 @@ impl Task {
         if worth_refining(&found) {
             found = search.run(full_pass(&found), Aim::Tolerance)?;
         }
+        // A conflict is no reason to miss the other constraints, or to blame them.
+        let hopeless = self.worst_violated(&found.moments);
+        if hopeless.len() < self.violated(&found.moments).len() && !worth_refining(&found) {
+            found = search.giving_up(hopeless).run(self.pilot(CHECK_SAMPLES), Aim::Tolerance)?;
+        }
         Ok(found)
     }
 
@@ -109,7 +128,7 @@ impl Task {
         Ok(if self.violated(&again.moments).is_empty() { (retry, again) } else { (search, found) })
     }
 
-    /// The violated constraints. If there is only one, also those that break when it is forced.
+    /// The violated constraints. If there is only one, also those that break most when it is forced.
     pub(crate) fn conflict(&self, found: &Calibrated) -> Result<Vec<usize>, Error> {
         let mut conflict = self.violated(&found.moments);
         if let [only] = conflict[..] {
@@ -127,8 +146,8 @@ impl Task {
             conflict.extend(
                 probes
                     .iter()
-                    .map(|probe| self.violated(probe))
-                    .find(|others| !others.contains(&only))
+                    .find(|probe| !self.violated(probe).contains(&only))
+                    .map(|probe| self.worst_violated(probe))
                     .unwrap_or_default(),
             );
             conflict.sort_unstable();

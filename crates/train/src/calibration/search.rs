@@ -17,6 +17,8 @@ pub(super) struct Search<'a> {
     positions: Vec<f64>,
     /// The residuals' slopes in the positions, kept for as long as they predict well.
     slopes: Option<DMatrix<f64>>,
+    /// The constraints whose levers stay put, and whose violations do not count.
+    given_up: Vec<usize>,
 }
 
 /// How near to its bound each constraint is brought.
@@ -49,7 +51,12 @@ impl<'a> Search<'a> {
             positions: levers.levers.iter().map(|lever| lever.start).collect(),
             levers,
             slopes: None,
+            given_up: Vec::new(),
         }
+    }
+
+    pub(super) fn giving_up(self, given_up: Vec<usize>) -> Self {
+        Self { given_up, slopes: None, ..self }
     }
 
     /// Continues from the last run, and returns the best point that it comes across.
@@ -157,7 +164,7 @@ impl<'a> Search<'a> {
                 position > lever.lowest
             }
         };
-        (0..self.positions.len()).filter(free).collect()
+        (0..self.positions.len()).filter(|i| !self.given_up.contains(i)).filter(free).collect()
     }
 
     fn settled(&self, reading: &Reading, i: usize, aim: Aim) -> bool {
@@ -173,12 +180,13 @@ impl<'a> Search<'a> {
     fn distance(&self, reading: &Reading) -> (f64, f64) {
         let free = self.free(reading);
         let term = |(i, &residual): (usize, &f64)| match residual {
+            _ if self.given_up.contains(&i) => 0.0,
             0.0.. => residual * residual,
             _ if free.contains(&i) => 0.01 * residual * residual,
             _ => 0.0,
         };
         (
-            self.task.violation(&reading.found.moments),
+            self.task.violation_except(&reading.found.moments, &self.given_up),
             reading.residuals.iter().enumerate().map(term).sum(),
         )
     }
