@@ -111,6 +111,16 @@ fn read(
     Ok(samples)
 }
 
+/// A file that does not fit may be right, and the config wrong.
+fn name_users_key(Failure(cause): Failure, users: Option<usize>, key: &str) -> Failure {
+    match users.filter(|users| cause.contains(&format!(" {users} user"))) {
+        Some(users) => Failure(format!(
+            "{cause}\nThe number of users, {users}, comes from `{key}`. Change that if the file has another."
+        )),
+        None => Failure(cause),
+    }
+}
+
 /// The training file, split or joined to the test file.
 fn dataset(
     config: &ChannelConfig,
@@ -169,7 +179,9 @@ pub(crate) fn channels(
                 seed,
             ],
         )?;
-        let table = FileTable::channels(path, config, users, config.antennas)?;
+        let key = if config.users.is_some() { "channel.users" } else { "rate_targets_bits" };
+        let table = FileTable::channels(path, config, users, config.antennas)
+            .map_err(|failure| name_users_key(failure, users, key))?;
         let (users, antennas) = (table.dims()[0], table.dims()[1]);
         let source = dataset(config, table, |path, dims| {
             FileTable::channels(path, config, Some(dims[0]), Some(dims[1]))
@@ -225,8 +237,9 @@ pub(crate) fn cmac(config: &CmacConfig, channel: &ChannelConfig) -> Result<(Cmac
         &[("a channel model under [channel]", modelled)],
     )?;
     let users = config.users.or(config.power_budget_db.users());
-    let table =
-        channel.file.as_ref().map(|path| FileTable::gains(path, channel, users)).transpose()?;
+    let key = if config.users.is_some() { "cmac.users" } else { "cmac.power_budget_db" };
+    let table = channel.file.as_ref().map(|path| FileTable::gains(path, channel, users));
+    let table = table.transpose().map_err(|failure| name_users_key(failure, users, key))?;
     let users = table
         .as_ref()
         .map(|table| table.dims()[0])

@@ -1,6 +1,6 @@
 //! Each gets a correct finite result or a clear refusal.
 
-use crate::support::{Desk, assert_rates, fresh};
+use crate::support::{Desk, assert_rates, assert_within, fresh, objective};
 use pdd_ssca::{Complex64, Geometry};
 
 const TRAIN: &str = "train hybrid --data h.npz --set hybrid.rf_chains=3 --out run --force";
@@ -39,6 +39,32 @@ fn a_user_with_no_channel_is_named_unless_its_target_is_zero() {
     assert_rates(&desk.measure("run", &desk.path("h.npz"), 1.0).1, &[3.0, 0.0, 3.0], 0.05);
     assert_eq!(desk.run("eval run").code, Some(3));
     assert_rates(&rates(&desk, "[3,0,3]"), &[3.0, 0.0, 3.0], 0.01);
+}
+
+#[test]
+fn a_target_of_zero_does_not_stall_training() {
+    let desk = desk_with(|_, user, row| {
+        row.iter_mut().filter(|_| user == 1).for_each(|h| *h = Complex64::ZERO)
+    });
+    let train = |init: &str| {
+        desk.json(&format!(
+            "{TRAIN} --set hybrid.rate_targets_bits=[3,0,3] --set hybrid.init={init}"
+        ))
+    };
+    assert_within(objective(&train("random")), objective(&train("eigen")), 0.05);
+    let uplink =
+        desk.json("train uplink --data h.npz --set uplink.rate_targets_bits=[2,0,2] --out up");
+    assert_eq!(uplink["status"], "converged");
+}
+
+#[test]
+fn test_rows_that_miss_a_rarely_served_user_do_not_fail_it() {
+    let desk = Desk::new();
+    for seed in 0..4 {
+        desk.write_channels("h.npz", &fresh(&Geometry::random(8, 2, seed).unwrap(), 240), 2, 8);
+        let summary = desk.json(&format!("{TRAIN} --set hybrid.rate_targets_bits=[0.01,12]"));
+        assert_eq!(summary["constraints"][0]["conclusive"], false);
+    }
 }
 
 #[test]
@@ -127,6 +153,10 @@ fn data_must_fit_the_model_and_may_be_laid_out_otherwise() {
     let desk = desk_with(|_, _, _| ());
     desk.json(&format!("{TRAIN} --set train.steps=0"));
     desk.assert_refused("apply run --data @data/munich_test.npy --out g.npz", "[576, 4, 64]");
+    desk.assert_refused(
+        &format!("{TRAIN} --set hybrid.rate_targets_bits=[1,1]"),
+        "comes from `rate_targets_bits`",
+    );
     desk.assert_refused("apply run --data h.npz --out h.npz", "is the data file");
     desk.assert_refused("apply run --data h.npz --out g.txt", ".npz");
 

@@ -1,6 +1,6 @@
 //! Files of every released format must keep opening. Never regenerate these fixtures.
 
-use crate::support::{Desk, ROOT, assert_within, objective};
+use crate::support::{Desk, ROOT};
 
 #[test]
 fn models_of_format_1_give_their_stored_decisions() {
@@ -38,6 +38,8 @@ fn models_of_format_1_give_their_stored_decisions() {
 #[test]
 #[cfg(all(feature = "osqp", feature = "flex"))]
 fn a_checkpoint_of_format_1_resumes() {
+    use crate::support::{assert_within, objective};
+
     let (desk, train) = (Desk::new(), "train @tests/fixtures/format-1/checkpoint.toml");
     std::fs::create_dir(desk.path("run")).unwrap();
     std::fs::copy(

@@ -29,17 +29,26 @@ pub(super) fn split(
     let entries = names[1..].iter().filter_map(known).fold(1, usize::saturating_mul);
     let unknown = names[1..].iter().filter(|name| known(name).is_none()).count();
     let may_pair = task.may_hold_parts && names.iter().all(|name| name.role != Role::Complex);
-    let default_axes = format!("sample,{}", layout.names.join(","));
+    let axes = layout.names.join(",");
+    let pairs = format!(
+        "Set axes = \"sample,{axes},complex\" if the parts alternate, or \"sample,complex,{axes}\" \
+         if all real parts come first (`--axes` on the command line)"
+    );
     match unknown {
         0 if columns == entries => {}
         0 if may_pair && columns == entries.saturating_mul(2) => {
+            if is_default {
+                return Err(format!(
+                    "the {columns} columns must hold real and imaginary parts, but nothing says in which order. {pairs}"
+                ));
+            }
             names.push(Name::of(Role::Complex, layout))
         }
         1 if columns.is_multiple_of(entries) => {
             if is_default && may_pair && !has_header && (columns / entries).is_multiple_of(2) {
                 return Err(format!(
-                    "the {columns} columns could be real values, or pairs of real and imaginary parts. \
-                     Set axes = \"{default_axes}\" or \"{default_axes},complex\" (`--axes` on the command line)"
+                    "the {columns} columns could be real values, or real and imaginary parts. \
+                     {pairs}. For real values, set \"sample,{axes}\""
                 ));
             }
         }

@@ -5,7 +5,6 @@ use std::cmp::Reverse;
 use super::reading::{Reading, Role, Task};
 
 /// Beyond these, an axis is more likely to count samples.
-const USUAL_USERS: usize = 16;
 const USUAL_ANTENNAS: usize = 256;
 const MOST_ANTENNAS: usize = 512;
 const MOST_OTHER: usize = 64;
@@ -34,7 +33,9 @@ pub(super) fn doubt(reading: &Reading<'_>) -> Option<&'static str> {
             let first_may_be_antennas = samples >= users && samples.is_power_of_two();
             let unusual_array = antennas > USUAL_ANTENNAS || !is_usual_array(antennas);
             antennas > MOST_ANTENNAS
-                || samples > 1 && first_may_be_users && (users > USUAL_USERS || unusual_array)
+                || samples > 1
+                    && first_may_be_users
+                    && (users >= FEWEST_USUAL_ANTENNAS || unusual_array)
                 || samples > 4 && first_may_be_antennas && unusual_array
         }
         _ => dims[last] > MOST_OTHER,
@@ -64,6 +65,10 @@ pub(super) fn suggestions(task: Task<'_>) -> Vec<String> {
             |roles: &Vec<Role>| task.reading(&long, roles).length_of(Role::Complex) == 2;
         orders.splice(0..0, placements(long.len(), &wanted).into_iter().filter(has_parts));
     }
+    // The channels of one user need no user axis.
+    if let Some(antenna) = layout.position("antenna").filter(|_| long.len() == 2) {
+        orders.extend(placements(2, &[Role::Axis(antenna)]));
+    }
     let mut readings: Vec<_> = orders.iter().map(|roles| task.reading(&long, roles)).collect();
     readings.retain(|reading| reading.fits() && doubt(reading).is_none());
     readings.sort_by_key(|reading| {
@@ -72,6 +77,7 @@ pub(super) fn suggestions(task: Task<'_>) -> Vec<String> {
         Reverse((
             antennas.is_power_of_two(),
             antennas >= FEWEST_USUAL_ANTENNAS,
+            reading.length_of(Role::Sample) > 1,
             reading.length_of(Role::Complex),
             reading.length_of(Role::Sample),
         ))

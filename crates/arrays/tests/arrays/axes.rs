@@ -78,7 +78,7 @@ fn small_sets_in_the_default_order_are_valid() {
         (&[4, 64][..], [1, 4, 64]),
         (&[1, 4, 64], [1, 4, 64]),
         (&[2, 4, 64], [2, 4, 64]),
-        (&[3, 16, 256], [3, 16, 256]),
+        (&[20, 16, 256], [20, 16, 256]),
         (&[9, 1, 64], [9, 1, 64]),
         (&[9, 2, 2], [9, 2, 2]),
         (&[9, 4, 1, 1, 64], [9, 4, 64]),
@@ -90,6 +90,7 @@ fn small_sets_in_the_default_order_are_valid() {
 #[test]
 fn known_lengths_show_which_axes_are_missing() {
     let default = Selection::default();
+    assert_eq!(extent(&[3, 16, 256], &default, &hybrid().length("user", 16)), [3, 16, 256]);
     assert_eq!(extent(&[100, 8], &default, &hybrid().length("user", 1)), [100, 1, 8]);
     assert_eq!(
         extent(&[4, 8, 2], &default, &hybrid().length("user", 4).length("antenna", 8)),
@@ -103,9 +104,12 @@ fn an_implausible_order_is_refused_with_the_one_that_fits() {
     for (shape, suggestion) in [
         (&[4, 64, 1000][..], "user,antenna,sample"),
         (&[4, 16, 200], "user,antenna,sample"),
+        (&[2, 8, 240], "user,antenna,sample"),
+        (&[3000, 8], "sample,antenna"),
         (&[4, 64, 1, 1000], "user,antenna,sample"),
         (&[64, 4, 1000], "antenna,user,sample"),
         (&[1000, 64, 4], "sample,antenna,user"),
+        (&[2, 1, 8, 128], "user,antenna,sample"),
         (&[2, 100, 4, 16], "complex,sample,user,antenna"),
     ] {
         let advice = format!("`--axes` on the command line: axes = \"{suggestion}\"");

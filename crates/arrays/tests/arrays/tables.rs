@@ -41,7 +41,6 @@ fn complex_spellings_give_the_same_values() {
         " (1+2j), (0-5e-1j)",
         "1 + 2i;0 \u{2212} 0,5i",
         "1e+0+2e+0j 0+-0.5j",
-        "1,2,0,-0.5",
         "re,im,re,im\n1,2,0,-0.5",
         "h1_re,h2_re,h1_im,h2_im\n1,0,2,-0.5",
         "Im(h1),Re(h1),Im(h2),Re(h2)\n2,1,-0.5,0",
@@ -92,6 +91,15 @@ fn rows_are_split_by_lengths_headings_or_axes() {
     assert_eq!(
         imaginary(load("1,2,3,4", &axes("sample,user,antenna,complex"), &two_users)),
         [2.0, 4.0]
+    );
+    let model = two_users.clone().length("antenna", 1);
+    assert_refused(
+        load("1,2,3,4", &default, &model),
+        &["which order", "sample,complex,user,antenna"],
+    );
+    assert_eq!(
+        imaginary(load("1,2,3,4", &axes("sample,complex,user,antenna"), &model)),
+        [3.0, 4.0]
     );
     assert_eq!(imaginary(load("1,2,3,4", &axes("sample,user,antenna"), &two_users)), [0.0; 4]);
 }

@@ -297,8 +297,8 @@ impl Network {
         };
         self.require_finite_samples(samples)?;
         Err(Error::NotFinite(format!(
-            "{} came out as {}; keep logarithms, roots and divisions away from 0, bound the \
-             variables, or shorten the short-term solver's steps",
+            "{} came out as {}; check the units of the samples, keep logarithms, roots and divisions \
+             away from 0, bound the variables, or shorten the short-term solver's steps",
             name(index),
             results[index]
         )))
