@@ -71,6 +71,7 @@ pub(crate) fn legend(study: &Study, results: &[MethodResult]) -> String {
          at bounds: the objective, corrected to first order for each constraint's violation or room.\n\
          worst constraint: positive is a violation. A method that misses one has its objective in brackets.\n\
          iterations, samples: until the iterate stays within {}% of its final objective and {}% of each bound.\n\
+         They leave out tuning and the race among starting points.\n\
          seconds: one run on one thread, with set-up, calibration and test.",
         study.seeds.len(),
         results[0].runs[0].evaluation.samples,
