@@ -23,7 +23,7 @@ pub(crate) fn stored_config(
     data: &DataArgs,
 ) -> Result<Option<Config>> {
     let parse = |text| Config::parse("the model's config", text, Path::new(""), set, data);
-    archive.text("config").map(parse).transpose()
+    Ok(archive.text("config").map(parse).transpose()?.map(Config::with_default_solver))
 }
 
 impl Model {

@@ -7,7 +7,7 @@ mod number_or_list;
 pub(crate) use load::preset;
 pub(crate) use number_or_list::NumberOrList;
 
-use pdd_ssca::{Init, LayerKind, Paths, PowerRule, Settings};
+use pdd_ssca::{Init, LayerKind, Paths, PowerRule, Settings, Solver};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use std::path::PathBuf;
@@ -120,6 +120,11 @@ pub(crate) struct CompareConfig {
 impl Config {
     pub(crate) fn settings(&self) -> Settings {
         self.train.clone().seed(self.seed)
+    }
+
+    /// With this build's solver, in place of one that it may lack.
+    pub(crate) fn with_default_solver(self) -> Self {
+        Self { train: self.train.solver(Solver::default()), ..self }
     }
 
     /// Every key with its value, as dotted paths. A key that is left out is null.
