@@ -13,6 +13,12 @@ fn desk_with(edit: impl Fn(usize, usize, &mut [Complex64])) -> Desk {
     desk
 }
 
+fn desk_with_no_channel_for_user_1() -> Desk {
+    desk_with(|_, user, row| {
+        row.iter_mut().filter(|_| user == 1).for_each(|h| *h = Complex64::ZERO)
+    })
+}
+
 /// The rates on the training samples, all of them.
 fn rates(desk: &Desk, targets: &str) -> Vec<f64> {
     desk.json(&format!("{TRAIN} --set channel.holdout=0 --set hybrid.rate_targets_bits={targets}"));
@@ -30,9 +36,7 @@ fn zero_samples_get_a_zero_precoder() {
 
 #[test]
 fn a_user_with_no_channel_is_named_unless_its_target_is_zero() {
-    let desk = desk_with(|_, user, row| {
-        row.iter_mut().filter(|_| user == 1).for_each(|h| *h = Complex64::ZERO)
-    });
+    let desk = desk_with_no_channel_for_user_1();
     let outcome = desk.run(&format!("{TRAIN} --json"));
     assert_eq!(outcome.json(3)["unmet_constraints"], serde_json::json!(["rate of user 1"]));
     assert!(outcome.stderr.contains("user 1"));
@@ -43,9 +47,7 @@ fn a_user_with_no_channel_is_named_unless_its_target_is_zero() {
 
 #[test]
 fn a_target_of_zero_does_not_stall_training() {
-    let desk = desk_with(|_, user, row| {
-        row.iter_mut().filter(|_| user == 1).for_each(|h| *h = Complex64::ZERO)
-    });
+    let desk = desk_with_no_channel_for_user_1();
     let train = |init: &str| {
         desk.json(&format!(
             "{TRAIN} --set hybrid.rate_targets_bits=[3,0,3] --set hybrid.init={init}"

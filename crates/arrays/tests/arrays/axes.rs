@@ -104,6 +104,7 @@ fn an_implausible_order_is_refused_with_the_one_that_fits() {
     for (shape, suggestion) in [
         (&[4, 64, 1000][..], "user,antenna,sample"),
         (&[4, 16, 200], "user,antenna,sample"),
+        (&[4, 16, 256], "user,antenna,sample"),
         (&[2, 8, 240], "user,antenna,sample"),
         (&[3000, 8], "sample,antenna"),
         (&[4, 64, 1, 1000], "user,antenna,sample"),

@@ -98,9 +98,9 @@ impl Task {
             found = search.run(full_pass(&found), Aim::Tolerance)?;
         }
         // A conflict is no reason to miss the other constraints, or to blame them.
-        let hopeless = self.worst_violated(&found.moments);
-        if hopeless.len() < self.violated(&found.moments).len() && !worth_refining(&found) {
-            found = search.giving_up(hopeless).run(self.pilot(CHECK_SAMPLES), Aim::Tolerance)?;
+        let worst = self.worst_violated(&found.moments);
+        if !worth_refining(&found) && worst.len() < self.violated(&found.moments).len() {
+            found = search.giving_up(worst).run(self.pilot(CHECK_SAMPLES), Aim::Tolerance)?;
         }
         Ok(found)
     }
