@@ -6,7 +6,7 @@ use crate::data;
 use crate::failure::{Failure, Result};
 use crate::model::Model;
 use pdd_ssca::{
-    Channels, Cmac, Geometry, Hybrid, Init, LayerKind, Network, Point, Source, Uplink, pretrain,
+    Archive, Channels, Cmac, Geometry, Hybrid, Init, LayerKind, Network, Point, Source, Uplink, pretrain,
 };
 
 #[derive(Clone, Debug)]
@@ -73,6 +73,14 @@ impl Application {
         Ok(restarted)
     }
 
+    /// With the layers that a checkpoint was trained with.
+    pub(crate) fn as_stored(mut self, checkpoint: &Archive) -> Result<Self> {
+        if let Self::Hybrid { problem, .. } = &mut self {
+            *problem = problem.as_stored(checkpoint)?;
+        }
+        Ok(self)
+    }
+
     /// Fits learned layers to exact WMMSE. Anything else is left as it is.
     pub(crate) fn pretrain(&mut self, config: &Config, seed: u64, compute: &Compute) -> Result<()> {
         if let (Self::Hybrid { problem, channels, .. }, Some(hybrid)) = (self, &config.hybrid) {
@@ -118,8 +126,14 @@ fn build_hybrid(config: &HybridConfig, channels: &Channels, seed: u64) -> Result
         .init(config.init)
         .layer_kind(config.layer_kind)
         .seed(seed);
-    builder =
-        config.rf_chains.into_iter().fold(builder, |builder, chains| builder.rf_chains(chains));
-    builder = config.layers.into_iter().fold(builder, |builder, layers| builder.layers(layers));
+    if let Some(chains) = config.rf_chains {
+        builder = builder.rf_chains(chains);
+    }
+    if let Some(first_layer) = config.first_layer {
+        builder = builder.first_layer(first_layer);
+    }
+    if let Some(layers) = config.layers {
+        builder = builder.layers(layers);
+    }
     Ok(builder.noise_power(config.noise_power.unwrap_or(1.0)).build()?)
 }

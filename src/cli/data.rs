@@ -29,6 +29,10 @@ impl Table for FileTable {
             .zip(out.chunks_mut(self.part_width))
             .for_each(|(part, out)| part.fill(row, out));
     }
+
+    fn group(&self, row: usize) -> usize {
+        self.parts[0].drop_of(row)
+    }
 }
 
 impl FileTable {
@@ -85,6 +89,23 @@ impl FileTable {
         Ok(table)
     }
 
+    /// As a dataset in groups of `size` rows, or in those that its axes and its values show.
+    pub(crate) fn into_source(self, size: Option<usize>) -> Result<Source> {
+        let (rows, source) = (self.rows(), Source::from_table(self)?);
+        let source = match size {
+            Some(size) => source.group_size(size)?,
+            None => source.find_groups(),
+        };
+        let groups = source.groups().map_or(rows, |(training, held_out)| training + held_out);
+        if groups < rows && size.is_none() {
+            note(format_args!(
+                "the {rows} samples fall into {groups} groups that belong together, such as drops; \
+                 `channel.group_size` overrides that"
+            ));
+        }
+        Ok(source)
+    }
+
     pub(crate) fn dims(&self) -> &[usize] {
         self.parts[0].dims()
     }
@@ -128,12 +149,15 @@ fn dataset(
     read_test: impl Fn(&Path, &[usize]) -> Result<FileTable>,
 ) -> Result<Source> {
     let dims = table.dims().to_vec();
-    let source = Source::from_table(table)?;
+    let source = table.into_source(config.group_size)?;
     match (&config.test_file, config.holdout) {
         (Some(_), Some(_)) => Err(Failure(
             "channel.test_file and channel.holdout both choose the test samples; remove one".into(),
         )),
-        (Some(path), None) => Ok(source.tested_on(Source::from_table(read_test(path, &dims)?)?)?),
+        (Some(path), None) => {
+            let tests = read_test(path, &dims)?.into_source(config.group_size)?;
+            source.tested_on(tests).map_err(|cause| Failure(format!("channel.test_file: {cause}")))
+        }
         (None, Some(fraction)) => Ok(source.hold_out(fraction)?),
         (None, None) => Ok(source),
     }
@@ -150,6 +174,7 @@ fn refuse_file_keys(config: &ChannelConfig) -> Result<()> {
     let keys = [
         ("channel.test_file", config.test_file.is_some()),
         ("channel.holdout", config.holdout.is_some()),
+        ("channel.group_size", config.group_size.is_some()),
         ("channel.variable", config.variable.is_some()),
         ("channel.axes", config.axes.is_some()),
         ("channel.conjugate", config.conjugate),

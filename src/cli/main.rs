@@ -8,6 +8,7 @@ mod data;
 mod failure;
 mod model;
 mod output;
+mod progress;
 mod report;
 mod study;
 mod summary;
@@ -15,6 +16,7 @@ mod summary;
 use args::{Arguments, Command};
 use clap::Parser;
 use failure::{Failure, Result};
+use pdd_ssca::Verdict;
 use std::process::ExitCode;
 
 /// How a command ended, as its exit code.
@@ -27,8 +29,8 @@ enum Exit {
 }
 
 impl Exit {
-    fn verdict(constraints_met: bool) -> Self {
-        if constraints_met { Self::Done } else { Self::ConstraintsNotMet }
+    fn verdict(verdict: Verdict) -> Self {
+        if verdict == Verdict::Missed { Self::ConstraintsNotMet } else { Self::Done }
     }
 }
 

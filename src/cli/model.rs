@@ -4,7 +4,7 @@ use crate::args::{Compute, DataArgs};
 use crate::config::{ChannelConfig, Config};
 use crate::data::FileTable;
 use crate::failure::{Failure, Result};
-use pdd_ssca::{Archive, Point, Policy, PowerPolicy, Precoder, UplinkModel};
+use pdd_ssca::{Archive, FirstLayer, Point, Policy, PowerPolicy, Precoder, UplinkModel};
 use std::path::Path;
 
 pub(crate) const MODEL_FILE: &str = "model.safetensors";
@@ -106,9 +106,14 @@ impl Model {
     pub(crate) fn title(&self) -> String {
         match (self, self.size()) {
             (Self::Hybrid(precoder), (users, _)) => format!(
-                "hybrid precoder: M = {}, S = {}, K = {users}",
+                "hybrid precoder: M = {}, S = {}, K = {users}, J = {} from {}",
                 precoder.antennas(),
-                precoder.rf_chains()
+                precoder.rf_chains(),
+                precoder.layers(),
+                match precoder.first_layer() {
+                    FirstLayer::Selected => "selected users",
+                    _ => "all users",
+                }
             ),
             (_, (users, Some(antennas))) => format!("uplink: M = {antennas}, K = {users}"),
             (_, (users, None)) => format!("cognitive MAC: N = {users}"),

@@ -6,7 +6,6 @@ use serde_json::Value;
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 /// A closed pipe, as after `| head`, is no failure.
 pub(crate) fn print(text: impl Display) -> Result<()> {
@@ -35,14 +34,6 @@ pub(crate) fn progress(length: usize, unit: &str) -> ProgressBar {
     ProgressBar::new(length as u64)
         .with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
         .with_finish(ProgressFinish::AndClear)
-}
-
-/// Shows on a terminal until it is dropped.
-pub(crate) fn spinner(activity: &'static str) -> ProgressBar {
-    let spinner =
-        ProgressBar::new_spinner().with_message(activity).with_finish(ProgressFinish::AndClear);
-    spinner.enable_steady_tick(Duration::from_millis(100));
-    spinner
 }
 
 /// An output folder that exists and takes files.

@@ -1,7 +1,6 @@
 //! A policy's figures, as text and as JSON.
 
-use crate::output::digits;
-use pdd_ssca::{Estimate, Evaluation, Kkt, Network, Source, Status};
+use pdd_ssca::{Estimate, Evaluation, Kkt, Network, Source, Status, Verdict};
 use serde_json::{Value, json};
 
 /// The transmit power is in the unit of the noise power, so it is also given in dB over that unit.
@@ -30,9 +29,9 @@ pub(crate) fn evaluation_json(evaluation: &Evaluation) -> Value {
     }
     let constraints = evaluation.constraints.iter().map(|c| {
         let sense = if c.at_least { "at_least" } else { "at_most" };
-        merged(estimate_json(&c.estimate), json!({"sense": sense, "bound": c.bound, "violation": c.violation, "tolerance": c.tolerance, "met": c.met, "conclusive": c.conclusive}))
+        merged(estimate_json(&c.estimate), json!({"sense": sense, "bound": c.bound, "violation": c.violation, "tolerance": c.tolerance, "verdict": c.verdict.to_string(), "met": c.met, "conclusive": c.conclusive}))
     });
-    json!({"test_samples": evaluation.samples, "objective": objective, "constraints": Value::from_iter(constraints)})
+    json!({"test_samples": evaluation.samples, "independent_samples": evaluation.groups, "unverified_constraints": evaluation.names_of(Verdict::Unverified), "objective": objective, "constraints": Value::from_iter(constraints)})
 }
 
 pub(crate) fn kkt_json(kkt: &Kkt) -> Value {
@@ -50,6 +49,7 @@ pub(crate) fn status_json(status: &Status) -> Value {
         Status::Converged => ("converged", &[][..]),
         Status::Infeasible(names) => ("infeasible", &names[..]),
         Status::Missed(names) => ("missed", &names[..]),
+        Status::Unverified(_) => ("unverified", &[][..]),
         _ => ("not_converged", &[][..]),
     };
     json!({"status": name, "constraints_met": status.constraints_met(), "unmet_constraints": unmet})
@@ -71,38 +71,28 @@ pub(crate) fn merged(mut first: Value, second: Value) -> Value {
     first
 }
 
-/// Which samples the figures come from, and how far a small dataset limits them.
-pub(crate) fn sample_note(source: &Source, evaluation: &Evaluation) -> String {
-    let tested = evaluation.samples;
-    let Some((training, held_out)) = source.split() else {
-        return format!("Means with 95% intervals, on {tested} fresh samples.");
+/// How many samples an evaluation rests on.
+pub(crate) fn sample_count(evaluation: &Evaluation, kind: &str) -> String {
+    let Evaluation { samples, groups, .. } = evaluation;
+    let grouped = if groups < samples { format!(" in {groups} groups") } else { String::new() };
+    format!("{samples} {kind}{grouped}")
+}
+
+/// Which samples the figures of a trained model come from.
+pub(crate) fn sample_note(source: &Source, evaluation: &Evaluation, cross_fitted: bool) -> String {
+    let basis = match source.split() {
+        None => format!("on {}", sample_count(evaluation, "fresh samples")),
+        Some((_, held_out)) if cross_fitted && evaluation.samples > held_out => {
+            format!("by cross-fitting on all {}", sample_count(evaluation, "samples"))
+        }
+        Some((training, 0)) => {
+            return format!(
+                "Warning: no samples are held out, so these figures come from the {training} training samples and may flatter the model."
+            );
+        }
+        Some((training, _)) => {
+            format!("on {}. Training saw the other {training}", sample_count(evaluation, "held-out samples"))
+        }
     };
-    let mut note = match held_out {
-        0 => format!(
-            "Warning: no samples are held out, so these figures come from the {training} training samples and may flatter the model."
-        ),
-        _ => format!(
-            "Means with 95% intervals, on {tested} held-out samples. Training saw the other {training}."
-        ),
-    };
-    if evaluation.constraints.iter().any(|c| !c.conclusive) {
-        return note
-            + "\nThat is too few to tell how the model does on new data. Give more samples.";
-    }
-    // The policy fits the training rows, whose mean is itself off by this much.
-    let drift = |estimate: &Estimate| {
-        estimate.half_width.unwrap_or(0.0) * (tested as f64 / training as f64).sqrt()
-    };
-    let limited = evaluation.constraints.iter().filter(|c| drift(&c.estimate) > c.tolerance);
-    if let Some(worst) = limited.max_by(|a, b| {
-        (drift(&a.estimate) / a.tolerance).total_cmp(&(drift(&b.estimate) / b.tolerance))
-    }) {
-        let size = format!("{} {}", digits(drift(&worst.estimate), 2), worst.estimate.unit);
-        note += &format!(
-            "\nWith so few, the {} may be off by up to {} on new data. Four times the samples halve that.",
-            worst.name,
-            size.trim_end()
-        );
-    }
-    note
+    format!("Means with 95% intervals for new data, {basis}.")
 }

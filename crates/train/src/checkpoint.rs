@@ -1,12 +1,14 @@
 //! A trainer's whole state as an archive. Each batch is drawn from the seed and the number of its
 //! step, so those two are the random state.
 
+use crate::cross_fit::CrossFit;
+use crate::descent::{Descent, Score};
+use crate::samples::require_width;
 use crate::scales::Scales;
-use crate::task::{Task, require_width};
-use crate::trainer::Score;
+use crate::task::Task;
 use crate::{Error, Record, Settings, Trainer};
 use serde::{Deserialize, Serialize};
-use unroll::{Archive, Network, Source};
+use unroll::{Archive, Network, Point, Source};
 
 /// What must be the same for a run to continue.
 #[derive(Serialize, Deserialize)]
@@ -32,8 +34,9 @@ fn bounds(network: &Network) -> Vec<f64> {
 impl Trainer {
     /// The state, from which [`resume`](Self::resume) continues bit for bit.
     pub fn checkpoint(&self) -> Result<Archive, Error> {
-        let (Task { network, source, settings, scales }, checks) = (&self.task, &self.checks);
-        let (state, curvature) = (self.long_term.optimiser.state(), &self.long_term.curvature);
+        let Descent { task, long_term, checks, .. } = &self.descent;
+        let Task { network, source, settings, scales, .. } = task;
+        let (state, curvature) = (long_term.optimiser.state(), &long_term.curvature);
         let mut archive = Archive::new("checkpoint");
         archive.set(
             "run",
@@ -75,7 +78,10 @@ impl Trainer {
             archive.insert(name, None, values);
         }
         archive.insert("history", Some(2 * state.values.len()), &history);
-        archive.insert_point(&checks.best);
+        network.store(&checks.best, &mut archive)?;
+        if let Some(cross_fit) = &self.cross_fit {
+            store_folds(cross_fit, &mut archive)?;
+        }
         Ok(archive)
     }
 
@@ -88,6 +94,8 @@ impl Trainer {
     ) -> Result<Self, Error> {
         checkpoint.require_kind("checkpoint")?;
         require_width(&network, &source)?;
+        let network = network.as_stored(checkpoint)?;
+        let source = source.as_split_in(checkpoint)?;
         let (run, counters, scales): (Run, Counters, Scales) =
             (checkpoint.get("run")?, checkpoint.get("counters")?, checkpoint.get("scales")?);
         let (best, functions) = (checkpoint.point()?, network.definition().functions());
@@ -104,16 +112,18 @@ impl Trainer {
             }
         }
 
-        let mut trainer = Self::at(Task { network, source, settings, scales }, best)?;
-        let (mut state, mut scores) = (trainer.long_term.optimiser.state().clone(), vec![0.0; 4]);
+        let cross_fit = stored_folds(checkpoint, &network)?;
+        let task = Task { network, source, settings, scales, shifts: Vec::new() };
+        let mut descent = Descent::new(task, best)?;
+        let (mut state, mut scores) = (descent.long_term.optimiser.state().clone(), vec![0.0; 4]);
         for (name, values) in [
             ("iterate", &mut state.iterate),
             ("running_values", &mut state.values),
             ("running_gradients", &mut state.gradients),
             ("surrogate_multipliers", &mut state.multipliers),
-            ("running_squares", &mut trainer.long_term.curvature.squares),
-            ("running_sizes", &mut trainer.long_term.curvature.sizes),
-            ("iterate_sum", &mut trainer.checks.sum),
+            ("running_squares", &mut descent.long_term.curvature.squares),
+            ("running_sizes", &mut descent.long_term.curvature.sizes),
+            ("iterate_sum", &mut descent.checks.sum),
             ("scores", &mut scores),
         ] {
             let stored = checkpoint.array(name)?;
@@ -123,18 +133,45 @@ impl Trainer {
             values.copy_from_slice(stored);
         }
         state.steps = counters.steps;
-        trainer.long_term.optimiser.restore(state)?;
-        (trainer.checks.count, trainer.checks.converged) = (counters.averaged, counters.converged);
-        trainer.checks.travel = counters.travel;
-        trainer.checks.best_score = Score { violation: scores[0], objective: scores[1] };
-        trainer.checks.last_score = Score { violation: scores[2], objective: scores[3] };
+        descent.long_term.optimiser.restore(state)?;
+        (descent.checks.count, descent.checks.converged) = (counters.averaged, counters.converged);
+        descent.checks.travel = counters.travel;
+        descent.checks.best_score = Score { violation: scores[0], objective: scores[1] };
+        descent.checks.last_score = Score { violation: scores[2], objective: scores[3] };
         let record = |row: &[f64]| Record {
             step: row[0] as usize,
             estimates: row[1..=functions].into(),
             multipliers: row[functions + 1..].into(),
         };
-        trainer.history =
-            checkpoint.array("history")?.chunks_exact(2 * functions).map(record).collect();
-        Ok(trainer)
+        let history = checkpoint.array("history")?.chunks_exact(2 * functions).map(record).collect();
+        Ok(Self { descent, cross_fit, history })
     }
+}
+
+/// One row of `folds` for each policy. If there is a `reach`, the last row is the anchor.
+fn store_folds(cross_fit: &CrossFit, archive: &mut Archive) -> Result<(), Error> {
+    let points = cross_fit.folds.iter().chain(cross_fit.anchor());
+    let values: Vec<f64> = points.flat_map(Point::iter).copied().collect();
+    archive.insert("folds", cross_fit.folds.first().map(Point::size), &values);
+    let reach = cross_fit.shrinkage.as_ref().map(|(_, reach)| reach);
+    Ok(archive.set("cross_fit", &(cross_fit.folds.len(), reach))?)
+}
+
+fn stored_folds(archive: &Archive, network: &Network) -> Result<Option<CrossFit>, Error> {
+    if archive.text("cross_fit").is_none() {
+        return Ok(None);
+    }
+    let (count, reach): (usize, Option<f64>) = archive.get("cross_fit")?;
+    let (like, values) = (network.start(), archive.array("folds")?);
+    let rows = count.saturating_add(usize::from(reach.is_some()));
+    if !(2..=1000).contains(&count) || values.len() != rows * like.size() {
+        return Err(Error::ChangedRun("another size of `folds`".into()));
+    }
+    let point = |row: usize| {
+        let (x, rest) = values[row * like.size()..][..like.size()].split_at(like.x.len());
+        let (multipliers, parameters) = rest.split_at(like.multipliers.len());
+        Point::new(x.into(), multipliers.into(), parameters.into())
+    };
+    let shrinkage = reach.map(|reach| (point(count), reach));
+    Ok(Some(CrossFit { folds: (0..count).map(point).collect(), shrinkage }))
 }

@@ -1,8 +1,9 @@
 use crate::error::require;
+use crate::figures::{Figures, interval_factor};
 use crate::moments::Moments;
-use crate::scales::{TOLERANCE, stated_size};
-use crate::task::{CHECK_SAMPLES, require_width};
-use crate::{Error, Settings};
+use crate::samples::{CHECK_SAMPLES, FEW_SAMPLES, most_samples, require_width, samples_needed};
+use crate::tolerance::Leeway;
+use crate::{Error, Optimism, Settings, Verdict};
 use std::fmt;
 use unroll::{Constraint, Definition, Policy, Purpose, Source};
 
@@ -10,8 +11,10 @@ use unroll::{Constraint, Definition, Policy, Purpose, Source};
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Evaluation {
-    /// The number of test samples.
+    /// The number of samples behind the figures.
     pub samples: usize,
+    /// How many of those are independent: the number of their groups.
+    pub groups: usize,
     /// The objective.
     pub objective: Estimate,
     /// The constraints.
@@ -28,7 +31,7 @@ pub struct Estimate {
     pub unit: String,
     /// The mean.
     pub mean: f64,
-    /// Half the width of its 95% confidence interval; `None` for a single sample.
+    /// Half the width of a 95% interval for the value on new data; `None` for a single group.
     pub half_width: Option<f64>,
 }
 
@@ -48,46 +51,58 @@ pub struct ConstraintEstimate {
     pub violation: f64,
     /// The violation that still counts as met.
     pub tolerance: f64,
-    /// Whether the violation is within the tolerance plus the sampling error, which is taken as
-    /// one and a half times the interval's half-width.
+    /// What the samples say.
+    pub verdict: Verdict,
+    /// Whether the verdict is [`Verdict::Met`].
     pub met: bool,
-    /// False if the test samples are too few to tell: the interval crosses the bound, and its
-    /// half-width is over a quarter of the bound and over the tolerance.
+    /// Whether the verdict is other than [`Verdict::Unverified`].
     pub conclusive: bool,
 }
 
-/// Enough samples for a standard error of a quarter of each tolerance.
-pub(crate) fn samples_needed(pilot: &Moments, tolerances: &[f64]) -> usize {
-    let needed = tolerances
-        .iter()
-        .enumerate()
-        .map(|(i, tolerance)| (4.0 * pilot.deviation(i + 1) / tolerance).powi(2));
-    (needed.fold(0.0, f64::max) as usize).clamp(1 << 14, 1 << 30).next_power_of_two()
-}
-
-/// The most samples that a default pass takes.
-pub(crate) fn most_samples(width: usize, fast: bool) -> usize {
-    if fast {
-        ((1 << 28) / width).clamp(1 << 12, 1 << 21)
-    } else {
-        ((1 << 25) / width).clamp(1 << 12, 1 << 18)
-    }
-}
-
-/// Student's t for a two-sided 95% interval, by the series in 1/ν. Within 1% from ν = 3 on.
-fn interval_factor(degrees: usize) -> f64 {
-    let inverse = 1.0 / degrees as f64;
-    match degrees {
-        1 => 12.706,
-        2 => 4.303,
-        _ => 1.959_964 + inverse * (2.372_3 + inverse * (2.822_5 + inverse * 2.555_8)),
-    }
-}
+const COVERAGE: f64 = 0.95;
+/// Held-out rows overrule the cross-fitted figures if these lie outside an interval this wide.
+const CONTRADICTION: f64 = 0.999;
 
 impl Evaluation {
     /// Evaluates a policy on the source's test samples. `settings` give their seed and number.
+    ///
+    /// A dataset with no held-out rows is used whole, and taken to be new to the policy.
     pub fn of(policy: &Policy, source: &Source, settings: &Settings) -> Result<Self, Error> {
-        Self::with_tolerances(policy, source, settings, None)
+        Self::judge(policy, source, settings, &policy_figures(policy, source, settings)?)
+    }
+
+    /// Evaluates a policy on the source that it was trained on, with the optimism that
+    /// [training](crate::Trained::optimism) measured, if any.
+    pub fn after_training(
+        policy: &Policy,
+        source: &Source,
+        settings: &Settings,
+        optimism: Option<&Optimism>,
+    ) -> Result<Self, Error> {
+        let mut figures = policy_figures(policy, source, settings)?;
+        let nothing_held_out = source.split().is_some_and(|(_, held_out)| held_out == 0);
+        let Some(optimism) = optimism.filter(|_| !source.has_separate_tests()) else {
+            let mut evaluation = Self::judge(policy, source, settings, &figures)?;
+            for constraint in evaluation.constraints.iter_mut().filter(|_| nothing_held_out) {
+                constraint.set_verdict(constraint.verdict.max(Verdict::Unverified));
+            }
+            return Ok(evaluation);
+        };
+        require(optimism.shifts.len() == figures.means.len(), || {
+            "the optimism belongs to another problem; use the one that training gave".into()
+        })?;
+        let whole = Settings { test_samples: None, ..settings.clone() };
+        let mut pooled = policy_figures(policy, &source.pooled(), &whole)?;
+        optimism.correct(&mut pooled);
+        let factor = interval_factor(CONTRADICTION, figures.groups - 1);
+        let agree = |i: usize| {
+            let error = figures.errors[i].hypot(pooled.errors[i]);
+            (figures.means[i] - pooled.means[i]).abs() <= factor * error + 1e-9 * pooled.means[i].abs()
+        };
+        if nothing_held_out || (0..pooled.means.len()).all(agree) {
+            figures = pooled;
+        }
+        Self::judge(policy, source, settings, &figures)
     }
 
     /// Evaluates any rule, given as `values(samples)`: each sample's functions, `[samples, m + 1]`.
@@ -97,137 +112,130 @@ impl Evaluation {
         settings: &Settings,
         values: impl Fn(&[f64]) -> Result<Vec<f64>, unroll::Error> + Sync,
     ) -> Result<Self, Error> {
-        Self::measure(definition, source, settings, None, false, values)
+        settings.validate(source.width())?;
+        let pilot = || Ok((values(&pilot(source, settings))?, Vec::new()));
+        let leeways = Leeway::measured(definition, pilot)?;
+        let figures = test_figures(definition, source, settings, &leeways, false, &values)?;
+        Ok(Self::new(definition, &figures, &leeways))
     }
 
-    /// Whether every constraint is met.
+    /// Whether every constraint is met. An unverified one is not.
     pub fn constraints_met(&self) -> bool {
-        self.constraints.iter().all(|constraint| constraint.met)
+        self.verdict() == Verdict::Met
     }
 
-    pub(crate) fn with_tolerances(
+    /// The worst verdict on any constraint.
+    pub fn verdict(&self) -> Verdict {
+        self.constraints.iter().map(|constraint| constraint.verdict).max().unwrap_or(Verdict::Met)
+    }
+
+    /// The names of the constraints with this verdict.
+    pub fn names_of(&self, verdict: Verdict) -> Vec<String> {
+        self.constraints.iter().filter(|c| c.verdict == verdict).map(|c| c.name.clone()).collect()
+    }
+
+    fn judge(
         policy: &Policy,
         source: &Source,
         settings: &Settings,
-        tolerances: Option<Vec<f64>>,
+        figures: &Figures,
     ) -> Result<Self, Error> {
-        let network = policy.network();
-        require_width(network, source)?;
-        Self::measure(
-            network.definition(),
-            source,
-            settings,
-            tolerances,
-            network.has_kernel(),
-            |samples| network.values(policy.point(), samples),
-        )
+        Ok(Self::new(policy.network().definition(), figures, &leeways(policy, source, settings)?))
     }
 
-    fn measure(
-        definition: &Definition,
-        source: &Source,
-        settings: &Settings,
-        tolerances: Option<Vec<f64>>,
-        fast: bool,
-        values: impl Fn(&[f64]) -> Result<Vec<f64>, unroll::Error> + Sync,
-    ) -> Result<Self, Error> {
-        settings.validate(source.width())?;
-        let over = |purpose, count| {
-            Moments::over(
-                source.pass(settings.seed, purpose, count),
-                definition.functions(),
-                &values,
-            )
-        };
-        let test = |count| over(Purpose::Test, count);
-        let fixed_count = settings.test_samples.or(source.split().map(|_| usize::MAX));
-        let mut moments = test(fixed_count.unwrap_or(CHECK_SAMPLES))?;
-        require(moments.means.iter().all(|mean| mean.is_finite()), || {
-            "the rule gave a value that is not finite".into()
-        })?;
-        let tolerances = tolerances.unwrap_or_else(|| default_tolerances(definition, &moments));
-        if fixed_count.is_none() {
-            // The objective is to be known to 0.1%, or to 0.3% where samples are dear.
-            let precision = if fast { 1000.0 } else { 300.0 };
-            let for_objective = (precision * moments.deviation(0) / moments.size(0).unwrap_or(1.0))
-                .powi(2) as usize;
-            let needed =
-                samples_needed(&moments, &tolerances).max(for_objective.next_power_of_two());
-            moments = test(needed.min(most_samples(source.width(), fast)))?;
-        }
-        // A few test rows may miss rare events, such as the slots of a user who is seldom served.
-        if source.split().is_some_and(|(_, held_out)| (1..CHECK_SAMPLES).contains(&held_out)) {
-            moments.widen(&over(Purpose::Setup, CHECK_SAMPLES)?);
-        }
-        // A dataset's training rows, to which the policy was fitted, are a sample too.
-        let widening = source
-            .split()
-            .map_or(1.0, |(training, held_out)| (1.0 + held_out as f64 / training as f64).sqrt());
-        let constraint =
-            |i| ConstraintEstimate::new(definition, &moments, i, tolerances[i], widening);
-        Ok(Self {
-            samples: moments.count,
-            objective: Estimate::new(definition, &moments, 0, &definition.objective_unit, 1.0),
-            constraints: (0..tolerances.len()).map(constraint).collect(),
-        })
-    }
-}
-
-fn default_tolerances(definition: &Definition, moments: &Moments) -> Vec<f64> {
-    let tolerance = |(i, constraint): (usize, &Constraint)| {
-        let size = stated_size(constraint).unwrap_or(moments.deviation(i + 1).max(0.01));
-        constraint.tolerance.unwrap_or(TOLERANCE * size)
-    };
-    definition.constraints.iter().enumerate().map(tolerance).collect()
-}
-
-impl Estimate {
-    fn new(
-        definition: &Definition,
-        moments: &Moments,
-        function: usize,
-        unit: &str,
-        factor: f64,
-    ) -> Self {
-        let half_width =
-            || factor * interval_factor(moments.count - 1) * moments.standard_error(function);
-        Self {
-            name: definition.name(function).into(),
+    fn new(definition: &Definition, figures: &Figures, leeways: &[Leeway]) -> Self {
+        let spread = interval_factor(COVERAGE, figures.groups.saturating_sub(1));
+        let estimate = |i: usize, unit: &str, factor: f64| Estimate {
+            name: definition.name(i).into(),
             unit: unit.into(),
-            mean: factor * moments.means[function],
-            half_width: (moments.count > 1).then(half_width),
+            mean: factor * figures.means[i],
+            half_width: (figures.groups > 1).then(|| factor * spread * figures.errors[i]),
+        };
+        let constraint = |(i, (constraint, &leeway)): (usize, (&Constraint, &Leeway))| {
+            let Constraint { name, bound, at_least, unit, unit_factor: factor, .. } = constraint;
+            let estimate = estimate(i + 1, unit, *factor);
+            let violation = definition.standard_form(i + 1, figures.means[i + 1]);
+            let half_width = estimate.half_width.map_or(f64::INFINITY, |width| width / factor);
+            let mut judged = ConstraintEstimate {
+                name: name.clone(),
+                estimate,
+                bound: factor * bound,
+                at_least: *at_least,
+                violation: factor * violation,
+                tolerance: factor * leeway.tolerance,
+                verdict: Verdict::Unverified,
+                met: false,
+                conclusive: false,
+            };
+            judged.set_verdict(Verdict::new(violation, half_width, leeway));
+            judged
+        };
+        Self {
+            samples: figures.samples,
+            groups: figures.groups,
+            objective: estimate(0, &definition.objective_unit, 1.0),
+            constraints: definition.constraints.iter().zip(leeways).enumerate().map(constraint).collect(),
         }
     }
 }
 
 impl ConstraintEstimate {
-    fn new(
-        definition: &Definition,
-        moments: &Moments,
-        i: usize,
-        tolerance: f64,
-        widening: f64,
-    ) -> Self {
-        let Constraint { name, bound, at_least, unit, unit_factor: factor, .. } =
-            &definition.constraints[i];
-        let estimate = Estimate::new(definition, moments, i + 1, unit, *factor);
-        let violation = factor * definition.standard_form(i + 1, moments.means[i + 1]);
-        let (bound, tolerance) = (factor * bound, factor * tolerance);
-        let met = violation <= tolerance + 1.5 * widening * estimate.half_width.unwrap_or(0.0);
-        let precise =
-            |width: f64| width <= tolerance.max(0.25 * bound.abs()) || violation + width < 0.0;
-        let conclusive = estimate.half_width.is_some_and(precise);
-        Self {
-            name: name.clone(),
-            estimate,
-            bound,
-            at_least: *at_least,
-            violation,
-            tolerance,
-            met,
-            conclusive,
-        }
+    fn set_verdict(&mut self, verdict: Verdict) {
+        self.verdict = verdict;
+        (self.met, self.conclusive) = (verdict == Verdict::Met, verdict != Verdict::Unverified);
     }
+}
+
+fn pilot(source: &Source, settings: &Settings) -> Vec<f64> {
+    source.pass(settings.seed, Purpose::Setup, FEW_SAMPLES).to_vec()
+}
+
+fn leeways(policy: &Policy, source: &Source, settings: &Settings) -> Result<Vec<Leeway>, Error> {
+    Leeway::of(policy.network(), policy.point(), || pilot(source, settings))
+}
+
+fn policy_figures(policy: &Policy, source: &Source, settings: &Settings) -> Result<Figures, Error> {
+    let network = policy.network();
+    require_width(network, source)?;
+    settings.validate(source.width())?;
+    let (leeways, fast) = (leeways(policy, source, settings)?, network.has_kernel());
+    test_figures(network.definition(), source, settings, &leeways, fast, |samples| {
+        network.values(policy.point(), samples)
+    })
+}
+
+fn test_figures(
+    definition: &Definition,
+    source: &Source,
+    settings: &Settings,
+    leeways: &[Leeway],
+    fast: bool,
+    values: impl Fn(&[f64]) -> Result<Vec<f64>, unroll::Error> + Sync,
+) -> Result<Figures, Error> {
+    let functions = definition.functions();
+    let pass = |purpose, count| source.pass(settings.seed, purpose, count);
+    let count = match settings.test_samples.or(source.split().map(|_| usize::MAX)) {
+        Some(count) => count,
+        None => {
+            let first = Moments::over(pass(Purpose::Test, CHECK_SAMPLES), functions, &values)?;
+            // The objective is to be known to 0.1%, or to 0.3% where samples are dear.
+            let precision = if fast { 1000.0 } else { 300.0 };
+            let for_objective = (precision * first.deviation(0) / first.size(0).unwrap_or(1.0)).powi(2);
+            let for_constraints = samples_needed(&first, leeways.iter().map(|own| own.tolerance));
+            let needed = for_constraints.max((for_objective as usize).next_power_of_two());
+            needed.min(most_samples(source.width(), fast))
+        }
+    };
+    let mut figures = Figures::over(pass(Purpose::Test, count), functions, &values)?;
+    require(figures.means.iter().all(|mean| mean.is_finite()), || {
+        "the rule gave a value that is not finite".into()
+    })?;
+    // A few test rows may miss rare events, such as the slots of a user who is seldom served.
+    if source.groups().is_some_and(|(_, held_out)| (1..CHECK_SAMPLES).contains(&held_out)) {
+        let training = Figures::over(pass(Purpose::Setup, CHECK_SAMPLES), functions, &values)?;
+        figures.widen(&training.deviations());
+    }
+    Ok(figures)
 }
 
 /// `mean ± half-width unit`, to four significant digits.
@@ -271,10 +279,10 @@ impl fmt::Display for Evaluation {
                 "\n{:width$}  {:24}  {goal:16}  {}",
                 c.name,
                 c.estimate,
-                match (c.met, c.conclusive) {
-                    (false, _) => "NOT MET",
-                    (true, true) => "met",
-                    (true, false) => "unverified: too few test samples",
+                match c.verdict {
+                    Verdict::Missed => "NOT MET",
+                    Verdict::Met => "met",
+                    Verdict::Unverified => "unverified",
                 }
             )?;
         }

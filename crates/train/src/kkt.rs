@@ -1,7 +1,7 @@
 use crate::long_term::domain;
 use crate::moments::Moments;
-use crate::scales::{stated_size, step_scale};
-use crate::task::require_width;
+use crate::tolerance::{Leeway, step_scale};
+use crate::samples::require_width;
 use crate::{Error, Evaluation, Settings};
 use std::fmt;
 use unroll::{Policy, Purpose, Source};
@@ -63,15 +63,13 @@ impl Kkt {
         let moved =
             projected.iter().zip(&point.x).fold(0.0, |sum, (a, b)| sum + (a - b).powi(2)).sqrt();
 
+        let leeways = Leeway::of(network, point, || samples)?;
         let (mut feasibility, mut complementary_slackness) = (0.0_f64, 0.0_f64);
         for (i, (constraint, found)) in
             definition.constraints.iter().zip(&evaluation.constraints).enumerate()
         {
             let excess = found.violation / constraint.unit_factor;
-            let size = stated_size(constraint)
-                .or(Some(moments.deviation(i + 1)).filter(|&spread| spread > 0.0))
-                .unwrap_or(1.0);
-            feasibility = feasibility.max(excess / size);
+            feasibility = feasibility.max(excess / leeways[i].size);
             complementary_slackness =
                 complementary_slackness.max((point.multipliers[i] * excess).abs() / objective);
         }

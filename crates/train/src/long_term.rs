@@ -1,7 +1,8 @@
 //! The long-term problem as CSSCA sees it: scaled functions of `z = (x, ln λ, parameters)`.
 
 use crate::curvature::Curvature;
-use crate::scales::{Scales, step_scale};
+use crate::scales::Scales;
+use crate::tolerance::step_scale;
 use crate::{Error, Settings};
 use cssca::{Cssca, Domain, Tau, Update};
 use std::ops::Range;

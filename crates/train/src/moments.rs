@@ -69,14 +69,6 @@ impl Moments {
         })
     }
 
-    /// Raises each function's spread to at least that of other samples.
-    pub(crate) fn widen(&mut self, other: &Self) {
-        let degrees = self.count.saturating_sub(1) as f64;
-        for (i, squares) in self.squares.iter_mut().enumerate() {
-            *squares = squares.max(degrees * other.deviation(i).powi(2));
-        }
-    }
-
     pub(crate) fn deviation(&self, function: usize) -> f64 {
         (self.squares[function] / self.count.saturating_sub(1).max(1) as f64).sqrt()
     }

@@ -1,4 +1,4 @@
-use crate::Evaluation;
+use crate::{Evaluation, Optimism, Verdict};
 use std::fmt;
 use unroll::Policy;
 
@@ -11,12 +11,14 @@ pub struct Trained {
     pub policy: Policy,
     /// How training ended.
     pub status: Status,
-    /// The policy's figures on samples that neither training nor calibration saw.
+    /// The policy's figures on new data: from fresh samples, or from a dataset by cross-fitting.
     pub evaluation: Evaluation,
     /// The number of steps taken.
     pub steps: usize,
     /// Every step up to 10,000, and ever fewer after that. Empty for a baseline.
     pub history: Vec<Record>,
+    /// What cross-fitting measured, for [`Evaluation::after_training`].
+    pub optimism: Option<Optimism>,
 }
 
 /// The state after one step.
@@ -42,14 +44,25 @@ pub enum Status {
     NotConverged,
     /// No policy was found that meets these constraints together on the training samples.
     Infeasible(Vec<String>),
-    /// These constraints fail on the test samples, by more than tolerance and sampling error.
+    /// These constraints are [missed](Verdict::Missed) on new data.
     Missed(Vec<String>),
+    /// No constraint is missed, but the samples are too few to show that these are met.
+    Unverified(Vec<String>),
 }
 
 impl Status {
-    /// Whether the policy meets its constraints.
+    /// Whether the policy was shown to meet its constraints.
     pub fn constraints_met(&self) -> bool {
-        matches!(self, Self::Converged | Self::NotConverged)
+        self.verdict() == Verdict::Met
+    }
+
+    /// The verdict on all constraints together.
+    pub fn verdict(&self) -> Verdict {
+        match self {
+            Self::Converged | Self::NotConverged => Verdict::Met,
+            Self::Unverified(_) => Verdict::Unverified,
+            Self::Infeasible(_) | Self::Missed(_) => Verdict::Missed,
+        }
     }
 }
 
@@ -64,6 +77,11 @@ impl fmt::Display for Status {
             Self::Infeasible(names) => write!(
                 f,
                 "infeasible: found no policy that meets {}; relax the bounds or check the data",
+                names.join(" and ")
+            ),
+            Self::Unverified(names) => write!(
+                f,
+                "unverified: too few independent samples to show that new data meets {}; give more",
                 names.join(" and ")
             ),
             Self::Missed(names) => write!(

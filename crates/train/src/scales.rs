@@ -1,6 +1,7 @@
 use crate::moments::Moments;
+use crate::tolerance::{Leeway, stated_size};
 use serde::{Deserialize, Serialize};
-use unroll::{Constraint, Definition, Variable};
+use unroll::{Constraint, Definition};
 
 /// The sizes that make training independent of the problem's units.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -19,14 +20,6 @@ pub(crate) struct ConstraintScale {
     pub(crate) cap: f64,
 }
 
-/// The default tolerance, relative to a constraint's size.
-pub(crate) const TOLERANCE: f64 = 0.01;
-
-/// The size that a constraint's own definition implies.
-pub(crate) fn stated_size(constraint: &Constraint) -> Option<f64> {
-    constraint.scale.or(Some(constraint.bound.abs()).filter(|&bound| bound > 0.0))
-}
-
 /// How far a multiplier may go from its guess: the problem's own guess, one from sizes at an
 /// arbitrary point, and one from sizes near the solution.
 const STATED_REACH: f64 = 1e6;
@@ -34,16 +27,15 @@ const BLIND_REACH: f64 = 1e30;
 const MEASURED_REACH: f64 = 1e12;
 
 impl ConstraintScale {
-    fn new(constraint: &Constraint, size: f64, objective: f64, blind: bool) -> Self {
+    fn new(constraint: &Constraint, size: f64, leeway: Leeway, objective: f64, blind: bool) -> Self {
         let (guess, reach) = match constraint.multiplier {
             Some(stated) => (stated, STATED_REACH),
             None => (objective / size, if blind { BLIND_REACH } else { MEASURED_REACH }),
         };
         let least = constraint.least_multiplier.filter(|_| !blind);
         let floor = least.map_or(guess / reach, |least| least * objective / size);
-        let (guess, tolerance) =
-            (guess.max(floor), constraint.tolerance.unwrap_or(TOLERANCE * size));
-        Self { size, tolerance, guess, floor, cap: guess * reach }
+        let guess = guess.max(floor);
+        Self { size, tolerance: leeway.tolerance, guess, floor, cap: guess * reach }
     }
 }
 
@@ -52,13 +44,14 @@ impl Scales {
     pub(crate) fn measure(
         definition: &Definition,
         pilot: &Moments,
+        leeways: &[Leeway],
         objective: Option<f64>,
         blind: bool,
     ) -> Self {
         let objective = objective.or(pilot.size(0)).unwrap_or(1.0);
         let scale = |(i, constraint): (usize, &Constraint)| {
             let size = stated_size(constraint).or(pilot.size(i + 1)).unwrap_or(1.0);
-            ConstraintScale::new(constraint, size, objective, blind)
+            ConstraintScale::new(constraint, size, leeways[i], objective, blind)
         };
         Self {
             objective,
@@ -71,6 +64,7 @@ impl Scales {
         &mut self,
         definition: &Definition,
         pilot: &Moments,
+        leeways: &[Leeway],
         objective: Option<f64>,
     ) {
         self.objective = objective.or(pilot.size(0)).unwrap_or(self.objective);
@@ -80,24 +74,11 @@ impl Scales {
             // A function with no spread is near 0 here just because the constraint now holds.
             let spread = pilot.size(i + 1).filter(|_| pilot.deviation(i + 1) > 1e-9 * scale.size);
             let size = stated_size(constraint).or(spread).unwrap_or(scale.size);
-            *scale = ConstraintScale::new(constraint, size, self.objective, false);
+            *scale = ConstraintScale::new(constraint, size, leeways[i], self.objective, false);
         }
     }
 
     pub(crate) fn of_function(&self, function: usize) -> f64 {
         function.checked_sub(1).map_or(self.objective, |i| self.constraints[i].size)
     }
-}
-
-/// The size of a large step in a variable that is now at `value`.
-pub(crate) fn step_scale(variable: &Variable, value: f64) -> f64 {
-    let width = variable.upper - variable.lower;
-    let own = if value != 0.0 {
-        value.abs()
-    } else if width.is_finite() {
-        0.1 * width
-    } else {
-        1.0
-    };
-    variable.scale.unwrap_or(own.min(width)).max(1e-100)
 }

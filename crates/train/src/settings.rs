@@ -24,6 +24,7 @@ pub struct Settings {
     pub(crate) warm_start: bool,
     pub(crate) average: bool,
     pub(crate) calibrate: bool,
+    pub(crate) cross_fit: bool,
     #[doc(hidden)]
     pub calibration_samples: Option<usize>,
     #[doc(hidden)]
@@ -48,6 +49,7 @@ impl Default for Settings {
             warm_start: true,
             average: true,
             calibrate: true,
+            cross_fit: true,
             calibration_samples: None,
             test_samples: None,
             solver: Solver::default(),
@@ -101,6 +103,9 @@ impl Settings {
         calibrate: bool;
         /// The size of that sample, instead of what the constraints' tolerances call for.
         calibration_samples: usize;
+        /// Whether a dataset is cross-fitted, to correct the multipliers and the figures for
+        /// overfitting. True by default. Otherwise the figures come from the held-out rows alone.
+        cross_fit: bool;
         /// The number of test samples, instead of what the tolerances call for.
         test_samples: usize;
         /// The solver of the surrogate problems.

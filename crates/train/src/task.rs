@@ -1,16 +1,12 @@
-//! What every method shares: how a run starts and how it ends.
+//! What every method shares: the problem, its samples and its scales.
 
-use crate::error::require;
-use crate::evaluation::{most_samples, samples_needed};
 use crate::long_term::domain;
 use crate::moments::Moments;
-use crate::scales::{Scales, TOLERANCE};
-use crate::{Error, Evaluation, Record, Settings, Status, Trained};
-use unroll::{Network, Pass, Point, Policy, Purpose, Source};
-
-/// The samples for a first look, and those on which progress is judged.
-pub(crate) const FEW_SAMPLES: usize = 512;
-pub(crate) const CHECK_SAMPLES: usize = 4096;
+use crate::samples::{FEW_SAMPLES, most_samples, require_width, samples_needed};
+use crate::scales::Scales;
+use crate::tolerance::Leeway;
+use crate::{Error, Settings};
+use unroll::{Network, Pass, Point, Purpose, Source};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Task {
@@ -18,13 +14,8 @@ pub(crate) struct Task {
     pub(crate) source: Source,
     pub(crate) settings: Settings,
     pub(crate) scales: Scales,
-}
-
-pub(crate) fn require_width(network: &Network, source: &Source) -> Result<(), Error> {
-    let (found, expected) = (source.width(), network.definition().sample_width);
-    require(found == expected, || {
-        format!("the samples have {found} values each, but the problem takes {expected}")
-    })
+    /// Added to each function's mean over the source, to give the one on new data. May be empty.
+    pub(crate) shifts: Vec<f64>,
 }
 
 impl Task {
@@ -44,6 +35,7 @@ impl Task {
             source,
             settings,
             scales: Scales { objective: 1.0, constraints: Vec::new() },
+            shifts: Vec::new(),
         };
 
         if task.network.uses_gradients() {
@@ -52,14 +44,15 @@ impl Task {
         let warm_start = from.is_none() && task.settings.warm_start;
         let (definition, objective) = (task.network.definition(), task.settings.objective_scale);
         let pilot = Moments::at(&task.network, &start, task.pilot(FEW_SAMPLES))?;
-        task.scales = Scales::measure(definition, &pilot, objective, warm_start);
+        task.scales = Scales::measure(definition, &pilot, &task.leeways(&start)?, objective, warm_start);
         if from.is_none() {
             start.multipliers = task.scales.constraints.iter().map(|scale| scale.guess).collect();
         }
         if warm_start {
             start = task.warm_start(&start)?;
             let pilot = Moments::at(&task.network, &start, task.pilot(FEW_SAMPLES))?;
-            task.scales.refine(definition, &pilot, objective);
+            let leeways = task.leeways(&start)?;
+            task.scales.refine(definition, &pilot, &leeways, objective);
         }
         for (multiplier, scale) in start.multipliers.iter_mut().zip(&task.scales.constraints) {
             *multiplier = multiplier.clamp(scale.floor, scale.cap);
@@ -87,55 +80,26 @@ impl Task {
     pub(crate) fn samples_needed(&self, pilot: &Moments) -> usize {
         match self.source.split() {
             Some(_) => self.most_samples(),
-            None => samples_needed(pilot, &self.tolerances()).min(self.most_samples()),
+            None => {
+                let tolerances = self.scales.constraints.iter().map(|scale| scale.tolerance);
+                samples_needed(pilot, tolerances).min(self.most_samples())
+            }
         }
     }
 
-    fn tolerances(&self) -> Vec<f64> {
-        self.scales.constraints.iter().map(|scale| scale.tolerance).collect()
+    /// `like` with another `x`, and multipliers that suit it.
+    pub(crate) fn start_at(&self, x: &[f64], like: &Point) -> Result<Point, Error> {
+        let mut start = like.clone();
+        start.x = domain(self.network.definition(), &[]).project(x, self.settings.solver)?;
+        if self.settings.warm_start { self.warm_start(&start) } else { Ok(start) }
     }
 
-    /// Calibrates a trained point, tests it on fresh samples and gives the verdict.
-    pub(crate) fn finish(
-        &self,
-        point: Point,
-        converged: bool,
-        steps: usize,
-        history: Vec<Record>,
-    ) -> Result<Trained, Error> {
-        let (point, conflict, tight) = if self.settings.calibrate {
-            let found = self.calibrate(&point)?;
-            let (conflict, tight) = (self.conflict(&found)?, self.is_tight(&found));
-            (found.point, conflict, tight)
-        } else {
-            (point, Vec::new(), true)
-        };
-        let policy = Policy::new(self.network.clone(), point)?;
-        let evaluation = Evaluation::with_tolerances(
-            &policy,
-            &self.source,
-            &self.settings,
-            Some(self.tolerances()),
-        )?;
+    pub(crate) fn leeways(&self, point: &Point) -> Result<Vec<Leeway>, Error> {
+        Leeway::of(&self.network, point, || self.pilot(FEW_SAMPLES).to_vec())
+    }
 
-        let mut missed: Vec<String> =
-            evaluation.constraints.iter().filter(|c| !c.met).map(|c| c.name.clone()).collect();
-        let count = ((1 << 18) / self.source.width()).clamp(1, 1024).min(evaluation.samples);
-        let samples = self.source.pass(self.settings.seed, Purpose::Test, count).to_vec();
-        if self.network.short_term_violation(policy.point(), &samples)? > TOLERANCE {
-            missed.push("the short-term constraints".into());
-        }
-        let status = if !conflict.is_empty() {
-            Status::Infeasible(
-                conflict.iter().map(|&i| evaluation.constraints[i].name.clone()).collect(),
-            )
-        } else if !missed.is_empty() {
-            Status::Missed(missed)
-        } else if converged && tight {
-            Status::Converged
-        } else {
-            Status::NotConverged
-        };
-        Ok(Trained { policy, status, evaluation, steps, history })
+    /// The same problem and scales on other samples.
+    pub(crate) fn on(&self, source: Source) -> Self {
+        Self { source, ..self.clone() }
     }
 }

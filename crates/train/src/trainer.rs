@@ -1,6 +1,9 @@
-use crate::long_term::LongTerm;
+use crate::cross_fit::CrossFit;
+use crate::descent::Descent;
+use crate::finish::Ending;
+use crate::observer::Tally;
 use crate::task::Task;
-use crate::{Error, Record, Settings, Trained};
+use crate::{Error, Observer, Progress, Record, Settings, Stage, Trained, race};
 use unroll::{Network, Point, Policy, Source};
 
 /// Trains a network on a source of samples.
@@ -10,96 +13,52 @@ use unroll::{Network, Point, Policy, Source};
 /// keeps the best.
 #[derive(Debug)]
 pub struct Trainer {
-    pub(crate) task: Task,
-    pub(crate) long_term: LongTerm,
-    pub(crate) checks: Checks,
+    pub(crate) descent: Descent,
+    pub(crate) cross_fit: Option<CrossFit>,
     pub(crate) history: Vec<Record>,
-    batch: Vec<f64>,
 }
-
-/// The state of the stopping rule.
-#[derive(Clone, Debug)]
-pub(crate) struct Checks {
-    /// The sum of the iterates since the last check, and their number.
-    pub(crate) sum: Vec<f64>,
-    pub(crate) count: usize,
-    /// How many full steps those were worth.
-    pub(crate) travel: f64,
-    pub(crate) best: Point,
-    pub(crate) best_score: Score,
-    pub(crate) last_score: Score,
-    pub(crate) converged: bool,
-}
-
-impl Checks {
-    pub(crate) fn restart_mean(&mut self) {
-        self.sum.fill(0.0);
-        self.count = 0;
-        self.travel = 0.0;
-    }
-}
-
-/// Less is better, the violation first. The objective is in standard form.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(crate) struct Score {
-    pub(crate) violation: f64,
-    pub(crate) objective: f64,
-}
-
-const FIRST_CHECK: usize = 100;
-/// Training has converged when doubling the steps improves the objective by less than this share.
-const LEAST_GAIN: f64 = 2e-3;
-
-/// Steps that could not have gone this far say nothing about convergence. The paper's γ gives 10.
-const LEAST_TRAVEL: f64 = 0.5;
 
 /// Every step of the first 10,000, every fourth of the next 10,000, then every ninth, and so on.
 fn is_recorded(step: usize) -> bool {
     step.is_multiple_of(step.div_ceil(10_000).pow(2))
 }
 
-/// The limit, its half, its quarter and so on.
-fn is_checked(step: usize, limit: usize) -> bool {
-    (0..usize::BITS).any(|halvings| limit >> halvings == step) && step >= FIRST_CHECK.min(limit / 2)
-}
-
 impl Trainer {
     /// Checks the input, chooses the scales and the starting point, and fits the first multipliers.
     pub fn new(network: Network, source: Source, settings: Settings) -> Result<Self, Error> {
-        let (task, start) = Task::new(network, source, settings, None)?;
-        let start = crate::starts::best(&task, start)?;
-        Self::starting((task, start))
+        Self::observed(network, source, settings, |_: &Progress| ())
+    }
+
+    /// As [`new`](Self::new), telling `observer` how far the set-up has come.
+    pub fn observed(
+        network: Network,
+        source: Source,
+        settings: Settings,
+        observer: impl Observer,
+    ) -> Result<Self, Error> {
+        Tally::start(&observer, Stage::Scaling, 1);
+        let (task, first) = Task::new(network, source, settings, None)?;
+        let cross_fit = CrossFit::run(&task, &first, &observer)?;
+        let start = match cross_fit.as_ref().and_then(CrossFit::anchor) {
+            Some(anchor) => anchor.clone(),
+            None => race::winner(&task, first, &observer)?,
+        };
+        Self::starting(task, start, cross_fit)
     }
 
     /// Starts from a trained policy. With `steps(0)`, training only calibrates it to `source`.
+    ///
+    /// The policy may have seen any training row, so there is no cross-fitting.
     pub fn from_policy(policy: &Policy, source: Source, settings: Settings) -> Result<Self, Error> {
-        Self::starting(Task::new(
-            policy.network().clone(),
-            source,
-            settings,
-            Some(policy.point().clone()),
-        )?)
+        let (network, point) = (policy.network().clone(), policy.point().clone());
+        let (task, start) = Task::new(network, source, settings, Some(point))?;
+        Self::starting(task, start, None)
     }
 
-    fn starting((task, start): (Task, Point)) -> Result<Self, Error> {
-        let mut trainer = Self::at(task, start)?;
-        trainer.check()?;
-        Ok(trainer)
-    }
-
-    pub(crate) fn at(task: Task, start: Point) -> Result<Self, Error> {
-        let long_term = LongTerm::new(&task.network, &task.settings, &task.scales, &start)?;
-        let unknown = Score { violation: f64::INFINITY, objective: f64::INFINITY };
-        let checks = Checks {
-            sum: vec![0.0; start.size()],
-            count: 0,
-            travel: 0.0,
-            best: start,
-            best_score: unknown,
-            last_score: unknown,
-            converged: false,
-        };
-        Ok(Self { task, long_term, checks, history: Vec::new(), batch: Vec::new() })
+    fn starting(task: Task, start: Point, cross_fit: Option<CrossFit>) -> Result<Self, Error> {
+        let mut descent = Descent::new(task, start)?;
+        descent.check()?;
+        Ok(Self { descent, cross_fit, history: Vec::new() })
     }
 
     /// Steps until done, and then [finishes](Self::finish).
@@ -112,50 +71,33 @@ impl Trainer {
 
     /// Takes one step on a fresh batch.
     pub fn step(&mut self) -> Result<(), Error> {
-        self.advance()?;
+        self.descent.step()?;
         let step = self.steps();
         if is_recorded(step) {
-            let (estimates, multipliers) = (self.long_term.estimates(), self.point().multipliers);
-            self.history.push(Record { step, estimates, multipliers });
+            let estimates = self.descent.long_term.estimates();
+            self.history.push(Record { step, estimates, multipliers: self.point().multipliers });
         }
-        if is_checked(step, self.step_limit()) {
-            self.check()?;
-        }
-        Ok(())
-    }
-
-    pub(crate) fn advance(&mut self) -> Result<(), Error> {
-        let settings = &self.task.settings;
-        self.task.source.batch(settings.seed, self.steps(), settings.batch, &mut self.batch);
-        self.checks.travel += self.long_term.step(&self.batch)?;
-        self.checks
-            .sum
-            .iter_mut()
-            .zip(self.long_term.optimiser.iterate())
-            .for_each(|(sum, z)| *sum += z);
-        self.checks.count += 1;
         Ok(())
     }
 
     /// Whether the objective has settled or the steps have run out.
     pub fn is_done(&self) -> bool {
-        self.steps() >= self.step_limit()
-            || (self.checks.converged && self.task.settings.steps.is_none())
+        self.descent.is_done()
     }
 
     /// The number of steps taken.
     pub fn steps(&self) -> usize {
-        self.long_term.steps()
+        self.descent.steps()
     }
 
     /// The most steps that this run will take.
     pub fn step_limit(&self) -> usize {
-        self.task.settings.step_limit()
+        self.descent.task.settings.step_limit()
     }
 
     /// The current iterate, neither averaged nor calibrated.
     pub fn point(&self) -> Point {
-        self.long_term.point()
+        self.descent.long_term.point()
     }
 
     /// The steps so far.
@@ -163,52 +105,14 @@ impl Trainer {
         &self.history
     }
 
-    /// Calibrates the best point so far on a large sample, and evaluates it on fresh ones.
+    /// Calibrates the best point so far on a large sample, and evaluates it.
     pub fn finish(mut self) -> Result<Trained, Error> {
-        if self.checks.count > 0 {
-            self.check()?;
-            self.checks.converged = false;
+        let (mut point, mut folds) = (self.descent.result()?, Vec::new());
+        if let Some(cross_fit) = self.cross_fit {
+            point = cross_fit.shrunk(&self.descent.task, point)?;
+            folds = cross_fit.folds;
         }
-        let point =
-            if self.task.settings.average { self.checks.best.clone() } else { self.point() };
-        self.task.finish(point, self.checks.converged, self.steps(), self.history)
-    }
-
-    pub(crate) fn check(&mut self) -> Result<(), Error> {
-        let (task, checks) = (&self.task, &mut self.checks);
-        let mean: Vec<f64> = checks.sum.iter().map(|sum| sum / checks.count as f64).collect();
-        let candidate =
-            if checks.count == 0 { self.long_term.point() } else { self.long_term.decode(&mean) };
-        let found = task.calibrate_roughly(&candidate)?;
-        let objective = task.network.definition().standard_form(0, found.moments.means[0]);
-        let (score, last) =
-            (Score { violation: task.violation(&found.moments), objective }, checks.last_score);
-
-        let gain = LEAST_GAIN
-            * objective
-                .abs()
-                .max(0.1 * found.moments.deviation(0))
-                .max(1e-6 * task.scales.objective);
-        let settled = match (last.violation > 0.0, score.violation > 0.0) {
-            // A small rise is noise, but a large one means that the iterates still wander.
-            (false, false) => (-gain..5.0 * gain).contains(&(objective - last.objective)),
-            (true, true) => score.violation > 0.99 * last.violation,
-            _ => false,
-        };
-        checks.converged =
-            settled && checks.travel >= LEAST_TRAVEL && self.long_term.steps() >= 2 * FIRST_CHECK;
-        // A later mean is nearer its limit, so it wins where the samples cannot tell them apart.
-        if score
-            <= (Score {
-                objective: checks.best_score.objective + 1e-4 * objective.abs(),
-                ..checks.best_score
-            })
-        {
-            checks.best = if task.settings.calibrate { found.point } else { candidate };
-            checks.best_score = score;
-        }
-        checks.last_score = score;
-        checks.restart_mean();
-        Ok(())
+        let (converged, steps) = (self.descent.checks.converged, self.descent.steps());
+        self.descent.task.finish(Ending { point, converged, steps, history: self.history, folds })
     }
 }

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::Path;
 
-const FORMAT_VERSION: u32 = 1;
+const FORMAT_VERSION: u32 = 2;
 const LARGEST_FILE: u64 = 1 << 32;
 
 /// A model or a checkpoint: named f64 arrays and JSON metadata in one safetensors file.
@@ -42,6 +42,11 @@ impl Archive {
             .get("format")
             .and_then(|format| format.strip_prefix("pdd-ssca "))
             .unwrap_or("")
+    }
+
+    /// The version of its format.
+    pub fn format_version(&self) -> u32 {
+        self.get("format_version").unwrap_or(FORMAT_VERSION)
     }
 
     /// Refuses an archive of another kind.

@@ -34,7 +34,7 @@ impl Policy {
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let mut archive = Archive::new("model");
         archive.set("problem", &"custom")?;
-        archive.insert_point(&self.point);
+        self.network.store(&self.point, &mut archive)?;
         archive.save(path)
     }
 
@@ -42,6 +42,6 @@ impl Policy {
     pub fn load(network: Network, path: impl AsRef<Path>) -> Result<Self, Error> {
         let archive = Archive::load(path)?;
         archive.require_kind("model")?;
-        Self::new(network, archive.point()?)
+        Self::new(network.as_stored(&archive)?, archive.point()?)
     }
 }

@@ -1,4 +1,4 @@
-use crate::{Definition, Error, Expr, Set};
+use crate::{Definition, Error, Expr, Set, Source};
 use burn::prelude::*;
 
 /// A two-stage problem: choose `x`, and `y(ξ)` for each sample, to optimise `E[g_0]` subject to
@@ -21,6 +21,12 @@ pub trait Problem: Send + Sync + 'static {
     /// Further constraints `h_j ≤ 0`, each `[batch, 1]`. They need not be convex.
     fn short_term_constraints(&self, _y: &Expr, _sample: &Expr) -> Vec<Expr> {
         Vec::new()
+    }
+
+    /// The start of `x` that these samples alone would give, if the definition's start comes from
+    /// the training data. Cross-fitting needs starts that have not seen the rows left out.
+    fn start_from(&self, _source: &Source) -> Option<Vec<f64>> {
+        None
     }
 
     /// Where iterative solvers start. By default, at the point of the set nearest to 0.

@@ -34,7 +34,7 @@ pub use channel::{Channels, Geometry, Paths};
 pub use cmac::{Cmac, PowerModule, PowerPolicy, PowerRule};
 pub use engine::Engine;
 pub use hybrid::{
-    Hybrid, HybridBuilder, Init, LayerKind, Precoder, PrecoderModule, Runner, SlnrMax,
+    FirstLayer, Hybrid, HybridBuilder, Init, LayerKind, Precoder, PrecoderModule, Runner, SlnrMax,
 };
 pub use num_complex::Complex64;
 pub use unroll::{Backend, BackendKind, Error};

@@ -36,5 +36,5 @@ pub(crate) fn run(args: &Compare, common: &Common) -> Result<Exit> {
         folder.path("report.html").display()
     );
     output::print_result(common.json, &summary, text)?;
-    Ok(Exit::verdict(results[0].constraints_met()))
+    Ok(Exit::verdict(results[0].verdict()))
 }

@@ -5,9 +5,9 @@ use crate::failure::{Failure, Result, require};
 use crate::model::{Model, stored_config};
 use crate::output;
 use crate::summary::{
-    engine_json, evaluation_json, evaluation_text, kkt_json, merged, sample_note,
+    engine_json, evaluation_json, evaluation_text, kkt_json, merged, sample_count, sample_note,
 };
-use pdd_ssca::{Archive, Evaluation, Kkt, Settings, Source};
+use pdd_ssca::{Archive, Evaluation, Kkt, Settings, Source, Verdict};
 use serde_json::json;
 
 /// The keys that describe samples. All others are fixed by the model.
@@ -25,45 +25,41 @@ const SETTABLE: [&str; 8] = [
 pub(crate) fn run(args: &Eval, common: &Common) -> Result<Exit> {
     let (model, archive) = Model::load(&args.model)?;
     let policy = model.policy(&common.compute()?)?;
-    let (source, settings) = match &args.data.data {
-        Some(path) => {
-            require(args.set.is_empty(), || {
-                "--set has no effect beside --data; use --variable, --axes and --conjugate".into()
-            })?;
-            (
-                Source::from_table(model.read(&archive, path, &args.data)?)?.hold_out(0.0)?,
-                Settings::default(),
-            )
-        }
-        None => training_source(&model, &archive, &args.set, &args.data)?,
+    let (source, settings, evaluation, note) = if let Some(path) = &args.data.data {
+        require(args.set.is_empty(), || {
+            "--set has no effect beside --data; use --variable, --axes and --conjugate".into()
+        })?;
+        let trained = stored_config(&archive, &[], &DataArgs::default())?;
+        let group_size = trained.and_then(|config| config.channel.group_size);
+        let source = model.read(&archive, path, &args.data)?.into_source(group_size)?.hold_out(0.0)?;
+        let evaluation = Evaluation::of(&policy, &source, &Settings::default())?;
+        let count = sample_count(&evaluation, "samples");
+        let note = format!("Means with 95% intervals, on all {count} of {}.", path.display());
+        (source, Settings::default(), evaluation, note)
+    } else {
+        let (source, settings) = training_source(&model, &archive, &args.set, &args.data)?;
+        let optimism = archive.text("optimism").map(|_| archive.get("optimism")).transpose()?;
+        let evaluation = Evaluation::after_training(&policy, &source, &settings, optimism.as_ref())?;
+        let note = sample_note(&source, &evaluation, optimism.is_some());
+        (source, settings, evaluation, note)
     };
-    let evaluation = Evaluation::of(&policy, &source, &settings)?;
     let kkt = Kkt::of(&policy, &source, &settings, &evaluation)?;
 
-    let missed: Vec<&str> =
-        evaluation.constraints.iter().filter(|c| !c.met).map(|c| c.name.as_str()).collect();
-    let verdict = json!({"problem": archive.text("problem"), "constraints_met": missed.is_empty(), "unmet_constraints": missed});
+    let (status, missed) = (evaluation.verdict(), evaluation.names_of(Verdict::Missed));
+    let verdict = json!({"problem": archive.text("problem"), "status": status.to_string(), "constraints_met": evaluation.constraints_met(), "unmet_constraints": missed});
     let rest = json!({"multipliers": policy.point().multipliers, "kkt": kkt_json(&kkt)});
     let summary = [evaluation_json(&evaluation), rest, engine_json(policy.network())]
         .into_iter()
         .fold(verdict, merged);
-    let note = match &args.data.data {
-        Some(path) => format!(
-            "Means with 95% intervals, on all {} samples of {}.",
-            evaluation.samples,
-            path.display()
-        ),
-        None => sample_note(&source, &evaluation),
-    };
     output::print_result(
         common.json,
         &summary,
-        format_args!("{}\n\n{}\n\n{kkt}\n\n{note}", model.title(), evaluation_text(&evaluation)),
+        format_args!("{}\nconstraints {status}\n\n{}\n\n{kkt}\n\n{note}", model.title(), evaluation_text(&evaluation)),
     )?;
     if !missed.is_empty() {
         output::note(format_args!("constraints not met: {}", missed.join(", ")));
     }
-    Ok(Exit::verdict(missed.is_empty()))
+    Ok(Exit::verdict(status))
 }
 
 /// The model's own channel model, or its dataset with the same split.
@@ -88,7 +84,7 @@ fn training_source(
     let application = Application::new(&config).map_err(|Failure(cause)| {
         Failure(format!("{cause}\nOr give other samples with --data."))
     })?;
-    let source = application.source().clone();
+    let source = application.source().clone().as_split_in(archive)?;
     if let Some(checksum) = archive.get::<Option<u32>>("data_checksum")? {
         require(checksum == source.fingerprint(), || {
             "the data file has changed since training, so its held-out samples are unknown; give samples with --data".into()

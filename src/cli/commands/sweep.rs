@@ -53,7 +53,7 @@ pub(crate) fn run(args: &Sweep, common: &Common) -> Result<Exit> {
         folder.path("report.html").display()
     );
     output::print_result(common.json, &summary, text)?;
-    Ok(Exit::verdict(results.iter().all(|results| results[0].constraints_met())))
+    Ok(results.iter().map(|results| results[0].verdict()).max().map_or(Exit::Done, Exit::verdict))
 }
 
 /// Splits at the commas that are outside brackets.

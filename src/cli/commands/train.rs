@@ -6,11 +6,12 @@ use crate::config::Config;
 use crate::failure::Result;
 use crate::model::{MODEL_FILE, Model};
 use crate::output::{self, Folder, digits};
+use crate::progress::Activity;
 use crate::report;
 use crate::summary::{
     engine_json, engine_name, evaluation_json, evaluation_text, merged, sample_note, status_json,
 };
-use pdd_ssca::{Definition, Record, Source, Trained, Trainer};
+use pdd_ssca::{Definition, Progress, Record, Source, Trained, Trainer};
 use serde_json::{Value, json};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -19,10 +20,17 @@ const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 
 pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
     let started = Instant::now();
-    let config = Config::load(&args.config)?;
+    let mut config = Config::load(&args.config)?;
     let compute = common.compute()?;
     let checkpoint = checkpoints::open(args)?;
+    if checkpoint.as_ref().is_some_and(|checkpoint| checkpoint.format_version() == 1) {
+        config.split_by_rows();
+    }
+    let activity = Activity::start("reading the samples and choosing where to start");
     let mut application = Application::new(&config)?;
+    if let Some(checkpoint) = &checkpoint {
+        application = application.as_stored(checkpoint)?;
+    }
     let network = application.network(&compute)?;
     let folder = Folder::create(&args.folder.out)?;
 
@@ -34,11 +42,11 @@ pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
         output::note(format_args!("resuming at step {}", trainer.steps()));
         trainer
     } else {
-        let _spinner = output::spinner("choosing where to start");
         application.pretrain(&config, config.seed, &compute)?;
-        Trainer::new(application.network(&compute)?, source, config.settings())?
+        let observer = |progress: &Progress| activity.show(progress.stage, progress.done, progress.total);
+        Trainer::observed(application.network(&compute)?, source, config.settings(), observer)?
     };
-    if !step_until_done(&mut trainer, network.definition(), |trainer| {
+    if !step_until_done(&mut trainer, network.definition(), &activity, |trainer| {
         identity.save(trainer, &folder)
     })? {
         output::note(format_args!(
@@ -47,9 +55,9 @@ pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
         ));
         return Ok(Exit::Interrupted);
     }
-    let spinner = output::spinner("calibrating and testing");
+    activity.show("calibrating and testing", 0, 1);
     let trained = trainer.finish()?;
-    drop(spinner);
+    drop(activity);
 
     let model = application.model(trained.policy.point())?;
     let (summary, text) =
@@ -66,6 +74,9 @@ pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
         "data_checksum",
         &application.source().split().map(|_| application.source().fingerprint()),
     )?;
+    if let Some(optimism) = &trained.optimism {
+        archive.set("optimism", optimism)?;
+    }
     archive.save(folder.path(MODEL_FILE))?;
 
     output::print_result(
@@ -76,7 +87,7 @@ pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
     if common.json && !trained.status.constraints_met() {
         output::note(&trained.status);
     }
-    Ok(Exit::verdict(trained.status.constraints_met()))
+    Ok(Exit::verdict(trained.status.verdict()))
 }
 
 /// As JSON and as text.
@@ -91,19 +102,13 @@ fn summarise(
     let network = policy.network();
     let run = json!({"steps": steps, "seconds": seconds, "seed": config.seed, "multipliers": policy.point().multipliers});
     let parts = [status_json(status), evaluation_json(evaluation), run, engine_json(network)];
-    let verified = !status.constraints_met() || evaluation.constraints.iter().all(|c| c.conclusive);
     let text = format!(
-        "{}\n{status}{}\n{steps} steps in {seconds:.2} s, {} engine on {}\n\n{}\n\n{}",
+        "{}\n{status}\n{steps} steps in {seconds:.2} s, {} engine on {}\n\n{}\n\n{}",
         model.title(),
-        if verified {
-            ""
-        } else {
-            " (on the training samples; too few test samples to verify that)"
-        },
         engine_name(network),
         network.backend().kind(),
         evaluation_text(evaluation),
-        sample_note(source, evaluation),
+        sample_note(source, evaluation, trained.optimism.is_some()),
     );
     (parts.into_iter().fold(json!({"problem": config.problem}), merged), text)
 }
@@ -112,6 +117,7 @@ fn summarise(
 fn step_until_done(
     trainer: &mut Trainer,
     definition: &Definition,
+    activity: &Activity,
     save: impl Fn(&Trainer) -> Result<()>,
 ) -> Result<bool> {
     // Set by the first Ctrl-C, or once nothing unsaved is left. Any Ctrl-C after that ends the process.
@@ -121,7 +127,7 @@ fn step_until_done(
             std::process::exit(Exit::Interrupted as i32);
         }
     })?;
-    let (bar, mut due) = (output::progress(trainer.step_limit(), "steps at most"), Instant::now());
+    let mut due = Instant::now();
     while !trainer.is_done() && !STOPPING.load(Ordering::SeqCst) {
         if Instant::now() >= due {
             let began = Instant::now();
@@ -129,9 +135,9 @@ fn step_until_done(
             due = Instant::now() + CHECKPOINT_INTERVAL.max(20 * began.elapsed());
         }
         trainer.step()?;
-        if let Some(record) = trainer.history().last().filter(|_| !bar.is_hidden()) {
-            bar.set_position(record.step as u64);
-            bar.set_message(format!("{} {}", definition.objective, digits(record.estimates[0], 4)));
+        activity.show("training", trainer.steps(), trainer.step_limit());
+        if let Some(record) = trainer.history().last() {
+            activity.remark(format!("{} {}", definition.objective, digits(record.estimates[0], 4)));
         }
     }
     save(trainer)?;

@@ -7,7 +7,7 @@ mod number_or_list;
 pub(crate) use load::preset;
 pub(crate) use number_or_list::NumberOrList;
 
-use pdd_ssca::{Init, LayerKind, Paths, PowerRule, Settings, Solver};
+use pdd_ssca::{FirstLayer, Init, LayerKind, Paths, PowerRule, Settings, Solver};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use std::path::PathBuf;
@@ -58,6 +58,7 @@ pub(crate) struct HybridConfig {
     pub(crate) noise_power: Option<f64>,
     #[serde(default)]
     pub(crate) init: Init,
+    pub(crate) first_layer: Option<FirstLayer>,
     pub(crate) layers: Option<usize>,
     #[serde(default)]
     pub(crate) layer_kind: LayerKind,
@@ -91,6 +92,7 @@ pub(crate) struct ChannelConfig {
     pub(crate) file: Option<PathBuf>,
     pub(crate) test_file: Option<PathBuf>,
     pub(crate) holdout: Option<f64>,
+    pub(crate) group_size: Option<usize>,
     pub(crate) variable: Option<String>,
     pub(crate) axes: Option<String>,
     pub(crate) conjugate: bool,
@@ -120,6 +122,11 @@ pub(crate) struct CompareConfig {
 impl Config {
     pub(crate) fn settings(&self) -> Settings {
         self.train.clone().seed(self.seed)
+    }
+
+    /// Splits a data file as format 1 did, which knew no groups.
+    pub(crate) fn split_by_rows(&mut self) {
+        self.channel.group_size = self.channel.file.as_ref().map(|_| 1);
     }
 
     /// With this build's solver, in place of one that it may lack.

@@ -274,7 +274,7 @@ pub(super) fn convergence(results: &[MethodResult]) -> [Plot; 2] {
                 format!(
                     "{}{}",
                     result.method.label(),
-                    if result.constraints_met() { "" } else { " (missed)" }
+                    if result.missed() { " (missed)" } else { "" }
                 ),
             );
             match run.curve.is_empty() {
@@ -327,7 +327,7 @@ pub(super) fn curve(key: &str, values: &[String], results: &[Vec<MethodResult>])
                 Some((x, results.iter().find(|result| result.method == method)?))
             });
             let mut points: Vec<_> = own
-                .filter(|(_, result)| result.constraints_met() == met)
+                .filter(|(_, result)| result.missed() != met)
                 .map(|(x, result)| (x, shown(result.objective().mean)))
                 .collect();
             points.sort_by(|a, b| a.0.total_cmp(&b.0));

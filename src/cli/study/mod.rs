@@ -16,7 +16,7 @@ use crate::config::{Config, ProblemName};
 use crate::failure::{Failure, Result, require};
 use jobs::Job;
 use methods::Tuning;
-use pdd_ssca::Settings;
+use pdd_ssca::{Settings, Verdict};
 use runs::Run;
 use std::cmp::Ordering;
 
@@ -54,7 +54,8 @@ impl Study {
         Ok(Self { config, application, seeds, compute, baselines })
     }
 
-    /// The config's settings, with sample sizes that are the same for every method.
+    /// The config's settings, with sample sizes that are the same for every method. Not all could
+    /// be cross-fitted, so none is.
     fn settings(&self, job: &Job) -> Settings {
         let usual = match self.config.problem {
             ProblemName::Cmac => 1 << 20,
@@ -62,7 +63,7 @@ impl Study {
         };
         let divisor = if job.trial { 8 } else { 1 };
         let size = |given: Option<usize>| given.unwrap_or(usual).div_ceil(divisor);
-        let settings = self.config.settings().seed(job.seed);
+        let settings = self.config.settings().seed(job.seed).cross_fit(false);
         let (calibration, test) = (size(settings.calibration_samples), size(settings.test_samples));
         settings.calibration_samples(calibration).test_samples(test)
     }
@@ -92,7 +93,7 @@ impl Study {
         let merit = |tuning: &Tuning| {
             let own = || trials.iter().filter(|run| run.tuning == *tuning);
             let objective: f64 = own().map(|run| run.sign * run.objective_at_bounds(prices)).sum();
-            (own().filter(|run| !run.constraints_met).count(), objective)
+            (own().filter(|run| run.verdict == Verdict::Missed).count(), objective)
         };
         let tunings = method.tunings(self.config.problem).into_iter();
         tunings

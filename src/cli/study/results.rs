@@ -2,7 +2,7 @@
 
 use super::Method;
 use super::runs::Run;
-use pdd_ssca::{ConstraintEstimate, Estimate, Evaluation};
+use pdd_ssca::{ConstraintEstimate, Estimate, Evaluation, Verdict};
 
 pub(crate) struct MethodResult {
     pub(crate) method: Method,
@@ -29,12 +29,13 @@ impl MethodResult {
         Self { method, runs, prices }
     }
 
-    pub(crate) fn constraints_met(&self) -> bool {
-        self.runs.iter().all(|run| run.constraints_met)
+    /// The worst of any run.
+    pub(crate) fn verdict(&self) -> Verdict {
+        self.runs.iter().map(|run| run.verdict).max().unwrap_or(Verdict::Met)
     }
 
-    pub(super) fn conclusive(&self) -> bool {
-        self.runs.iter().flat_map(|run| &run.evaluation.constraints).all(|c| c.conclusive)
+    pub(crate) fn missed(&self) -> bool {
+        self.verdict() == Verdict::Missed
     }
 
     pub(super) fn mean(&self, of: impl Fn(&Run) -> f64) -> f64 {

@@ -5,14 +5,14 @@ use super::methods::{Method, Tuning};
 use super::training::{self, Snapshots};
 use crate::application::Application;
 use crate::failure::Result;
-use pdd_ssca::{Evaluation, Init, Point, Policy, SlnrMax, Source, Trained};
+use pdd_ssca::{Evaluation, Init, Point, Policy, SlnrMax, Source, Trained, Verdict};
 use std::time::Instant;
 
 pub(crate) struct Run {
     pub(super) tuning: Tuning,
     pub(super) seed: u64,
     pub(crate) evaluation: Evaluation,
-    pub(super) constraints_met: bool,
+    pub(super) verdict: Verdict,
     /// 1 if the objective is minimised, and −1 if it is maximised.
     pub(super) sign: f64,
     /// The multipliers, per unit of each constraint as it is reported.
@@ -60,7 +60,7 @@ impl Run {
         let mut run = Self {
             tuning,
             seed,
-            constraints_met: evaluation.constraints_met(),
+            verdict: evaluation.verdict(),
             evaluation,
             sign: definition.sign(0),
             prices: Vec::new(),
@@ -86,7 +86,7 @@ impl Run {
         source: &Source,
     ) -> Result<()> {
         let (network, point) = (trained.policy.network(), trained.policy.point());
-        self.constraints_met = trained.status.constraints_met();
+        self.verdict = trained.status.verdict();
         self.parameters =
             if job.method == Method::Dnn { point.parameters.len() } else { point.size() };
         let constraints = point.multipliers.iter().zip(&network.definition().constraints);

@@ -5,7 +5,7 @@ use super::results::CONVERGED_WITHIN;
 use super::{MethodResult, Study};
 use crate::output::digits;
 use crate::summary::{evaluation_json, merged};
-use pdd_ssca::ConstraintEstimate;
+use pdd_ssca::{ConstraintEstimate, Verdict};
 use serde_json::{Value, json};
 
 /// The header, and a row for each method.
@@ -23,7 +23,7 @@ pub(crate) fn rows(results: &[MethodResult]) -> Vec<Vec<String>> {
         "constraints",
     ];
     let row = |result: &MethodResult| {
-        let (met, run) = (result.constraints_met(), &result.runs[0]);
+        let (met, run) = (!result.missed(), &result.runs[0]);
         let count = |factor: usize| match result.iterations_to_converge() {
             Some(0) => "-".into(),
             Some(iterations) => (factor * iterations).to_string(),
@@ -38,12 +38,7 @@ pub(crate) fn rows(results: &[MethodResult]) -> Vec<Vec<String>> {
             count(run.batch),
             digits(result.mean(|run| run.seconds), 2),
             run.parameters.to_string(),
-            match (met, result.conclusive()) {
-                (false, _) => "MISSED",
-                (true, true) => "met",
-                (true, false) => "unverified",
-            }
-            .into(),
+            if met { result.verdict().to_string() } else { "MISSED".into() },
         ]
     };
     [header.map(String::from).into()].into_iter().chain(results.iter().map(row)).collect()
@@ -84,7 +79,7 @@ pub(crate) fn legend(study: &Study, results: &[MethodResult]) -> String {
     legend
 }
 
-const COLUMNS: [&str; 13] = [
+const COLUMNS: [&str; 14] = [
     "method",
     "constraints_met",
     "objective",
@@ -98,6 +93,7 @@ const COLUMNS: [&str; 13] = [
     "seconds",
     "parameters",
     "tuning",
+    "verdict",
 ];
 
 fn cells(result: &MethodResult) -> [Value; COLUMNS.len()] {
@@ -105,10 +101,10 @@ fn cells(result: &MethodResult) -> [Value; COLUMNS.len()] {
         (result.objective(), result.worst(), &result.runs[0], result.iterations_to_converge());
     [
         json!(result.method),
-        json!(result.constraints_met()),
+        json!(result.verdict() == Verdict::Met),
         json!(objective.mean),
         json!(objective.half_width),
-        json!(result.constraints_met().then(|| result.objective_at_bounds())),
+        json!((!result.missed()).then(|| result.objective_at_bounds())),
         json!(worst.map(|c| &c.name)),
         json!(worst.map(|c| c.violation)),
         json!(worst.and_then(|c| c.estimate.half_width)),
@@ -117,6 +113,7 @@ fn cells(result: &MethodResult) -> [Value; COLUMNS.len()] {
         json!(result.mean(|run| run.seconds)),
         json!(run.parameters),
         json!(run.tuning.to_string()),
+        json!(result.verdict().to_string()),
     ]
 }
 
@@ -135,7 +132,7 @@ pub(crate) fn csv_row(result: &MethodResult) -> Vec<String> {
 
 pub(crate) fn json(result: &MethodResult) -> Value {
     let runs = result.runs.iter().map(|run| {
-        let own = json!({"seed": run.seed, "constraints_met": run.constraints_met, "iterations_to_converge": result.converged_at(run), "seconds": run.seconds});
+        let own = json!({"seed": run.seed, "constraints_met": run.verdict == Verdict::Met, "verdict": run.verdict.to_string(), "iterations_to_converge": result.converged_at(run), "seconds": run.seconds});
         merged(own, evaluation_json(&run.evaluation))
     });
     merged(

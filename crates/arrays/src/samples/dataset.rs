@@ -11,6 +11,8 @@ use crate::array::{Array, Axis, offset};
 pub struct Samples {
     array: Array,
     sample_axes: Vec<Axis>,
+    /// The same axes, with strides that count drops.
+    drop_axes: Vec<Axis>,
     /// Where each entry of a sample is stored, relative to the first.
     entries: Vec<usize>,
     /// The stride of an axis of real and imaginary parts.
@@ -40,6 +42,12 @@ impl Samples {
     /// One line that says how the file was read.
     pub fn description(&self) -> &str {
         &self.description
+    }
+
+    /// The drop that a sample belongs to. The subcarriers and symbols of a drop share its number,
+    /// where `axes` names them. Otherwise each sample has its own.
+    pub fn drop_of(&self, index: usize) -> usize {
+        offset(&self.drop_axes, index)
     }
 
     /// Copies a sample to `out`, row-major over the layout's axes, a complex value as `re, im`.
@@ -79,8 +87,16 @@ impl Samples {
         let axes_of = |role| reading.axes_of(role).map(|axis| stored[axis]);
         let entry_axes: Vec<_> = (0..layout.rank()).map(Role::Axis).flat_map(axes_of).collect();
         let dims = reading.dims();
+        let sample_axes: Vec<usize> = reading.axes_of(Role::Sample).collect();
+        let counts_drops = |axis: &usize| !reading.within_drop.contains(axis);
+        let drop_axis = |(place, axis): (usize, &usize)| {
+            let faster = sample_axes[place + 1..].iter().filter(|axis| counts_drops(axis));
+            let stride: usize = faster.map(|&axis| stored[axis].length).product();
+            Axis { stride: if counts_drops(axis) { stride } else { 0 }, ..stored[*axis] }
+        };
         Self {
             sample_axes: axes_of(Role::Sample).collect(),
+            drop_axes: sample_axes.iter().enumerate().map(drop_axis).collect(),
             entries: (0..dims.iter().product()).map(|entry| offset(&entry_axes, entry)).collect(),
             parts_stride: axes_of(Role::Complex).next().map(|axis| axis.stride),
             complex: layout.complex,

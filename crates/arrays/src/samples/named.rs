@@ -6,6 +6,9 @@ use super::reading::{Reading, Role, Task};
 
 const SAMPLE_NAMES: [&str; 8] =
     ["sample", "batch", "symbol", "subcarrier", "carrier", "snapshot", "time", "frequency"];
+const FREQUENCY_NAMES: [&str; 3] = ["subcarrier", "carrier", "frequency"];
+/// The names of axes whose entries are separate drops.
+const DROP_NAMES: [&str; 2] = ["sample", "batch"];
 /// Simulators' names for the axes of a downlink channel, each with the layout axis it belongs to.
 const ALIASES: [(&str, &str); 4] =
     [("rx", "user"), ("rx_ant", "user"), ("tx", "antenna"), ("tx_ant", "antenna")];
@@ -126,6 +129,7 @@ fn assign<'a>(task: Task<'a>, axes: &[usize], names: &[Name]) -> Result<Reading<
         });
     }
     let mut reading = task.reading(axes, &roles);
+    reading.within_drop = within_drop(&reading, axes, names);
     // An axis of length 1 keeps its name in the description, unless another has taken that role.
     for (name, &axis) in names.iter().zip(axes) {
         if name.text == name.role.name(task.layout) && !reading.roles.contains(&name.role) {
@@ -141,5 +145,20 @@ fn assign<'a>(task: Task<'a>, axes: &[usize], names: &[Name]) -> Result<Reading<
             task.shape,
             reading.misfit()
         ))
+    }
+}
+
+/// Beside an axis of drops, all other sample axes run within one. Beside only one of time, those of
+/// frequency do. A lone drop's subcarriers are the samples.
+fn within_drop(reading: &Reading<'_>, axes: &[usize], names: &[Name]) -> Vec<usize> {
+    let name = |axis: usize| axes.iter().zip(names).find(|(own, _)| **own == axis);
+    let among = |list: &[&str]| -> (Vec<usize>, Vec<usize>) {
+        let listed = |&axis: &usize| name(axis).is_some_and(|(_, name)| list.contains(&&*name.text));
+        reading.axes_of(Role::Sample).partition(listed)
+    };
+    match (among(&DROP_NAMES), among(&FREQUENCY_NAMES)) {
+        ((drops, others), _) if !drops.is_empty() => others,
+        (_, (frequencies, times)) if !times.is_empty() => frequencies,
+        _ => Vec::new(),
     }
 }

@@ -50,7 +50,7 @@ impl<'a> Task<'a> {
         for (&axis, &role) in axes.iter().zip(roles) {
             all[axis] = role;
         }
-        Reading { task: self, roles: all }
+        Reading { task: self, roles: all, within_drop: Vec::new() }
     }
 }
 
@@ -58,6 +58,8 @@ pub(super) struct Reading<'a> {
     pub(super) task: Task<'a>,
     /// The role of each stored axis.
     pub(super) roles: Vec<Role>,
+    /// The sample axes that run within one drop, such as its subcarriers.
+    pub(super) within_drop: Vec<usize>,
 }
 
 impl Reading<'_> {

@@ -1,5 +1,6 @@
 use crate::error::require;
 use crate::moments::Moments;
+use crate::finish::Ending;
 use crate::task::Task;
 use crate::{Error, Settings, Trained};
 use nalgebra::{DMatrix, DVector};
@@ -66,7 +67,7 @@ impl Ellipsoid {
             steps += 1;
             observer(steps, &best);
         }
-        task.finish(best, converged, steps, Vec::new())
+        task.finish(Ending::plain(best, converged, steps))
     }
 }
 

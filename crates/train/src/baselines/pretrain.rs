@@ -1,6 +1,6 @@
 use super::adam::Adam;
 use crate::Error;
-use crate::task::require_width;
+use crate::samples::require_width;
 use unroll::{Jacobian, Network, Point, Random, Source};
 
 const BATCH: usize = 100;

@@ -1,7 +1,8 @@
 use super::adam::Adam;
 use crate::error::require;
 use crate::long_term::domain;
-use crate::scales::step_scale;
+use crate::tolerance::step_scale;
+use crate::finish::Ending;
 use crate::task::Task;
 use crate::{Error, Settings, Trained};
 use std::f64::consts::PI;
@@ -91,6 +92,6 @@ impl PrimalDual {
             }
             observer(step + 1, &point);
         }
-        task.finish(point, false, steps, Vec::new())
+        task.finish(Ending::plain(point, false, steps))
     }
 }

@@ -1,8 +1,10 @@
 use crate::Error;
 use crate::long_term::domain;
 use crate::moments::Moments;
-use crate::scales::{ConstraintScale, step_scale};
-use crate::task::{FEW_SAMPLES, Task};
+use crate::scales::ConstraintScale;
+use crate::tolerance::step_scale;
+use crate::samples::FEW_SAMPLES;
+use crate::task::Task;
 use unroll::{Jacobian, Pass, Point};
 
 /// One lever for each constraint. Raising a lever's position eases its constraint.
@@ -123,6 +125,11 @@ impl Levers {
             }
         }
         Ok(self)
+    }
+
+    /// Whether no lever moves `x` or the parameters.
+    pub(super) fn are_multipliers(&self) -> bool {
+        self.levers.iter().all(|lever| !matches!(lever.action, Action::Move(_)))
     }
 
     pub(super) fn point(&self, task: &Task, positions: &[f64]) -> Result<Point, Error> {

@@ -5,11 +5,14 @@
 //! the shortest move of `x` and the parameters that changes the constraint.
 
 mod levers;
+mod ridge;
 mod search;
 
 use crate::Error;
 use crate::moments::Moments;
-use crate::task::{CHECK_SAMPLES, FEW_SAMPLES, Task};
+use crate::samples::{CHECK_SAMPLES, FEW_SAMPLES};
+use crate::scales::ConstraintScale;
+use crate::task::Task;
 use levers::Levers;
 use search::{Aim, Search};
 use unroll::{Point, Purpose};
@@ -55,7 +58,18 @@ impl Task {
     }
 
     fn excess(&self, moments: &Moments, constraint: usize) -> f64 {
-        self.network.definition().standard_form(constraint + 1, moments.means[constraint + 1])
+        let mean = moments.means[constraint + 1] + self.shifts.get(constraint + 1).unwrap_or(&0.0);
+        self.network.definition().standard_form(constraint + 1, mean)
+    }
+
+    /// The objective in standard form, corrected to first order for what is left within the tolerances.
+    pub(crate) fn objective_at_bounds(&self, Calibrated { point, moments }: &Calibrated) -> f64 {
+        let left = |(i, scale): (usize, &ConstraintScale)| {
+            let excess = self.excess(moments, i);
+            if excess.abs() <= scale.tolerance { point.multipliers[i] * excess } else { 0.0 }
+        };
+        self.network.definition().standard_form(0, moments.means[0])
+            + self.scales.constraints.iter().enumerate().map(left).sum::<f64>()
     }
 
     /// Fits the multipliers alone to a few samples. One that fails goes back to where it was.

@@ -4,6 +4,7 @@
 //! backpropagation misses.
 
 use super::levers::Levers;
+use super::ridge::{Ridge, Slope};
 use super::{Calibrated, STAGE_RATIO};
 use crate::Error;
 use crate::moments::Moments;
@@ -19,6 +20,8 @@ pub(super) struct Search<'a> {
     slopes: Option<DMatrix<f64>>,
     /// The constraints whose levers stay put, and whose violations do not count.
     given_up: Vec<usize>,
+    /// Set once the residuals have proved too steep for finite differences.
+    ridge: Option<Ridge>,
 }
 
 /// How near to its bound each constraint is brought.
@@ -41,6 +44,7 @@ struct Reading {
 const MOST_ITERATIONS: usize = 60;
 const DIFFERENCE: f64 = 0.03;
 const LONGEST_STEP: f64 = 4.0;
+const LIFT_HALVINGS: usize = 14;
 /// The share of the objective that margins against sampling error may cost.
 const MARGIN_COST: f64 = 1e-3;
 
@@ -52,11 +56,12 @@ impl<'a> Search<'a> {
             levers,
             slopes: None,
             given_up: Vec::new(),
+            ridge: None,
         }
     }
 
     pub(super) fn giving_up(self, given_up: Vec<usize>) -> Self {
-        Self { given_up, slopes: None, ..self }
+        Self { given_up, slopes: None, ridge: None, ..self }
     }
 
     /// Continues from the last run, and returns the best point that it comes across.
@@ -64,8 +69,15 @@ impl<'a> Search<'a> {
         let mut radii = vec![1.0; self.positions.len()];
         let mut now = self.read(vec![self.positions.clone()], pass)?.remove(0);
         let mut best = now.clone();
-        for _ in 0..MOST_ITERATIONS {
-            if self.free(&now).iter().all(|&i| self.settled(&now, i, aim) || radii[i] < 1e-9) {
+        for iteration in 0..MOST_ITERATIONS {
+            let mut open = self.free(&now);
+            open.retain(|&i| !self.settled(&now, i, aim) && radii[i] >= 1e-9);
+            if open.is_empty() {
+                break;
+            }
+            let steep = iteration >= MOST_ITERATIONS / 2 || open.iter().any(|&i| radii[i] < DIFFERENCE);
+            if (steep || self.ridge.is_some()) && self.levers.are_multipliers() {
+                best = self.climb(now, best, pass, aim)?;
                 break;
             }
             match self.advance(&now, &radii, pass) {
@@ -86,6 +98,61 @@ impl<'a> Search<'a> {
         }
         self.positions = best.positions;
         Ok(best.found)
+    }
+
+    /// Continues along a [`Ridge`], and returns the best reading.
+    fn climb(&mut self, start: Reading, mut best: Reading, pass: Pass, aim: Aim) -> Result<Reading, Error> {
+        let mut ridge = self.ridge.take().unwrap_or_else(|| Ridge::new(start.positions.len()));
+        let ranges: Vec<_> = self.levers.levers.iter().map(|lever| (lever.lowest, lever.highest)).collect();
+        let mut visit = |positions: Vec<f64>| {
+            let now = match self.read(vec![positions], pass) {
+                Err(Error::Problem(unroll::Error::NotFinite(_))) => return Ok(None),
+                reading => reading?.remove(0),
+            };
+            if self.distance(&now) <= self.distance(&best) {
+                best = now.clone();
+            }
+            Ok(Some(self.slope(&now, aim)))
+        };
+        ridge.climb(self.slope(&start, aim), &ranges, &mut visit)?;
+        self.ridge = Some(ridge);
+        self.lift(best, pass)
+    }
+
+    /// Turns are taken in whole samples, so a few samples may allow no exact fit. Raising all free
+    /// multipliers together keeps the turns and ends the violations.
+    fn lift(&self, base: Reading, pass: Pass) -> Result<Reading, Error> {
+        let violates = |reading: &Reading| self.distance(reading).0 > 0.0;
+        if !violates(&base) {
+            return Ok(base);
+        }
+        let free = self.free(&base);
+        let (mut low, mut high, mut lifted) = (0.0, 2.0 * LONGEST_STEP, None);
+        for _ in 0..LIFT_HALVINGS {
+            let (middle, mut positions) = (0.5 * (low + high), base.positions.clone());
+            for &i in &free {
+                positions[i] = (positions[i] + middle).min(self.levers.levers[i].highest);
+            }
+            match self.read(vec![positions], pass).map(|mut readings| readings.remove(0)) {
+                Ok(reading) if !violates(&reading) => (high, lifted) = (middle, Some(reading)),
+                Ok(_) if lifted.is_some() => low = middle,
+                Ok(_) | Err(Error::Problem(unroll::Error::NotFinite(_))) => break,
+                Err(other) => return Err(other),
+            }
+        }
+        Ok(lifted.unwrap_or(base))
+    }
+
+    fn slope(&self, reading: &Reading, aim: Aim) -> Slope {
+        let (free, scales) = (self.free(reading), &self.task.scales.constraints);
+        let residual = |i: usize| if free.contains(&i) { reading.residuals[i] } else { 0.0 };
+        let weight = |i: usize| reading.found.point.multipliers[i] * scales[i].size;
+        Slope {
+            positions: DVector::from_column_slice(&reading.positions),
+            residuals: DVector::from_fn(scales.len(), |i, _| residual(i)),
+            weights: DVector::from_fn(scales.len(), |i, _| weight(i)),
+            settled: (0..scales.len()).map(|i| !free.contains(&i) || self.settled(reading, i, aim)).collect(),
+        }
     }
 
     /// One step. The slopes are kept if it at least halved the residuals.
@@ -172,7 +239,10 @@ impl<'a> Search<'a> {
             (self.task.scales.constraints[i], reading.found.moments.standard_error(i + 1));
         let rough =
             if aim == Aim::Tolerance { 0.0 } else { (0.3 * error).min(10.0 * scale.tolerance) };
-        reading.residuals[i].abs() * scale.size <= (0.02 * scale.tolerance).max(rough)
+        // Where the policy jumps, the mean moves in steps of one sample's change.
+        let jump = 2.0 * error / (reading.found.moments.count as f64).sqrt();
+        let fine = jump.clamp(0.02 * scale.tolerance, 0.2 * scale.tolerance);
+        reading.residuals[i].abs() * scale.size <= fine.max(rough)
     }
 
     /// How far a reading is from the goal: first its violations beyond the tolerances, and then

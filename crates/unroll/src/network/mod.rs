@@ -5,7 +5,7 @@ mod residuals;
 pub use residuals::Residuals;
 
 use crate::source::require_finite;
-use crate::{Backend, BackendKind, Definition, Error, Problem, ShortTermSolver, parameters};
+use crate::{Archive, Backend, BackendKind, Definition, Error, Problem, ShortTermSolver, Source, parameters};
 use burn_engine::AnySolver;
 use std::fmt;
 use std::sync::Arc;
@@ -70,6 +70,17 @@ pub trait Kernel: Send + Sync + 'static {
     }
 }
 
+/// How a network is made whose form depends on the data or on defaults. A stored point keeps the
+/// form that it was trained with.
+#[doc(hidden)]
+pub trait Recipe: Send + Sync + 'static {
+    /// Writes the form into the metadata.
+    fn store(&self, archive: &mut Archive) -> Result<(), Error>;
+
+    /// The network of the stored form, if that is another.
+    fn restore(&self, archive: &Archive) -> Result<Option<Network>, Error>;
+}
+
 /// A problem joined to its short-term solver on a backend. Cloning is cheap.
 ///
 /// Samples are row-major `[samples, sample_width]`. Results do not depend on the number of
@@ -82,6 +93,7 @@ pub struct Network {
     parameters: Arc<[f64]>,
     backend: Backend,
     kernel: Option<Arc<dyn Kernel>>,
+    recipe: Option<Arc<dyn Recipe>>,
 }
 
 impl Network {
@@ -105,6 +117,7 @@ impl Network {
             solver: Arc::new(solver),
             backend: backend.clone(),
             kernel: None,
+            recipe: None,
         })
     }
 
@@ -112,6 +125,33 @@ impl Network {
     #[must_use]
     pub fn with_kernel(self, kernel: impl Kernel) -> Self {
         Self { kernel: Some(Arc::new(kernel)), ..self }
+    }
+
+    /// Attaches the recipe that made it.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_recipe(self, recipe: impl Recipe) -> Self {
+        Self { recipe: Some(Arc::new(recipe)), ..self }
+    }
+
+    /// Stores a point of this network, with the network's form.
+    #[doc(hidden)]
+    pub fn store(&self, point: &Point, archive: &mut Archive) -> Result<(), Error> {
+        archive.insert_point(point);
+        self.recipe.as_ref().map_or(Ok(()), |recipe| recipe.store(archive))
+    }
+
+    /// The network in the form that [`store`](Self::store) recorded.
+    #[doc(hidden)]
+    pub fn as_stored(&self, archive: &Archive) -> Result<Self, Error> {
+        let restored = self.recipe.as_ref().map(|recipe| recipe.restore(archive)).transpose()?;
+        Ok(restored.flatten().unwrap_or_else(|| self.clone()))
+    }
+
+    /// The point before training on these samples alone. See [`Problem::start_from`].
+    pub fn start_from(&self, source: &Source) -> Point {
+        let start = self.start();
+        Point { x: self.problem.start_from(source).unwrap_or(start.x), ..start }
     }
 
     /// Whether a kernel stands in for Burn.

@@ -1,13 +1,15 @@
 mod eigen;
 mod geometry;
+mod outliers;
+mod pilot;
 
 pub(crate) use eigen::dominant_eigenvectors;
 pub use geometry::{Geometry, Paths};
+pub(crate) use pilot::Pilot;
 
 use crate::limits::{MOST_ANTENNAS, MOST_USERS, require_count, require_positive};
-use nalgebra::DMatrix;
 use num_complex::Complex64;
-use unroll::{Error, Purpose, Source};
+use unroll::{Error, Source};
 
 /// A source of channel matrices `[user, antenna]`, with real and imaginary parts interleaved.
 ///
@@ -21,6 +23,8 @@ pub struct Channels {
 
 impl Channels {
     /// Channels from any source of width `2 · users · antennas`.
+    ///
+    /// A dataset is refused if a few samples are over 60 dB stronger than all others.
     pub fn new(source: Source, users: usize, antennas: usize) -> Result<Self, Error> {
         require_size(users, antennas)?;
         Error::unless(source.width() == 2 * users * antennas, || {
@@ -29,10 +33,12 @@ impl Channels {
                 source.width()
             )
         })?;
+        outliers::refuse(&source, users)?;
         Ok(Self { source, users, antennas })
     }
 
-    /// A dataset, row-major `[sample, user, antenna]`. A tenth of it is held out for tests.
+    /// A dataset, row-major `[sample, user, antenna]`. A tenth of it is held out for tests, and
+    /// neighbouring samples that are alike [count as one](Source::find_groups).
     pub fn from_samples(
         samples: &[Complex64],
         users: usize,
@@ -40,7 +46,7 @@ impl Channels {
     ) -> Result<Self, Error> {
         require_size(users, antennas)?;
         Self::new(
-            Source::from_rows(2 * users * antennas, bytemuck::cast_slice(samples).to_vec())?,
+            Source::from_rows(2 * users * antennas, bytemuck::cast_slice(samples).to_vec())?.find_groups(),
             users,
             antennas,
         )
@@ -74,14 +80,8 @@ impl Channels {
         self.antennas
     }
 
-    /// Enough training samples for second-order statistics.
     pub(crate) fn pilot(&self, seed: u64) -> Pilot {
-        let count = ((1 << 22) / self.source.width()).clamp(64, 2048);
-        Pilot {
-            values: self.source.pass(seed, Purpose::Setup, count).to_vec(),
-            users: self.users,
-            antennas: self.antennas,
-        }
+        Pilot::new(&self.source, self.users, self.antennas, seed)
     }
 }
 
@@ -90,40 +90,3 @@ fn require_size(users: usize, antennas: usize) -> Result<(), Error> {
     require_count("the number of antennas", antennas, 1, MOST_ANTENNAS)
 }
 
-pub(crate) struct Pilot {
-    values: Vec<f64>,
-    pub(crate) users: usize,
-    pub(crate) antennas: usize,
-}
-
-impl Pilot {
-    /// Up to `count` whole samples.
-    pub(crate) fn first(&self, count: usize) -> &[f64] {
-        &self.values[..self.values.len().min(2 * count * self.users * self.antennas)]
-    }
-
-    /// One user's channels, `[sample, antenna]`.
-    pub(crate) fn of_user(&self, user: usize) -> DMatrix<Complex64> {
-        let (entries, stride): (&[Complex64], _) =
-            (bytemuck::cast_slice(&self.values), self.users * self.antennas);
-        DMatrix::from_fn(entries.len() / stride, self.antennas, |n, m| {
-            entries[n * stride + user * self.antennas + m]
-        })
-    }
-
-    /// Each user's mean `|h|²`. A user whose channel is always zero gets the largest, or 1.
-    pub(crate) fn gains(&self) -> Result<Vec<f64>, Error> {
-        let mut gains = vec![0.0; self.users];
-        let entries = (self.values.len() / (2 * self.users)) as f64;
-        for (row, values) in self.values.chunks(2 * self.antennas).enumerate() {
-            gains[row % self.users] += values.iter().map(|v| v * v).sum::<f64>() / entries;
-        }
-        let fallback =
-            gains.iter().copied().filter(|&gain| gain > 0.0).reduce(f64::max).unwrap_or(1.0);
-        for (user, gain) in gains.iter_mut().enumerate() {
-            *gain = if *gain == 0.0 { fallback } else { *gain };
-            require_positive(&format!("the mean channel gain of user {user}"), *gain)?;
-        }
-        Ok(gains)
-    }
-}

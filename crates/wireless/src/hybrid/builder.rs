@@ -1,22 +1,14 @@
+use super::form::Form;
 use super::iaidnn::untrained_parameters;
+use super::problem::Origin;
 use super::starts::starts;
-use super::{Hybrid, LayerKind, Shape};
+use super::{FirstLayer, Hybrid, Init, LayerKind, Shape};
 use crate::Channels;
 use crate::rates::checked_targets;
-use serde::{Deserialize, Serialize};
-use unroll::{Error, Random};
+use unroll::{Error, Point};
 
-/// Where the analog phases start.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Init {
-    /// The phases of the dominant eigenvectors of the users' covariances.
-    #[default]
-    Eigen,
-    /// Uniformly random phases.
-    Random,
-}
+/// The depth at which starts are compared, before the depth itself is chosen.
+const TRIAL_LAYERS: usize = 2;
 
 /// Sets up a [`Hybrid`] problem. Made by [`Hybrid::builder`].
 #[derive(Clone, Debug)]
@@ -25,8 +17,7 @@ pub struct HybridBuilder {
     channels: Channels,
     targets_bits: Vec<f64>,
     shape: Shape,
-    init: Init,
-    seed: u64,
+    origin: Origin,
 }
 
 impl Hybrid {
@@ -37,7 +28,8 @@ impl Hybrid {
             antennas,
             rf_chains: users,
             users,
-            layers: 5,
+            first_layer: FirstLayer::Selected,
+            layers: TRIAL_LAYERS,
             layer_kind: LayerKind::Wmmse,
             noise_power: 1.0,
             channel_gain: 1.0,
@@ -46,8 +38,7 @@ impl Hybrid {
             channels: channels.clone(),
             targets_bits: targets_bits.into(),
             shape,
-            init: Init::Eigen,
-            seed: 0,
+            origin: Origin { form: Form::default(), init: Init::Eigen, seed: 0 },
         }
     }
 }
@@ -65,9 +56,15 @@ impl HybridBuilder {
         self
     }
 
-    /// The number of unrolled layers J. 5 by default.
+    /// The precoder from which the layers start. By default it is chosen from the data.
+    pub fn first_layer(mut self, first_layer: FirstLayer) -> Self {
+        self.origin.form.first_layer = Some(first_layer);
+        self
+    }
+
+    /// The number of unrolled layers J. By default it is chosen from the data.
     pub fn layers(mut self, layers: usize) -> Self {
-        self.shape.layers = layers;
+        self.origin.form.layers = Some(layers);
         self
     }
 
@@ -78,21 +75,24 @@ impl HybridBuilder {
     }
 
     /// Where the phases start.
-    pub fn init(self, init: Init) -> Self {
-        Self { init, ..self }
+    pub fn init(mut self, init: Init) -> Self {
+        self.origin.init = init;
+        self
     }
 
     /// The seed of the starting point. 0 by default.
-    pub fn seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.origin.seed = seed;
+        self
     }
 
-    /// Checks the settings, and chooses the units and the starting point from training samples.
+    /// Checks the settings, and chooses the units, the layers and the starting point from training samples.
     pub fn build(self) -> Result<Hybrid, Error> {
-        let mut shape = self.shape;
+        let Origin { form, init, seed } = self.origin;
+        let mut shape = form.imposed_on(self.shape);
         shape.validate()?;
         let targets_bits = checked_targets(&self.targets_bits, shape.users)?;
-        let pilot = self.channels.pilot(self.seed);
+        let pilot = self.channels.pilot(seed);
         let gains = pilot.gains()?;
         shape.channel_gain = gains.iter().sum::<f64>() / gains.len() as f64;
 
@@ -101,13 +101,22 @@ impl HybridBuilder {
             target.exp2() * shape.noise_power / (gain * shape.antennas as f64)
         };
         let multipliers: Vec<f64> = targets_bits.iter().zip(&gains).map(level).collect();
-        let (phases, other_phases, parameters) =
-            (Vec::new(), Vec::new(), untrained_parameters(shape));
-        let mut problem =
-            Hybrid { shape, targets_bits, phases, other_phases, multipliers, parameters };
-        problem.other_phases =
-            starts(&problem, &pilot, self.init, &mut Random::new(self.seed, u64::MAX - 1));
-        problem.phases = problem.other_phases.remove(0);
-        Ok(problem)
+
+        let form = form.suited_to(&pilot);
+        let shape = form.imposed_on(shape);
+        shape.validate()?;
+        let mut starts = starts(shape, &targets_bits, &multipliers, &pilot, init, seed);
+        let favourite = starts.phases[starts.favourite].clone();
+        let point = Point::new(favourite, multipliers.clone(), Vec::new());
+        let shape = form.best(shape, &targets_bits, &pilot, point);
+        Ok(Hybrid {
+            shape,
+            targets_bits,
+            phases: starts.phases.remove(0),
+            other_phases: starts.phases,
+            multipliers,
+            parameters: untrained_parameters(shape),
+            origin: Some(self.origin),
+        })
     }
 }

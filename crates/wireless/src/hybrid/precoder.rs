@@ -1,4 +1,4 @@
-use super::{Hybrid, Shape};
+use super::{FirstLayer, Hybrid, Shape};
 use crate::kernel::{Machine, Task, machine};
 use crate::model::{self, batch_size, require_values};
 use crate::rates::checked_targets;
@@ -112,6 +112,16 @@ impl Precoder {
         self.network.shape.users
     }
 
+    /// The precoder from which the layers start.
+    pub fn first_layer(&self) -> FirstLayer {
+        self.network.shape.first_layer
+    }
+
+    /// The number of layers after that one, J.
+    pub fn layers(&self) -> usize {
+        self.network.shape.layers
+    }
+
     /// The analog phases in radians, row-major `[M, S]`.
     pub fn phases(&self) -> &[f64] {
         &self.point.x
@@ -137,6 +147,7 @@ impl Precoder {
             other_phases: Vec::new(),
             multipliers,
             parameters,
+            origin: None,
         }
     }
 

@@ -1,11 +1,18 @@
-use super::Shape;
+use super::form::Form;
+use super::iaidnn::untrained_parameters;
+use super::starts::starts;
 use super::wmmse::{Reception, Stack};
-use crate::Engine;
+use super::{Init, Shape};
 use crate::kernel::FusedKernel;
 use crate::model::require_values;
 use crate::rates::rate_constraint;
+use crate::Engine;
+use crate::channel::Pilot;
 use burn::prelude::*;
-use unroll::{Backend, ComplexMatrices, Definition, Error, Expr, Network, Problem, Variable};
+use unroll::{
+    Archive, Backend, ComplexMatrices, Definition, Error, Expr, Network, Problem, Recipe, Source,
+    Variable,
+};
 
 /// The hybrid precoding problem: analog phases θ for the long term and a digital precoder G for
 /// each channel, of least mean power `‖F·G‖²` subject to a mean rate for each user.
@@ -31,6 +38,16 @@ pub struct Hybrid {
     pub(super) other_phases: Vec<Vec<f64>>,
     pub(super) multipliers: Vec<f64>,
     pub(super) parameters: Vec<f64>,
+    /// `None` for the problem of a trained precoder, in which nothing is left to choose.
+    pub(super) origin: Option<Origin>,
+}
+
+/// What the builder was told about the parts that it takes from the data.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Origin {
+    pub(super) form: Form,
+    pub(super) init: Init,
+    pub(super) seed: u64,
 }
 
 /// The size of a large step in a phase, in radians.
@@ -41,7 +58,22 @@ impl Hybrid {
     pub fn network(&self, backend: &Backend, engine: Engine) -> Result<Network, Error> {
         let network =
             Network::on(backend, self.clone(), Stack::new(self.shape, &self.parameters, backend)?)?;
-        engine.attach(network, FusedKernel::new(self.shape))
+        let recipe = Layers { problem: self.clone(), backend: backend.clone(), engine };
+        engine.attach(network.with_recipe(recipe), FusedKernel::new(self.shape))
+    }
+
+    /// The problem with the layers that a checkpoint or a stored policy was trained with.
+    pub fn as_stored(&self, archive: &Archive) -> Result<Self, Error> {
+        let Some(origin) = self.origin else { return Ok(self.clone()) };
+        let stored = match archive.text(FORM) {
+            Some(_) => archive.get(FORM)?,
+            None => Form { layers: origin.form.layers.or(Form::OF_FORMAT_1.layers), ..Form::OF_FORMAT_1 },
+        };
+        let shape = stored.imposed_on(self.shape);
+        shape.validate()?;
+        let parameters =
+            if shape == self.shape { self.parameters.clone() } else { untrained_parameters(shape) };
+        Ok(Self { shape, parameters, ..self.clone() })
     }
 
     /// Starts the learned layers from these parameters, such as those of pre-training.
@@ -51,7 +83,36 @@ impl Hybrid {
     }
 }
 
+/// The metadata entry that holds layer 0 and the depth.
+const FORM: &str = "form";
+
+/// The network of a problem whose layers were chosen from the data.
+struct Layers {
+    problem: Hybrid,
+    backend: Backend,
+    engine: Engine,
+}
+
+impl Recipe for Layers {
+    fn store(&self, archive: &mut Archive) -> Result<(), Error> {
+        archive.set(FORM, &Form::of(self.problem.shape))
+    }
+
+    fn restore(&self, archive: &Archive) -> Result<Option<Network>, Error> {
+        let stored = self.problem.as_stored(archive)?;
+        let differs = stored.shape != self.problem.shape;
+        differs.then(|| stored.network(&self.backend, self.engine)).transpose()
+    }
+}
+
 impl Problem for Hybrid {
+    fn start_from(&self, source: &Source) -> Option<Vec<f64>> {
+        let (Origin { init, seed, .. }, shape) = (self.origin?, self.shape);
+        let pilot = Pilot::new(source, shape.users, shape.antennas, seed);
+        let mut starts = starts(shape, &self.targets_bits, &self.multipliers, &pilot, init, seed);
+        Some(starts.phases.swap_remove(starts.favourite))
+    }
+
     fn definition(&self) -> Definition {
         let rates = self.targets_bits.iter().zip(&self.multipliers).enumerate();
         Definition::minimise("power")

@@ -6,7 +6,7 @@ use super::{Hybrid, Shape};
 use burn::prelude::*;
 use unroll::{
     Backend, ComplexMatrices, Definition, Error, Expr, Network, Problem, ShortTermProblem,
-    ShortTermSolver, Variable,
+    ShortTermSolver, Source, Variable,
 };
 
 /// The hybrid problem with one more variable, the logarithm of the regulariser α.
@@ -21,6 +21,11 @@ impl Problem for WithRegulariser {
         let mut definition = self.0.definition();
         definition.other_starts.iter_mut().for_each(|x| x.push(start));
         definition.variables([Variable::new(start).bounds(start - 12.0, start + 12.0).scale(1.0)])
+    }
+
+    fn start_from(&self, source: &Source) -> Option<Vec<f64>> {
+        let regulariser = self.definition().variables.last()?.start;
+        Some([self.0.start_from(source)?, vec![regulariser]].concat())
     }
 
     fn functions(&self, x: &Expr, y: &Expr, sample: &Expr) -> Vec<Expr> {

@@ -8,6 +8,30 @@ use unroll::{Error, Units};
 /// Added to the diagonal of `FᴴF / M`, so that equal columns of F do no harm.
 pub(crate) const RIDGE: f64 = 1e-12;
 
+/// User selection varies each λ by up to this share from sample to sample. Stored models rely on it.
+pub(crate) const DITHER: f64 = 0.005;
+
+/// A user is selected only if this share of its gain lies outside the others' span. Less is
+/// rounding error.
+pub(crate) const LEAST_NEW_SHARE: f64 = 1e-12;
+
+/// The precoder from which the unrolled layers start.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum FirstLayer {
+    /// Zero forcing with water-filling, on the users whom it pays to serve in this slot.
+    Selected,
+    /// Regularised zero forcing on all users.
+    Everyone,
+}
+
+impl FirstLayer {
+    fn of_format_1() -> Self {
+        Self::Everyone
+    }
+}
+
 /// The kind of the unrolled layers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -26,6 +50,8 @@ pub(crate) struct Shape {
     pub(crate) antennas: usize,
     pub(crate) rf_chains: usize,
     pub(crate) users: usize,
+    #[serde(default = "FirstLayer::of_format_1")]
+    pub(crate) first_layer: FirstLayer,
     pub(crate) layers: usize,
     pub(crate) layer_kind: LayerKind,
     pub(crate) noise_power: f64,
@@ -63,6 +89,11 @@ impl Shape {
 
     pub(crate) fn phases(&self) -> usize {
         self.antennas * self.rf_chains
+    }
+
+    /// With a chain for each antenna, any F of full rank gives the same power.
+    pub(crate) fn phases_matter(&self) -> bool {
+        self.rf_chains < self.antennas
     }
 
     pub(crate) fn sample_width(&self) -> usize {

@@ -1,37 +1,72 @@
 //! The phases from which training may start. The problem has many local optima, which differ in
 //! the paths that the beams cover, so several starts are offered.
 
-use super::beam_search::{Beam, BeamSearch};
+use super::Shape;
+use super::beam_search::{Beam, improve};
 use super::beams::{phases_from, random_phases};
-use super::{Hybrid, Init};
+use super::trial::Trial;
 use crate::channel::{Pilot, dominant_eigenvectors};
 use nalgebra::DVector;
 use num_complex::Complex64;
 use rayon::prelude::*;
-use unroll::Random;
+use serde::{Deserialize, Serialize};
+use std::f64::consts::TAU;
+use unroll::{Point, Random};
+
+/// Where the analog phases start.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Init {
+    /// The phases of the dominant eigenvectors of the users' covariances.
+    #[default]
+    Eigen,
+    /// Uniformly random phases.
+    Random,
+}
 
 const MOST_STARTS: usize = 8;
-/// Larger problems get fewer starts. In units of antennas × RF chains × users².
+/// Larger problems get fewer starts. In units of one sample's [`work`].
 const START_BUDGET: usize = 1 << 19;
+/// The passes of the beam search that take as long as one start in the race.
+const PASSES_A_START: usize = 400;
 
 type Eigenpairs = Vec<(f64, DVector<Complex64>)>;
+
+/// The Jacobian takes a sweep for each user, through the channel and through the layers.
+fn work(shape: Shape) -> usize {
+    shape.users.pow(2) * (shape.phases() + 4 * shape.users.pow(2))
+}
+
+/// The starting phases, and the number of the one that is likely to be best.
+pub(super) struct Starts {
+    pub(super) phases: Vec<Vec<f64>>,
+    pub(super) favourite: usize,
+}
 
 /// For eigen-beams, in order:
 /// 1. RF chain s on the next eigenvector of user `s mod K`, dominant first;
 /// 2. the best choice of eigenvectors that a local search finds;
 /// 3. random mixes of each user's eigenvectors, and a quarter of all at random phases.
 ///
-/// Learned layers are slow to train, so they get only the second.
+/// Learned layers are slow to train, so they get only the second. Where the phases cannot
+/// matter, F is the Fourier matrix, which is the best conditioned.
 pub(super) fn starts(
-    problem: &Hybrid,
+    shape: Shape,
+    targets_bits: &[f64],
+    multipliers: &[f64],
     pilot: &Pilot,
     init: Init,
-    random: &mut Random,
-) -> Vec<Vec<f64>> {
-    let shape = problem.shape;
-    let affordable = (START_BUDGET / (shape.phases() * shape.users.pow(2))).clamp(1, MOST_STARTS);
+    seed: u64,
+) -> Starts {
+    let (antennas, random) = (shape.antennas, &mut Random::new(seed, u64::MAX - 1));
+    if !shape.phases_matter() {
+        let phase = |k: usize| TAU * (k / antennas * (k % antennas) % antennas) as f64 / antennas as f64;
+        return Starts { phases: vec![(0..shape.phases()).map(phase).collect()], favourite: 0 };
+    }
+    let affordable = (START_BUDGET / work(shape)).clamp(1, MOST_STARTS);
     let count = if shape.learned_layers() > 0 { 1 } else { affordable };
-    let mut starts = Vec::new();
+    let (mut starts, mut favourite) = (Vec::new(), 0);
     if init == Init::Eigen {
         let wanted = (shape.rf_chains - shape.users).min(2 * shape.rf_chains / shape.users) + 3;
         let of_user = |user| dominant_eigenvectors(&pilot.of_user(user), wanted);
@@ -42,31 +77,34 @@ pub(super) fn starts(
             .collect();
         let mut owners: Vec<usize> =
             (0..shape.rf_chains).map(|chain| chain % shape.users).collect();
-        starts.push(phases_from(vectors.clone(), &owners, shape.antennas, random));
+        starts.push(phases_from(vectors.clone(), &owners, antennas, random));
 
         if affordable > 1 {
             let beams = vectors
                 .iter()
                 .enumerate()
                 .flat_map(|(owner, own)| own.iter().map(move |vector| Beam::new(owner, vector)));
-            let found = BeamSearch::new(problem, pilot).improve(
-                &starts[0],
+            let found = improve(
+                &mut Trial::new(shape, targets_bits, pilot),
+                Point::new(starts[0].clone(), multipliers.into(), Vec::new()),
                 &mut owners,
                 &beams.collect::<Vec<_>>(),
+                PASSES_A_START * affordable / 2,
             );
             starts.extend(found);
         }
         starts.drain(..starts.len().saturating_sub(count));
+        favourite = starts.len() - 1;
         while starts.len() < count - count / 4 {
             let mixes = pairs
                 .iter()
                 .map(|own| own.iter().map(|_| random_mix(own, random)).collect())
                 .collect();
-            starts.push(phases_from(mixes, &owners, shape.antennas, random));
+            starts.push(phases_from(mixes, &owners, antennas, random));
         }
     }
     starts.resize_with(count, || random_phases(shape.phases(), random));
-    starts
+    Starts { phases: starts, favourite }
 }
 
 fn random_mix(pairs: &Eigenpairs, random: &mut Random) -> DVector<Complex64> {

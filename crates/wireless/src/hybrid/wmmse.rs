@@ -1,8 +1,8 @@
 //! WMMSE as Burn modules, on the whitened channel `Ẽ` and precoder `G̃`, with noise power 1.
 
-use super::Shape;
 use super::analog::Analog;
 use super::iaidnn::IaidnnLayer;
+use super::{FirstLayer, Shape, selection};
 use burn::prelude::*;
 use burn::tensor::DType;
 use unroll::{Backend, ComplexMatrices, Error, ShortTermProblem, ShortTermSolver};
@@ -93,8 +93,8 @@ impl Slot {
         (matrix, self.adjoint.clone() * (u * priced).map(|part| part.swap_dims(0, 1)))
     }
 
-    /// Layer 0: regularised zero forcing, with power `λ_k` for user k.
-    fn first_precoder(&self) -> ComplexMatrices {
+    /// Regularised zero forcing, with power `λ_k` for user k.
+    fn serve_everyone(&self) -> ComplexMatrices {
         let directions = self.covariance(self.multipliers.clone()).solve(&self.adjoint);
         let powers = directions.norm_sqr().sum_dim(0);
         directions * (self.multipliers.clone().swap_dims(0, 1).sqrt() * inverse_root(powers))
@@ -142,10 +142,11 @@ impl Stack {
     }
 
     pub(super) fn forward(&self, slot: &Slot) -> ComplexMatrices {
-        let learned = self
-            .learned
-            .iter()
-            .fold(slot.first_precoder(), |precoder, layer| layer.forward(slot, precoder));
+        let first = match self.shape.first_layer {
+            FirstLayer::Selected => selection::precoder(&slot.channel, slot.multipliers.clone()),
+            FirstLayer::Everyone => slot.serve_everyone(),
+        };
+        let learned = self.learned.iter().fold(first, |precoder, layer| layer.forward(slot, precoder));
         self.exact.iter().fold(learned, |precoder, layer| layer.forward(slot, &precoder))
     }
 

@@ -3,6 +3,7 @@
 
 use super::lanes::{Complexes, Reals, inverse_or_zero};
 use super::layers::{Tape, User, cost};
+use super::selection::Selection;
 use crate::hybrid::Shape;
 use fearless_simd::prelude::*;
 
@@ -73,6 +74,11 @@ impl<S: Simd> Adjoint<S> {
         seed(tape.layer(tape.shape.layers), row, bars);
 
         for layer in (0..=tape.shape.layers).rev() {
+            if tape.selects(layer) {
+                let is_power = row == 0 && tape.shape.layers == 0;
+                through_selection(&tape.selection, is_power, bars, multipliers, gram);
+                break;
+            }
             let (y, users) = tape.layer(layer);
             through_links(y, users, bars);
             if layer == 0 {
@@ -129,6 +135,33 @@ fn seed<S: Simd>((y, users): (&[Complexes<S>], &[User<S>]), row: usize, bars: &m
                 link.per_total,
                 -link.signal * link.per_total * link.per_interference,
             );
+        }
+    }
+}
+
+/// A served user has the signal `σ = λ/W_aa − 1` for the power `σ W_aa`, and `dW = −W·dR·W`.
+/// The set is constant between its jumps.
+#[inline(always)]
+fn through_selection<S: Simd>(
+    selection: &Selection<S>,
+    is_power: bool,
+    bars: &[Bars<S>],
+    multipliers: &mut [Reals<S>],
+    gram: &mut [Complexes<S>],
+) {
+    let k = bars.len();
+    let inverse = &selection.inverse[..k * k];
+    for (a, user) in selection.users[..k].iter().enumerate() {
+        let zero = Reals::splat(user.cost.simd, 0.0);
+        let (signal, cost) = if is_power { (user.cost, user.signal) } else { (bars[a].signal, zero) };
+        let by_price = user.signal.simd_gt(0.0).select(signal / user.cost, zero);
+        multipliers[a] += by_price;
+        let weight = by_price.mul_sub(user.signal + 1.0, cost);
+        for i in 0..k {
+            let left = inverse[i * k + a] * weight;
+            for j in i..k {
+                gram[i * k + j] = gram[i * k + j].plus(left, inverse[a * k + j]);
+            }
         }
     }
 }

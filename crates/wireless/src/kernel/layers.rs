@@ -5,7 +5,8 @@
 //! where `n_k = Y_kk − Σ_i d_i |Y_ki|²`.
 
 use super::lanes::{Complexes, Reals, inverse_or_zero};
-use crate::hybrid::Shape;
+use super::selection::Selection;
+use crate::hybrid::{FirstLayer, Shape};
 use fearless_simd::prelude::*;
 
 /// One user in one layer.
@@ -58,6 +59,7 @@ pub(super) struct Tape<S: Simd, const USERS: usize> {
     responses: Vec<Complexes<S>>,
     /// `[J + 1, K]`.
     users: Vec<User<S>>,
+    pub(super) selection: Selection<S>,
 }
 
 impl<S: Simd, const USERS: usize> Tape<S, USERS> {
@@ -71,6 +73,7 @@ impl<S: Simd, const USERS: usize> Tape<S, USERS> {
             gram: vec![zero; k * k],
             responses: vec![zero; (shape.layers + 1) * k * k],
             users: vec![User { weight: zero.re, gain: zero.re, link }; (shape.layers + 1) * k],
+            selection: Selection::new(simd, shape),
         }
     }
 
@@ -111,9 +114,30 @@ impl<S: Simd, const USERS: usize> Tape<S, USERS> {
         }
     }
 
-    /// Runs one layer from the links of the one before. Layer 0 has `d = λ` and `|c|² = λ/n`.
+    /// Whether the layer is zero forcing on selected users. It then has links, but no `Y`.
+    #[inline(always)]
+    pub(super) fn selects(&self, layer: usize) -> bool {
+        layer == 0 && self.shape.first_layer == FirstLayer::Selected
+    }
+
+    #[inline(always)]
+    fn select(&mut self, multipliers: &[f64]) {
+        let k = self.user_count();
+        self.selection.run(k, &self.channel, &self.gram, &multipliers[..k]);
+        for a in 0..k {
+            // Just the noise, but a NaN in the channel is passed on.
+            let interference = self.gram[a * k + a].re.mul_add(0.0, 1.0);
+            self.users[a].link = Link::new(self.selection.users[a].signal, interference);
+        }
+    }
+
+    /// Runs one layer from the links of the one before. To serve everyone, layer 0 has `d = λ`
+    /// and `|c|² = λ/n`.
     #[inline(always)]
     pub(super) fn run(&mut self, layer: usize, multipliers: &[f64]) {
+        if self.selects(layer) {
+            return self.select(multipliers);
+        }
         let (k, simd) = (self.user_count(), self.simd);
         let (before, users) = self.users.split_at_mut(layer * k);
         let (users, y, multipliers) =
@@ -152,7 +176,11 @@ impl<S: Simd, const USERS: usize> Tape<S, USERS> {
         let (k, (y, users)) = (self.user_count(), self.layer(self.shape.layers));
         let mut power = Reals::splat(self.simd, 0.0);
         for (a, user) in users.iter().enumerate() {
-            power = user.gain.mul_add(cost(y, users, a), power);
+            power = if self.selects(self.shape.layers) {
+                user.link.signal.mul_add(self.selection.users[a].cost, power)
+            } else {
+                user.gain.mul_add(cost(y, users, a), power)
+            };
         }
         for (lane, out) in out.chunks_exact_mut(k + 1).enumerate() {
             out[0] = power[lane];
@@ -164,14 +192,22 @@ impl<S: Simd, const USERS: usize> Tape<S, USERS> {
 
     /// A layer's `G̃`, `[S, K]`, with every `c` taken as real.
     #[inline(always)]
-    pub(super) fn write_precoder(&self, layer: usize, out: &mut [Complexes<S>]) {
-        let (k, chains, (y, users)) = (self.user_count(), self.shape.rf_chains, self.layer(layer));
+    pub(super) fn write_precoder(&mut self, layer: usize, out: &mut [Complexes<S>]) {
+        let (k, selects) = (self.user_count(), self.selects(layer));
+        if selects {
+            self.selection.form_inverse(k);
+        }
+        let (chains, (y, users)) = (self.shape.rf_chains, self.layer(layer));
         out.fill(Complexes::zero(self.simd));
         for b in 0..k {
-            let amplitude = users[b].gain.sqrt();
+            let amplitude = if selects { users[b].link.signal } else { users[b].gain }.sqrt();
             for a in 0..k {
                 let unit = Complexes::real(Reals::splat(self.simd, f64::from(a == b)));
-                let mix = unit.plus_scaled(y[a * k + b], -users[a].weight) * amplitude;
+                let mix = if selects {
+                    self.selection.inverse[a * k + b]
+                } else {
+                    unit.plus_scaled(y[a * k + b], -users[a].weight)
+                } * amplitude;
                 for (s, entry) in self.channel[a * chains..][..chains].iter().enumerate() {
                     out[s * k + b] = out[s * k + b].plus(entry.conj(), mix);
                 }

@@ -13,6 +13,7 @@ mod iaidnn;
 mod lanes;
 mod layers;
 mod products;
+mod selection;
 mod worker;
 
 use crate::hybrid::Shape;

@@ -231,13 +231,16 @@ impl<S: Simd, const USERS: usize> Worker<S, USERS> {
 
     #[inline(always)]
     fn reverse_block(
-        &self,
+        &mut self,
         shared: &Shared<S>,
         block: usize,
         count: usize,
         backward: &mut Backward<S>,
     ) {
         let (k, chains) = (self.tape.user_count(), shared.shape.rf_chains);
+        if self.tape.selects(0) {
+            self.tape.selection.form_inverse(k);
+        }
         let values = &mut backward.block_values[..count * (k + 1)];
         self.tape.write_values(values);
         for sample in values.chunks(k + 1) {

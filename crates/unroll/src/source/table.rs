@@ -1,3 +1,4 @@
+use crate::Error;
 use std::sync::Arc;
 
 /// Stored samples, read one row at a time.
@@ -8,6 +9,11 @@ pub trait Table: Send + Sync + 'static {
     fn width(&self) -> usize;
     /// Writes sample `row` into `out`.
     fn fill(&self, row: usize, out: &mut [f64]);
+    /// A number shared by rows that are not independent, such as the subcarriers of one drop.
+    /// They are held out together, and count as one in intervals.
+    fn group(&self, row: usize) -> usize {
+        row
+    }
 }
 
 pub(crate) struct Rows {
@@ -46,5 +52,15 @@ impl Table for Joined {
             None => self.0.fill(row, out),
             Some(row) => self.1.fill(row, out),
         }
+    }
+}
+
+pub(crate) fn require_finite(sample: &[f64], row: usize) -> Result<(), Error> {
+    match sample.iter().position(|value| !value.is_finite()) {
+        None => Ok(()),
+        Some(entry) => Err(Error::NotFinite(format!(
+            "sample {row} (counted from 0) holds {} at entry {entry}; remove or repair that sample",
+            sample[entry]
+        ))),
     }
 }

@@ -1,0 +1,87 @@
+//! How every run ends: the closing calibration, the test and the status.
+
+use crate::task::Task;
+use crate::tolerance::TOLERANCE;
+use crate::{Error, Evaluation, Optimism, Record, Status, Trained, Verdict};
+use rayon::prelude::*;
+use unroll::{Point, Policy, Purpose};
+
+/// What training leaves.
+pub(crate) struct Ending {
+    pub(crate) point: Point,
+    pub(crate) converged: bool,
+    pub(crate) steps: usize,
+    pub(crate) history: Vec<Record>,
+    /// The policies of cross-fitting, if any.
+    pub(crate) folds: Vec<Point>,
+}
+
+impl Ending {
+    /// Of a method with no history and no cross-fitting.
+    pub(crate) fn plain(point: Point, converged: bool, steps: usize) -> Self {
+        Self { point, converged, steps, history: Vec::new(), folds: Vec::new() }
+    }
+}
+
+impl Task {
+    /// Calibrates a trained point, tests it and gives the verdict.
+    pub(crate) fn finish(mut self, ending: Ending) -> Result<Trained, Error> {
+        let Ending { mut point, converged, steps, history, folds } = ending;
+        let leeways = self.leeways(&point)?;
+        for (scale, leeway) in self.scales.constraints.iter_mut().zip(leeways) {
+            scale.tolerance = leeway.tolerance;
+        }
+        let (mut conflict, mut tight, mut optimism) = (Vec::new(), true, None);
+        if self.settings.calibrate {
+            let mut fitting = self.clone();
+            if !folds.is_empty() {
+                let measured = self.optimism(&point, &folds)?;
+                fitting = Self { shifts: measured.shifts.clone(), ..self.on(self.source.pooled()) };
+                optimism = Some(measured);
+            }
+            let found = fitting.calibrate(&point)?;
+            (conflict, tight) = (fitting.conflict(&found)?, fitting.is_tight(&found));
+            point = found.point;
+        }
+        let policy = Policy::new(self.network.clone(), point)?;
+        let evaluation =
+            Evaluation::after_training(&policy, &self.source, &self.settings, optimism.as_ref())?;
+
+        let mut missed = evaluation.names_of(Verdict::Missed);
+        let count = ((1 << 18) / self.source.width()).clamp(1, 1024).min(evaluation.samples);
+        let samples = self.source.pass(self.settings.seed, Purpose::Test, count).to_vec();
+        if self.network.short_term_violation(policy.point(), &samples)? > TOLERANCE {
+            missed.push("the short-term constraints".into());
+        }
+        let status = if !conflict.is_empty() {
+            Status::Infeasible(
+                conflict.iter().map(|&i| evaluation.constraints[i].name.clone()).collect(),
+            )
+        } else if !missed.is_empty() {
+            Status::Missed(missed)
+        } else if !evaluation.constraints_met() {
+            Status::Unverified(evaluation.names_of(Verdict::Unverified))
+        } else if converged && tight {
+            Status::Converged
+        } else {
+            Status::NotConverged
+        };
+        Ok(Trained { policy, status, evaluation, steps, history, optimism })
+    }
+
+    /// Optimism depends on the multipliers. Where it moves them far, it is measured again there.
+    fn optimism(&self, point: &Point, folds: &[Point]) -> Result<Optimism, Error> {
+        let first = Optimism::measure(&self.network, &self.source, point, folds)?;
+        let mut constraints = first.shifts[1..].iter().zip(&self.scales.constraints);
+        if constraints.all(|(shift, scale)| shift.abs() <= 2.0 * scale.tolerance) {
+            return Ok(first);
+        }
+        let shifted = Self { shifts: first.shifts, ..self.clone() };
+        let again = |(index, fold): (usize, &Point)| {
+            Ok(shifted.on(self.source.fold(index, folds.len())).calibrate_roughly(fold)?.point)
+        };
+        let folds = folds.par_iter().enumerate().map(again).collect::<Result<Vec<_>, Error>>()?;
+        let point = shifted.calibrate_roughly(point)?.point;
+        Optimism::measure(&self.network, &self.source, &point, &folds)
+    }
+}

@@ -1,0 +1,95 @@
+//! The size of each constraint, from which its tolerance and its margin follow. Training and
+//! evaluation share this one rule, which has no unit of its own.
+
+use crate::Error;
+use crate::moments::Moments;
+use unroll::{Constraint, Definition, Jacobian, Network, Point, Variable};
+
+/// The default tolerance, relative to a constraint's size.
+pub(crate) const TOLERANCE: f64 = 0.01;
+/// A violation of this share of the size is far.
+const MARGIN: f64 = 0.1;
+/// A spread this far below a function's sensitivity is no measure of it.
+const NO_SPREAD: f64 = 1e-6;
+
+/// How much violation a constraint may have.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Leeway {
+    pub(crate) size: f64,
+    /// What still counts as met.
+    pub(crate) tolerance: f64,
+    /// What no sampling error excuses.
+    pub(crate) margin: f64,
+}
+
+/// The size that a constraint's own definition implies.
+pub(crate) fn stated_size(constraint: &Constraint) -> Option<f64> {
+    constraint.scale.or(Some(constraint.bound.abs()).filter(|&bound| bound > 0.0))
+}
+
+/// The size of a large step in a variable that is now at `value`.
+pub(crate) fn step_scale(variable: &Variable, value: f64) -> f64 {
+    let width = variable.upper - variable.lower;
+    let own = if value != 0.0 {
+        value.abs()
+    } else if width.is_finite() {
+        0.1 * width
+    } else {
+        1.0
+    };
+    variable.scale.unwrap_or(own.min(width)).max(1e-100)
+}
+
+impl Leeway {
+    fn new(constraint: &Constraint, size: f64) -> Self {
+        let tolerance = constraint.tolerance.unwrap_or(TOLERANCE * size);
+        let margin = (MARGIN * size.max(constraint.bound.abs())).max(2.0 * tolerance);
+        Self { size, tolerance, margin }
+    }
+
+    /// For a policy. `samples` are drawn only if some constraint states no size.
+    pub(crate) fn of(
+        network: &Network,
+        point: &Point,
+        samples: impl FnOnce() -> Vec<f64>,
+    ) -> Result<Vec<Self>, Error> {
+        Self::measured(network.definition(), || {
+            let (samples, mut jacobian) = (samples(), Jacobian::default());
+            let variables = network.definition().variables.iter().zip(&point.x);
+            let mut steps: Vec<f64> = variables.map(|(v, &x)| step_scale(v, x)).collect();
+            steps.extend(&point.multipliers);
+            // Only the sensitivity is lost where a derivative is not finite.
+            if network.jacobian(point, &samples, &mut jacobian).is_err() {
+                jacobian.gradients.clear();
+            }
+            let change = |row: &[f64]| row.iter().zip(&steps).map(|(g, s)| (g * s).abs()).sum();
+            let changes = jacobian.gradients.chunks(point.size().max(1)).map(change).collect();
+            Ok((network.values(point, &samples)?, changes))
+        })
+    }
+
+    /// For a bound of 0 the size is the function's mean absolute deviation, which outliers cannot
+    /// inflate beyond their effect on the mean. If it has none, it is the change over a large step.
+    ///
+    /// `measure` gives values `[samples, m + 1]`, and those changes if they are known.
+    pub(crate) fn measured(
+        definition: &Definition,
+        measure: impl FnOnce() -> Result<(Vec<f64>, Vec<f64>), Error>,
+    ) -> Result<Vec<Self>, Error> {
+        let (constraints, functions) = (&definition.constraints, definition.functions());
+        let all_stated = constraints.iter().all(|constraint| stated_size(constraint).is_some());
+        let (values, changes) = if all_stated { Default::default() } else { measure()? };
+        let Moments { count, means, .. } = Moments::of(&values, functions);
+        let size = |i: usize| {
+            let column = values.iter().skip(i).step_by(functions);
+            let spread = column.map(|value| (value - means[i]).abs()).sum::<f64>() / count as f64;
+            let change = changes.get(i).copied().filter(|&change| change > 0.0);
+            let other = change.unwrap_or(means[i].abs());
+            Some(if spread > NO_SPREAD * other { spread } else { other }).filter(|&size| size > 0.0)
+        };
+        let leeway = |(i, constraint): (usize, &Constraint)| {
+            Self::new(constraint, stated_size(constraint).or_else(|| size(i + 1)).unwrap_or(1.0))
+        };
+        Ok(constraints.iter().enumerate().map(leeway).collect())
+    }
+}

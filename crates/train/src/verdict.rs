@@ -1,0 +1,39 @@
+use crate::tolerance::Leeway;
+use std::fmt;
+
+/// What the samples say about a constraint.
+///
+/// The margin is 10% of the bound, and at least twice the tolerance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum Verdict {
+    /// The estimate is within the tolerance, and its whole interval within the margin.
+    Met,
+    /// The samples are too few to tell.
+    Unverified,
+    /// The whole interval is beyond the tolerance, or the estimate is beyond the margin.
+    Missed,
+}
+
+impl Verdict {
+    pub(crate) fn new(violation: f64, half_width: f64, leeway: Leeway) -> Self {
+        if violation - half_width > leeway.tolerance || violation > leeway.margin {
+            Self::Missed
+        } else if violation <= leeway.tolerance && violation + half_width <= leeway.margin {
+            Self::Met
+        } else {
+            Self::Unverified
+        }
+    }
+}
+
+/// `met`, `unverified` or `missed`.
+impl fmt::Display for Verdict {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.pad(match self {
+            Self::Met => "met",
+            Self::Unverified => "unverified",
+            Self::Missed => "missed",
+        })
+    }
+}

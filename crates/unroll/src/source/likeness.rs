@@ -1,0 +1,96 @@
+//! Finds rows that belong together from how alike they are, where no axis says so.
+
+use super::table::Table;
+
+/// The rows and the features of each that are looked at.
+const MOST_ROWS: usize = 1 << 15;
+const MOST_FEATURES: usize = 64;
+/// A weaker correlation widens an interval by under a tenth.
+const LEAST_CORRELATION: f64 = 0.1;
+/// Standard errors by which a correlation must stand out, among the many lags that are tried.
+const SIGNIFICANCE: f64 = 4.0;
+/// Fewer groups could not be cross-fitted.
+const LEAST_GROUPS: usize = 4;
+
+/// How a sequence falls into groups.
+#[derive(Clone, Copy)]
+pub(super) enum Pattern {
+    /// Runs of this length.
+    Runs(usize),
+    /// Every so many belong together.
+    Strides(usize),
+}
+
+impl Pattern {
+    pub(super) fn group(self, index: usize) -> usize {
+        match self {
+            Self::Runs(length) => index / length,
+            Self::Strides(period) => index % period,
+        }
+    }
+
+    /// The pattern in these rows of a table. Independent ones give runs of 1.
+    pub(super) fn of(table: &dyn Table, rows: &[usize]) -> Self {
+        let features = Features::new(table, &rows[..rows.len().min(MOST_ROWS)]);
+        let (seen, longest) = (features.rows.len(), rows.len() / LEAST_GROUPS);
+        let at_lag = |lag: usize| features.correlation(0..seen.saturating_sub(lag), lag);
+        let stands_out = |lag: usize| {
+            at_lag(lag) > LEAST_CORRELATION.max(SIGNIFICANCE / ((seen - lag) as f64).sqrt())
+        };
+        let mut divisors = (2..=seen / 2).filter(|&divisor| rows.len().is_multiple_of(divisor));
+        if longest < 2 || !stands_out(1) {
+            let period = divisors.find(|&period| period >= LEAST_GROUPS && stands_out(period));
+            return period.map_or(Self::Runs(1), Self::Strides);
+        }
+        // Drops of one size: the likeness of neighbours ends at every border.
+        let neighbours = at_lag(1);
+        let across = |size: usize| features.correlation((size - 1..seen - 1).step_by(size), 1);
+        let size = divisors.find(|&size| size <= longest && across(size) < 0.3 * neighbours);
+        // Otherwise runs several times as long as the likeness lasts.
+        let size = size.unwrap_or_else(|| {
+            let mut lags = std::iter::successors(Some(2), |lag: &usize| Some(lag + lag.div_ceil(4)));
+            let fades = |&lag: &usize| lag >= longest || at_lag(lag) < LEAST_CORRELATION;
+            (3 * lags.find(fades).unwrap_or(longest)).min(longest)
+        });
+        Self::Runs(size)
+    }
+}
+
+/// Standardised logarithms of the magnitudes of pairs of values. A complex entry's does not change
+/// with the phase, which turns from one subcarrier to the next.
+struct Features {
+    rows: Vec<Vec<f64>>,
+}
+
+impl Features {
+    fn new(table: &dyn Table, rows: &[usize]) -> Self {
+        let mut sample = vec![0.0; table.width()];
+        let stride = table.width().div_ceil(2).div_ceil(MOST_FEATURES);
+        let mut magnitudes = |&row: &usize| {
+            table.fill(row, &mut sample);
+            let pairs = sample.chunks(2).step_by(stride);
+            pairs.map(|pair| pair.iter().fold(0.0, |size, value| value.hypot(size))).collect()
+        };
+        let all: Vec<Vec<f64>> = rows.iter().map(&mut magnitudes).collect();
+        let (mut rows, count) = (vec![Vec::new(); all.len()], all.len() as f64);
+        for j in 0..all[0].len() {
+            let floor = 1e-3 * all.iter().map(|row| row[j]).sum::<f64>() / count;
+            let logs: Vec<f64> = all.iter().map(|row| (row[j] + floor).ln()).collect();
+            let mean = logs.iter().sum::<f64>() / count;
+            let spread = (logs.iter().map(|log| (log - mean).powi(2)).sum::<f64>() / count).sqrt();
+            if spread > 1e-6 {
+                rows.iter_mut().zip(logs).for_each(|(row, log)| row.push((log - mean) / spread));
+            }
+        }
+        Self { rows }
+    }
+
+    /// Between each of the rows `first` and the one `lag` after it. 0 if nothing varies.
+    fn correlation(&self, first: impl Iterator<Item = usize>, lag: usize) -> f64 {
+        let pairs = first.flat_map(|row| self.rows[row].iter().zip(&self.rows[row + lag]));
+        let (products, squares) = pairs.fold((0.0, 0.0), |(products, squares), (a, b)| {
+            (products + 2.0 * a * b, squares + a * a + b * b)
+        });
+        if squares > 0.0 { products / squares } else { 0.0 }
+    }
+}

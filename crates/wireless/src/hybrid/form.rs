@@ -1,0 +1,80 @@
+//! Chooses layer 0 and the depth from the data.
+
+use super::trial::Trial;
+use super::{FirstLayer, LayerKind, Shape};
+use crate::channel::Pilot;
+use serde::{Deserialize, Serialize};
+use unroll::Point;
+
+/// The depth that suits a start which serves everyone, and which format 1 took by default.
+pub(super) const PAPERS_LAYERS: usize = 5;
+const DEPTHS: [usize; 6] = [1, 2, 3, 5, 8, 12];
+/// Learned layers come before the last one, so a lesser depth would leave none.
+const LEAST_LEARNED_DEPTH: usize = 2;
+/// The share of the power that a layer must save to earn its time.
+const LAYER_COST: f64 = 1e-3;
+/// With fewer different channels for each user, turns are too coarse to meet a target.
+const LEAST_TURNS: usize = 2;
+const FITTING_STEPS: usize = 40;
+
+/// Layer 0 and the depth. `None` leaves one open.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Form {
+    pub(super) first_layer: Option<FirstLayer>,
+    pub(super) layers: Option<usize>,
+}
+
+impl Form {
+    pub(super) const OF_FORMAT_1: Self =
+        Self { first_layer: Some(FirstLayer::Everyone), layers: Some(PAPERS_LAYERS) };
+
+    pub(super) fn of(shape: Shape) -> Self {
+        Self { first_layer: Some(shape.first_layer), layers: Some(shape.layers) }
+    }
+
+    /// `shape` with all that this form fixes.
+    pub(super) fn imposed_on(self, shape: Shape) -> Shape {
+        Shape {
+            first_layer: self.first_layer.unwrap_or(shape.first_layer),
+            layers: self.layers.unwrap_or(shape.layers),
+            ..shape
+        }
+    }
+
+    /// Channels that hardly vary leave no turns to take, so everyone is served.
+    pub(super) fn suited_to(self, pilot: &Pilot) -> Self {
+        if self.first_layer.is_some() || pilot.has_different(LEAST_TURNS * pilot.users) {
+            return self;
+        }
+        Self { layers: self.layers.or(Some(PAPERS_LAYERS)), ..Self::OF_FORMAT_1 }
+    }
+
+    /// The shape whose layers solve the short-term problems best for their time, at these phases
+    /// and at multipliers that about meet the targets.
+    pub(super) fn best(self, shape: Shape, targets: &[f64], pilot: &Pilot, start: Point) -> Shape {
+        let least = if shape.layer_kind == LayerKind::Iaidnn { LEAST_LEARNED_DEPTH } else { 1 };
+        let mut shapes = Vec::new();
+        for first_layer in [FirstLayer::Selected, FirstLayer::Everyone] {
+            for layers in DEPTHS.into_iter().filter(|&layers| layers >= least) {
+                let candidate = self.imposed_on(Shape { first_layer, layers, ..shape });
+                if !shapes.contains(&candidate) && candidate.validate().is_ok() {
+                    shapes.push(candidate);
+                }
+            }
+        }
+        if shapes.len() < 2 {
+            return shapes.pop().unwrap_or(shape);
+        }
+        let mut trial = Trial::new(shape, targets, pilot);
+        let point = trial.fit(start, FITTING_STEPS).1;
+        let power = trial.run(&point).0.power;
+        let charged = |shape: Shape| {
+            let cost = Trial::new(shape, targets, pilot).run(&point).0;
+            // Serving everyone must win clearly, since it cannot separate users who come close later.
+            let depth = shape.layers + usize::from(shape.first_layer == FirstLayer::Everyone) * PAPERS_LAYERS;
+            (cost.lagrangian + LAYER_COST * power * depth as f64, shape)
+        };
+        let cheapest = shapes.into_iter().map(charged).min_by(|a, b| a.0.total_cmp(&b.0));
+        cheapest.map_or(shape, |(_, shape)| shape)
+    }
+}
