@@ -4,6 +4,7 @@ Usage: against_jax.py PATH_TO_PDD_SSCA
 The JAX network is first checked against the golden values that both engines are tested on.
 """
 
+import itertools
 import json
 import os
 import statistics
@@ -22,7 +23,9 @@ from jax import Array
 jax.config.update("jax_enable_x64", True)  # type: ignore[no-untyped-call]
 
 ROOT = Path(__file__).resolve().parent.parent
-ANTENNAS, CHAINS, USERS, LAYERS = 64, 4, 4, 5
+ANTENNAS, CHAINS, USERS = 64, 4, 4
+# Layer 0 and the depth: the default on this case, and the paper's.
+FORMS = [("selected", 1), ("everyone", 5)]
 
 
 def adjoint(matrices: Array) -> Array:
@@ -33,7 +36,29 @@ def squared(values: Array) -> Array:
     return values.real**2 + values.imag**2
 
 
-def network(theta: Array, prices: Array, channels: Array, layers: int) -> Array:
+def choose_users(table: Array, prices: Array) -> Array:
+    """Greedy selection by sweeps of R, as a 0/1 mask. The dither is left out, in JAX's favour."""
+    users = prices.shape[0]
+    eye, chosen = jnp.eye(users), jnp.zeros(table.shape[:2])
+    costs, total = chosen, chosen[:, :1]
+    for _ in range(users):
+        gains = jnp.diagonal(table, axis1=-2, axis2=-1).real
+        eligible = (gains * prices > 1) & (chosen == 0)
+        own = 1 / jnp.where(eligible, gains, 1)
+        raised = costs[..., None] + (squared(table) * chosen[..., None] + eye) * own[:, None]
+        ratio = jnp.where(chosen[..., None] + eye > 0, jnp.minimum(raised / prices[:, None], 1), 1)
+        worths = eligible * (prices[:, None] * (ratio - 1 - jnp.log(ratio))).sum(1)
+        best = worths.max(1, keepdims=True)
+        pivot = eye[worths.argmax(1)] * (best > total)
+        row = (table * (pivot * own)[..., None]).sum(1, keepdims=True)
+        column = (table * pivot[:, None]).sum(2, keepdims=True)
+        table = jnp.where(pivot[..., None] > 0, row, table - column * row)
+        costs = jnp.where(best > total, (raised * pivot[:, None]).sum(2), costs)
+        chosen, total = chosen + pivot, jnp.maximum(best, total)
+    return chosen
+
+
+def network(theta: Array, prices: Array, channels: Array, form: tuple[str, int]) -> Array:
     """The batch's mean power, and then each user's mean rate in nats."""
     analog = jnp.exp(1j * theta)
     effective, gram = channels @ analog, adjoint(analog) @ analog
@@ -52,8 +77,23 @@ def network(theta: Array, prices: Array, channels: Array, layers: int) -> Array:
         total = squared(received).sum(-1) + 1
         return own, total, total - squared(own)
 
-    digital = solve(prices)
-    digital *= jnp.sqrt(prices / powers(digital))[:, None, :]
+    def select() -> Array:
+        beams = jnp.linalg.inv(gram) @ adjoint(effective)
+        table = effective @ beams
+        chosen = choose_users(*jax.lax.stop_gradient((table, prices)))
+        inside = chosen[..., None] * chosen[:, None]
+        inverse = jnp.linalg.inv(jnp.where(inside > 0, table, jnp.eye(len(prices))))
+        signal = chosen * (prices / jnp.diagonal(inverse, axis1=-2, axis2=-1).real - 1)
+        amplitudes = jnp.where(signal > 0, jnp.sqrt(jnp.where(signal > 0, signal, 1)), 0)
+        precoder: Array = beams @ inverse * amplitudes[:, None]
+        return precoder
+
+    first_layer, layers = form
+    if first_layer == "selected":
+        digital = select()
+    else:
+        digital = solve(prices)
+        digital *= jnp.sqrt(prices / powers(digital))[:, None, :]
     for _ in range(layers):
         own, total, interference = receive(digital)
         u, w = own / total, total / interference
@@ -63,8 +103,10 @@ def network(theta: Array, prices: Array, channels: Array, layers: int) -> Array:
     return jnp.concatenate([powers(digital).sum(-1).mean()[None], rates])
 
 
-def with_values(theta: Array, prices: Array, channels: Array, layers: int) -> tuple[Array, Array]:
-    values = network(theta, prices, channels, layers)
+def with_values(
+    theta: Array, prices: Array, channels: Array, form: tuple[str, int]
+) -> tuple[Array, Array]:
+    values = network(theta, prices, channels, form)
     return values, values
 
 
@@ -76,7 +118,7 @@ def check_against_golden_values() -> None:
     for case in json.loads((ROOT / "crates/wireless/tests/data/wmmse_golden.json").read_text()):
         channels = np.array(case["H"]["re"]) + 1j * np.array(case["H"]["im"])
         point = np.array(case["theta"]), np.array(case["lambda"])
-        (d_theta, d_lambda), values = jacobian(*point, channels, case["layers"])
+        (d_theta, d_lambda), values = jacobian(*point, channels, ("everyone", case["layers"]))
         for found, name in [(values, "outputs"), (d_theta, "d_theta"), (d_lambda, "d_lambda")]:
             np.testing.assert_allclose(found, case[name], rtol=1e-9, atol=1e-9)
 
@@ -91,19 +133,22 @@ def median_seconds(work: Callable[[], object]) -> float:
     return statistics.median(times[1:])
 
 
-def time_jax(batch: int) -> dict[str, float]:
+def time_jax(batch: int, form: tuple[str, int]) -> dict[str, float]:
     random = np.random.default_rng(0)
     shape = (batch, USERS, ANTENNAS)
     channels = jnp.asarray(random.normal(size=shape) + 1j * random.normal(size=shape))
     theta = jnp.asarray(random.uniform(0, 2 * np.pi, (ANTENNAS, CHAINS)))
     return {
-        name: median_seconds(partial(function, theta, jnp.ones(USERS), channels, LAYERS))
+        name: median_seconds(partial(function, theta, jnp.ones(USERS), channels, form))
         for name, function in [("jacobian_seconds", jacobian), ("forward_seconds", forward)]
     }
 
 
-def time_ours(binary: str, batch: int, engine: str, threads: int) -> dict[str, float]:
+def time_ours(
+    binary: str, batch: int, form: tuple[str, int], engine: str, threads: int
+) -> dict[str, float]:
     options = ["--batch", str(batch), "--engine", engine, "--threads", str(threads)]
+    options += ["--set", f"hybrid.first_layer={form[0]}", "--set", f"hybrid.layers={form[1]}"]
     command = [binary, "bench", str(ROOT / "configs/spread.toml"), "--json", *options]
     times: dict[str, float] = json.loads(subprocess.check_output(command))
     return times
@@ -112,15 +157,17 @@ def time_ours(binary: str, batch: int, engine: str, threads: int) -> dict[str, f
 def main(binary: str) -> None:
     check_against_golden_values()
     cores = os.cpu_count() or 1
-    print(f"M = {ANTENNAS}, S = K = {USERS}, J = {LAYERS}, in f64")
+    print(f"M = {ANTENNAS}, S = K = {USERS}, in f64")
     print(f"JAX {jax.__version__} may use {cores} cores")
     print(f"{'batch':>5}  {'':18}{'with Jacobian':>22}{'forward':>22}")
-    for batch in (20, 1000):
-        reference = time_jax(batch)
+    for form, batch in itertools.product(FORMS, (20, 1000)):
+        print(f"first layer {form[0]}, J = {form[1]}")
+        reference = time_jax(batch, form)
         rows = {"JAX": reference}
         for engine in ("fused", "burn"):
             for threads in sorted({1, cores}):
-                rows[f"{engine}, {threads} thread(s)"] = time_ours(binary, batch, engine, threads)
+                times = time_ours(binary, batch, form, engine, threads)
+                rows[f"{engine}, {threads} thread(s)"] = times
         for name, times in rows.items():
             cells = (
                 f"{1e3 * times[key]:11.3f} ms {reference[key] / times[key]:6.2f}x"

@@ -1,7 +1,7 @@
 //! The latency of one precoder from HF, and the memory over 100,000 calls by either way in.
 
 use pdd_ssca::{
-    Backend, BackendKind, Complex64, Engine, Error, Geometry, Hybrid, LayerKind, Random,
+    Backend, BackendKind, Complex64, Engine, Error, FirstLayer, Geometry, Hybrid, LayerKind, Random,
 };
 use std::hint::black_box;
 use std::time::Instant;
@@ -29,7 +29,7 @@ fn report(name: &str, mut call: impl FnMut(usize) -> Result<(), Error>) -> Resul
         before.zip(resident()).map_or("unknown".into(), |(a, b)| format!("{a} kB to {b} kB"));
     micros.sort_by(f64::total_cmp);
     let (median, tail) = (micros[CALLS / 2], micros[CALLS * 99 / 100]);
-    println!("{name:20} median {median:7.2} µs, 99th percentile {tail:7.2} µs, memory {memory}");
+    println!("{name:30} median {median:7.2} µs, 99th percentile {tail:7.2} µs, memory {memory}");
     Ok(())
 }
 
@@ -41,19 +41,24 @@ fn main() -> Result<(), Error> {
     let entries: Vec<Complex64> =
         reals.chunks(2).map(|pair| Complex64::new(pair[0], pair[1])).collect();
 
-    println!("S = K = {USERS}, J = 5, {CALLS} calls of one sample each");
-    for kind in [LayerKind::Wmmse, LayerKind::Iaidnn] {
-        let problem = Hybrid::builder(&channels, [3.0]).layer_kind(kind).build()?;
+    println!("S = K = {USERS}, {CALLS} calls of one sample each");
+    let builder = Hybrid::builder(&channels, [3.0]);
+    for (kind, builder) in [
+        ("default", builder.clone()),
+        ("everyone, J = 5", builder.clone().first_layer(FirstLayer::Everyone).layers(5)),
+        ("IAIDNN, J = 5", builder.layer_kind(LayerKind::Iaidnn).layers(5)),
+    ] {
+        let problem = builder.build()?;
         let precoder = problem.precoder(&problem.network(&backend, Engine::Auto)?.start())?;
         let (mut runner, mut digital) = (precoder.runner(), [Complex64::ZERO; USERS * USERS]);
-        report(&format!("{kind:?}, slices"), |index| {
+        report(&format!("{kind}, slices"), |index| {
             let effective = &entries[index % 1000 * USERS * USERS..][..USERS * USERS];
             Ok(runner.precode_effective(effective, black_box(&mut digital))?)
         })?;
 
         let (module, inputs) =
             (precoder.module(&backend)?, backend.tensor(reals.clone(), [1000, USERS, USERS, 2])?);
-        report(&format!("{kind:?}, Burn module"), |index| {
+        report(&format!("{kind}, Burn module"), |index| {
             black_box(module.forward_effective(inputs.clone().narrow(0, index % 1000, 1))?);
             Ok(())
         })?;

@@ -28,8 +28,8 @@
 pub use burn;
 pub use cssca::{Error as OptimiserError, Schedule, Solver};
 pub use train::{
-    ConstraintEstimate, Ellipsoid, Error, Estimate, Evaluation, Kkt, Observer, Online, Optimism, PrimalDual, Progress, Record,
-    Settings, Stage, Status, Trained, Trainer, Verdict, pretrain,
+    ConstraintEstimate, Ellipsoid, Error, Estimate, Evaluation, Kkt, Observer, Online, Optimism,
+    PrimalDual, Progress, Record, Settings, Stage, Status, Trained, Trainer, Verdict, pretrain,
 };
 pub use unroll::{
     Archive, Backend, BackendKind, ClosedForm, Constraint, Definition, Error as ProblemError, Expr,
@@ -38,7 +38,7 @@ pub use unroll::{
     Units, Variable,
 };
 pub use wireless::{
-    Channels, Cmac, Complex64, Engine, FirstLayer, Geometry, Hybrid, HybridBuilder, Init, LayerKind, Paths,
-    PowerModule, PowerPolicy, PowerRule, Precoder, PrecoderModule, Runner, SlnrMax, Uplink,
-    UplinkModel,
+    Channels, Cmac, Complex64, Engine, FirstLayer, Geometry, Hybrid, HybridBuilder, Init,
+    LayerKind, Paths, PowerModule, PowerPolicy, PowerRule, Precoder, PrecoderModule, Runner,
+    SlnrMax, Uplink, UplinkModel,
 };

@@ -6,7 +6,8 @@ use crate::data;
 use crate::failure::{Failure, Result};
 use crate::model::Model;
 use pdd_ssca::{
-    Archive, Channels, Cmac, Geometry, Hybrid, Init, LayerKind, Network, Point, Source, Uplink, pretrain,
+    Archive, Channels, Cmac, Geometry, Hybrid, Init, LayerKind, Network, Point, Source, Uplink,
+    pretrain,
 };
 
 #[derive(Clone, Debug)]

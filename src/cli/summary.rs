@@ -91,7 +91,10 @@ pub(crate) fn sample_note(source: &Source, evaluation: &Evaluation, cross_fitted
             );
         }
         Some((training, _)) => {
-            format!("on {}. Training saw the other {training}", sample_count(evaluation, "held-out samples"))
+            format!(
+                "on {}. Training saw the other {training}",
+                sample_count(evaluation, "held-out samples")
+            )
         }
     };
     format!("Means with 95% intervals for new data, {basis}.")

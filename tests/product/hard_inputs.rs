@@ -93,14 +93,14 @@ fn gains_60_db_apart_are_met() {
 }
 
 #[test]
-fn users_with_identical_channels_get_a_true_verdict() {
+fn identical_users_beside_another_meet_their_targets() {
     let (desk, mut channels) = (Desk::new(), fresh(&Geometry::random(12, 3, 2).unwrap(), 2000));
     channels.chunks_mut(36).for_each(|sample| sample.copy_within(0..12, 12));
     desk.write_channels("h.npz", &channels, 3, 12);
-    let unmet = desk.run(&format!("{TRAIN} --json")).json(3)["unmet_constraints"].clone();
-    assert_eq!(unmet, serde_json::json!(["rate of user 0", "rate of user 1"]));
-    assert!(desk.measure("run", &desk.path("h.npz"), 1.0).0.is_finite());
+    assert_rates(&rates(&desk, "3"), &[3.0; 3], 0.02);
     assert_rates(&rates(&desk, "[0.3,0.3,2]"), &[0.3, 0.3, 2.0], 0.02);
+    let unmet = desk.run(&format!("{TRAIN} --set hybrid.first_layer=everyone --json")).json(3);
+    assert_eq!(unmet["unmet_constraints"], serde_json::json!(["rate of user 0", "rate of user 1"]));
 }
 
 #[test]

@@ -21,30 +21,28 @@ fn check_geometric_case(name: &str, best_known: f64, runs: &[(&str, f64)]) {
     }
 }
 
-const STARTS: [(&str, f64); 2] = [("", 1.03), ("--set hybrid.init=random", 1.10)];
+const STARTS: [(&str, f64); 2] = [("", 1.015), ("--set hybrid.init=random", 1.10)];
 
 #[test]
 fn spread() {
-    check_geometric_case("spread", 0.445, &STARTS);
+    check_geometric_case("spread", 0.436, &STARTS);
 }
 
 #[test]
 fn crowded() {
-    check_geometric_case("crowded", 12.39, &STARTS[1..]);
-    // Moving one beam to a weaker path beats the best known power, whatever the seed.
-    check_geometric_case("crowded", 11.3, &[("", 1.03), ("--set seed=1", 1.03)]);
+    check_geometric_case("crowded", 10.74, &[STARTS[0], STARTS[1], ("--set seed=1", 1.015)]);
 }
 
 #[test]
 fn unequal() {
-    check_geometric_case("unequal", 2.08, &STARTS);
+    check_geometric_case("unequal", 2.06, &STARTS);
 }
 
 #[test]
 fn crowded_with_learned_layers() {
     check_geometric_case(
         "crowded",
-        11.3,
+        10.74,
         &[(
             "--set hybrid.layer_kind=iaidnn --set train.steps=100 --set hybrid.pretrain_steps=100",
             1.05,
@@ -61,7 +59,7 @@ fn munich() {
         let summary = desk.json(&format!("{MUNICH} --out run --force {options}"));
         assert_eq!(
             (&summary["engine"], &summary["status"], &summary["test_samples"]),
-            (&"fused".into(), &"converged".into(), &62.into())
+            (&"fused".into(), &"converged".into(), &624.into())
         );
         let (power, rates) = desk.measure(
             "run/model.safetensors",

@@ -88,7 +88,7 @@ fn results_are_not_lost_or_misread() {
     desk.write("flipped.safetensors", &model);
     desk.assert_refused("eval flipped.safetensors", "damaged");
     let mut newer = Archive::load(desk.path("run/model.safetensors")).unwrap();
-    newer.set("format_version", &2).unwrap();
+    newer.set("format_version", &(newer.format_version() + 1)).unwrap();
     newer.save(desk.path("newer.safetensors")).unwrap();
     desk.assert_refused("inspect newer.safetensors", "upgrade");
 }

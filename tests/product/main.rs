@@ -1,6 +1,9 @@
 //! The product as its users meet it: the command line, the examples and the stored formats.
 
+mod assurances;
 mod backends;
+mod channels;
+mod close_users;
 mod cmac;
 mod configs;
 mod custom_problem;

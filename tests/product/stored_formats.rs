@@ -3,19 +3,20 @@
 use crate::support::{Desk, ROOT};
 
 #[test]
-fn models_of_format_1_give_their_stored_decisions() {
+fn models_of_every_format_give_their_stored_decisions() {
     let desk = Desk::new();
-    for (name, data, variables) in [
-        ("hybrid", "channels.npz", &["F", "G"][..]),
-        ("iaidnn", "channels.npz", &["F", "G"]),
-        ("uplink", "channels.npz", &["p", "U"]),
-        ("cmac", "gains.csv", &["p"]),
+    for (format, name, data, variables) in [
+        (1, "hybrid", "channels.npz", &["F", "G"][..]),
+        (1, "iaidnn", "channels.npz", &["F", "G"]),
+        (1, "uplink", "channels.npz", &["p", "U"]),
+        (1, "cmac", "gains.csv", &["p"]),
+        (2, "hybrid", "channels.npz", &["F", "G"]),
     ] {
-        let model = format!("@tests/fixtures/format-1/{name}.safetensors");
+        let model = format!("@tests/fixtures/format-{format}/{name}.safetensors");
         desk.json(&format!("apply {model} --data @tests/fixtures/format-1/{data} --out out.npz"));
         for variable in variables {
             let stored = arrays::read(
-                format!("{ROOT}/tests/fixtures/format-1/{name}-decisions.npz").as_ref(),
+                format!("{ROOT}/tests/fixtures/format-{format}/{name}-decisions.npz").as_ref(),
                 Some(variable),
             )
             .unwrap();
@@ -30,20 +31,27 @@ fn models_of_format_1_give_their_stored_decisions() {
                 "{name}: {variable}"
             );
         }
-        assert_eq!(desk.json(&format!("inspect {model}"))["format_version"], 1);
+        assert_eq!(desk.json(&format!("inspect {model}"))["format_version"], format);
         assert_eq!(desk.json(&format!("eval {model}"))["constraints_met"], true);
     }
 }
 
 #[test]
 #[cfg(all(feature = "osqp", feature = "flex"))]
-fn a_checkpoint_of_format_1_resumes() {
+fn checkpoints_of_every_format_resume_with_their_own_layers() {
+    assert_resumes(1, "everyone");
+    assert_resumes(2, "selected");
+}
+
+#[cfg(all(feature = "osqp", feature = "flex"))]
+fn assert_resumes(format: u32, first_layer: &str) {
     use crate::support::{assert_within, objective};
 
-    let (desk, train) = (Desk::new(), "train @tests/fixtures/format-1/checkpoint.toml");
+    let (desk, train) =
+        (Desk::new(), format!("train @tests/fixtures/format-{format}/checkpoint.toml"));
     std::fs::create_dir(desk.path("run")).unwrap();
     std::fs::copy(
-        format!("{ROOT}/tests/fixtures/format-1/checkpoint.safetensors"),
+        format!("{ROOT}/tests/fixtures/format-{format}/checkpoint.safetensors"),
         desk.path("run/checkpoint.safetensors"),
     )
     .unwrap();
@@ -56,8 +64,12 @@ fn a_checkpoint_of_format_1_resumes() {
     );
     assert_within(
         objective(&outcome.json(0)),
-        objective(&desk.json(&format!("{train} --out fresh"))),
+        objective(
+            &desk.json(&format!("{train} --set hybrid.first_layer={first_layer} --out fresh")),
+        ),
         0.02,
     );
+    assert_eq!(desk.json("inspect run")["network"]["first_layer"], first_layer);
+    desk.json("eval run");
     assert_eq!(desk.text("run/history.csv").lines().count(), 401);
 }

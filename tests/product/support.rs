@@ -80,6 +80,16 @@ impl Desk {
         arrays::write(&self.path(name), &[("H", &array)]).unwrap();
     }
 
+    /// Trains on `h.npz` with a chain for each user, and scores the model on `fresh.npz`.
+    #[track_caller]
+    pub(crate) fn train_and_score(&self, users: usize, options: &str) -> (Value, f64, Vec<f64>) {
+        let train =
+            format!("train hybrid --data h.npz --set hybrid.rf_chains={users} --out run --force");
+        let summary = self.json(&format!("{train} {options}"));
+        let (power, rates) = self.measure("run", &self.path("fresh.npz"), 1.0);
+        (summary, power, rates)
+    }
+
     pub(crate) fn array(&self, name: &str, variable: &str) -> Array {
         arrays::read(&self.path(name), Some(variable)).unwrap()
     }

@@ -1,8 +1,9 @@
 //! A trainer's whole state as an archive. Each batch is drawn from the seed and the number of its
 //! step, so those two are the random state.
 
+use crate::calibration::Score;
 use crate::cross_fit::CrossFit;
-use crate::descent::{Descent, Score};
+use crate::descent::Descent;
 use crate::samples::require_width;
 use crate::scales::Scales;
 use crate::task::Task;
@@ -143,7 +144,8 @@ impl Trainer {
             estimates: row[1..=functions].into(),
             multipliers: row[functions + 1..].into(),
         };
-        let history = checkpoint.array("history")?.chunks_exact(2 * functions).map(record).collect();
+        let history =
+            checkpoint.array("history")?.chunks_exact(2 * functions).map(record).collect();
         Ok(Self { descent, cross_fit, history })
     }
 }
@@ -164,7 +166,7 @@ fn stored_folds(archive: &Archive, network: &Network) -> Result<Option<CrossFit>
     let (count, reach): (usize, Option<f64>) = archive.get("cross_fit")?;
     let (like, values) = (network.start(), archive.array("folds")?);
     let rows = count.saturating_add(usize::from(reach.is_some()));
-    if !(2..=1000).contains(&count) || values.len() != rows * like.size() {
+    if count == 1 || count > 1000 || values.len() != rows * like.size() {
         return Err(Error::ChangedRun("another size of `folds`".into()));
     }
     let point = |row: usize| {

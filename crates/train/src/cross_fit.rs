@@ -19,12 +19,12 @@ const MOST_STEPS: usize = 500;
 const REACHES: [f64; 4] = [0.0, 1.0 / 3.0, 2.0 / 3.0, 1.0];
 /// Training that gains under this share of the objective cannot have overfitted by much.
 const HARMLESS_GAIN: f64 = 0.01;
-/// A move must keep this share of its gain on unseen rows, to be worth its less certain figures.
-const LEAST_KEPT: f64 = 0.1;
+/// Optimism makes the figures less certain, so this share of it counts against a policy.
+const OPTIMISM_COST: f64 = 0.1;
 
 #[derive(Clone, Debug)]
 pub(crate) struct CrossFit {
-    /// The calibrated policy of each fold.
+    /// The policy of each fold. There are none if only the multipliers are fitted.
     pub(crate) folds: Vec<Point>,
     /// Where training overfits: its start, and the share of its move from there that is kept.
     pub(crate) shrinkage: Option<(Point, f64)>,
@@ -41,30 +41,35 @@ struct Path {
 }
 
 fn between(start: &Point, end: &Point, reach: f64) -> Point {
-    let mix = |from: &[f64], to: &[f64]| from.iter().zip(to).map(|(a, b)| a + reach * (b - a)).collect();
+    let mix =
+        |from: &[f64], to: &[f64]| from.iter().zip(to).map(|(a, b)| a + reach * (b - a)).collect();
     let (x, parameters) = (mix(&start.x, &end.x), mix(&start.parameters, &end.parameters));
     Point::new(x, end.multipliers.clone(), parameters)
 }
 
+fn train(mut task: Task, start: Point) -> Result<Point, Error> {
+    let limit = task.settings.step_limit().min(MOST_STEPS);
+    (task.settings.max_steps, task.settings.steps) = (limit, task.settings.steps.map(|_| limit));
+    let mut descent = Descent::new(task, start)?;
+    descent.check()?;
+    while !descent.is_done() {
+        descent.step()?;
+    }
+    descent.result()
+}
+
 impl Path {
-    fn new(mut task: Task, first: &Point) -> Result<Self, Error> {
+    fn new(task: Task, first: &Point) -> Result<Self, Error> {
         let start = task.start_at(&task.network.start_from(&task.source).x, first)?;
-        let movable = start.size() > start.multipliers.len();
-        let limit = if movable { task.settings.step_limit().min(MOST_STEPS) } else { 0 };
-        (task.settings.max_steps, task.settings.steps) = (limit, task.settings.steps.map(|_| limit));
-        let mut descent = Descent::new(task, start.clone())?;
-        descent.check()?;
-        while !descent.is_done() {
-            descent.step()?;
-        }
-        let (end, task) = (descent.result()?, &descent.task);
-        let found = REACHES.iter().map(|&reach| task.calibrate_roughly(&between(&start, &end, reach)));
+        let end = train(task.clone(), start.clone())?;
+        let found = REACHES.iter().map(|&reach| task.compare(&between(&start, &end, reach)));
         let found = found.collect::<Result<Vec<_>, _>>()?;
 
         let mut pairs = Vec::new();
         for own in &found {
             let Point { x, parameters, .. } = &own.point;
-            let priced = |prices: &Vec<f64>| Point::new(x.clone(), prices.clone(), parameters.clone());
+            let priced =
+                |prices: &Vec<f64>| Point::new(x.clone(), prices.clone(), parameters.clone());
             pairs.extend(found.iter().map(|other| priced(&other.point.multipliers)));
         }
         let left_out = task.source.pass(0, Purpose::Test, CHECK_SAMPLES);
@@ -76,7 +81,7 @@ impl Path {
         let moments = Moments::at_each(&task.network, &pairs, left_out)?;
         Ok(Self {
             unseen: pairs.iter().zip(moments).map(lagrangian).collect(),
-            seen: found.iter().map(|found| task.objective_at_bounds(found)).collect(),
+            seen: found.iter().map(|found| found.score.objective).collect(),
             size: found[REACHES.len() - 1].moments.means[0].abs(),
             points: found.into_iter().map(|found| found.point).collect(),
         })
@@ -94,7 +99,8 @@ fn best_reach(paths: &[Path]) -> usize {
     }
     let score = |&reach: &usize| {
         let each = (0..=last).map(|prices| total(&|path| path.unseen[reach * (last + 1) + prices]));
-        each.fold(f64::NEG_INFINITY, f64::max) + LEAST_KEPT * gain * REACHES[reach]
+        let unseen = each.fold(f64::NEG_INFINITY, f64::max);
+        unseen + OPTIMISM_COST * (unseen - total(&|path| path.seen[reach])).max(0.0)
     };
     (0..=last).min_by(|a, b| score(a).total_cmp(&score(b))).unwrap_or(last)
 }
@@ -111,9 +117,15 @@ impl CrossFit {
         if !wanted || groups < LEAST_GROUPS {
             return Ok(None);
         }
+        let fixed = task.network.definition().variables.iter().all(|v| v.lower == v.upper);
+        if fixed && first.parameters.is_empty() {
+            return Ok(Some(Self { folds: Vec::new(), shrinkage: None }));
+        }
         let count = FOLDS.min(groups);
         let tally = Tally::start(observer, Stage::CrossFitting, count);
-        let path = |fold| Path::new(task.on(task.source.fold(fold, count)), first).inspect(|_| tally.count());
+        let path = |fold| {
+            Path::new(task.on(task.source.fold(fold, count)), first).inspect(|_| tally.count())
+        };
         let paths = (0..count).into_par_iter().map(path).collect::<Result<Vec<_>, _>>()?;
 
         let best = best_reach(&paths);
@@ -134,6 +146,6 @@ impl CrossFit {
     /// A trained point, moved back towards its start as far as the folds advise.
     pub(crate) fn shrunk(&self, task: &Task, point: Point) -> Result<Point, Error> {
         let Some((anchor, reach)) = &self.shrinkage else { return Ok(point) };
-        Ok(task.calibrate_roughly(&between(anchor, &point, *reach))?.point)
+        Ok(task.compare(&between(anchor, &point, *reach))?.point)
     }
 }

@@ -1,6 +1,7 @@
 //! The steps from one start, with the rule that stops them.
 
 use crate::Error;
+use crate::calibration::Score;
 use crate::long_term::LongTerm;
 use crate::task::Task;
 use unroll::Point;
@@ -35,13 +36,6 @@ impl Checks {
         self.count = 0;
         self.travel = 0.0;
     }
-}
-
-/// Less is better, the violation first. The objective is in standard form.
-#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
-pub(crate) struct Score {
-    pub(crate) violation: f64,
-    pub(crate) objective: f64,
 }
 
 const FIRST_CHECK: usize = 100;
@@ -97,7 +91,11 @@ impl Descent {
             self.check()?;
             self.checks.converged = false;
         }
-        Ok(if self.task.settings.average { self.checks.best.clone() } else { self.long_term.point() })
+        Ok(if self.task.settings.average {
+            self.checks.best.clone()
+        } else {
+            self.long_term.point()
+        })
     }
 
     pub(crate) fn advance(&mut self) -> Result<(), Error> {
@@ -118,10 +116,8 @@ impl Descent {
         let mean: Vec<f64> = checks.sum.iter().map(|sum| sum / checks.count as f64).collect();
         let candidate =
             if checks.count == 0 { self.long_term.point() } else { self.long_term.decode(&mean) };
-        let found = task.calibrate_roughly(&candidate)?;
-        let objective = task.objective_at_bounds(&found);
-        let (score, last) =
-            (Score { violation: task.violation(&found.moments), objective }, checks.last_score);
+        let found = task.compare(&candidate)?;
+        let (score, last, objective) = (found.score, checks.last_score, found.score.objective);
 
         let gain = LEAST_GAIN
             * objective

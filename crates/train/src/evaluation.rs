@@ -97,7 +97,8 @@ impl Evaluation {
         let factor = interval_factor(CONTRADICTION, figures.groups - 1);
         let agree = |i: usize| {
             let error = figures.errors[i].hypot(pooled.errors[i]);
-            (figures.means[i] - pooled.means[i]).abs() <= factor * error + 1e-9 * pooled.means[i].abs()
+            (figures.means[i] - pooled.means[i]).abs()
+                <= factor * error + 1e-9 * pooled.means[i].abs()
         };
         if nothing_held_out || (0..pooled.means.len()).all(agree) {
             figures = pooled;
@@ -174,7 +175,13 @@ impl Evaluation {
             samples: figures.samples,
             groups: figures.groups,
             objective: estimate(0, &definition.objective_unit, 1.0),
-            constraints: definition.constraints.iter().zip(leeways).enumerate().map(constraint).collect(),
+            constraints: definition
+                .constraints
+                .iter()
+                .zip(leeways)
+                .enumerate()
+                .map(constraint)
+                .collect(),
         }
     }
 }
@@ -220,7 +227,8 @@ fn test_figures(
             let first = Moments::over(pass(Purpose::Test, CHECK_SAMPLES), functions, &values)?;
             // The objective is to be known to 0.1%, or to 0.3% where samples are dear.
             let precision = if fast { 1000.0 } else { 300.0 };
-            let for_objective = (precision * first.deviation(0) / first.size(0).unwrap_or(1.0)).powi(2);
+            let for_objective =
+                (precision * first.deviation(0) / first.size(0).unwrap_or(1.0)).powi(2);
             let for_constraints = samples_needed(&first, leeways.iter().map(|own| own.tolerance));
             let needed = for_constraints.max((for_objective as usize).next_power_of_two());
             needed.min(most_samples(source.width(), fast))

@@ -3,8 +3,10 @@
 use crate::task::Task;
 use crate::tolerance::TOLERANCE;
 use crate::{Error, Evaluation, Optimism, Record, Status, Trained, Verdict};
-use rayon::prelude::*;
 use unroll::{Point, Policy, Purpose};
+
+/// Each round cuts the error in the optimism several times over.
+const OPTIMISM_ROUNDS: usize = 3;
 
 /// What training leaves.
 pub(crate) struct Ending {
@@ -12,14 +14,14 @@ pub(crate) struct Ending {
     pub(crate) converged: bool,
     pub(crate) steps: usize,
     pub(crate) history: Vec<Record>,
-    /// The policies of cross-fitting, if any.
-    pub(crate) folds: Vec<Point>,
+    /// The policies of cross-fitting, if it was done.
+    pub(crate) folds: Option<Vec<Point>>,
 }
 
 impl Ending {
     /// Of a method with no history and no cross-fitting.
     pub(crate) fn plain(point: Point, converged: bool, steps: usize) -> Self {
-        Self { point, converged, steps, history: Vec::new(), folds: Vec::new() }
+        Self { point, converged, steps, history: Vec::new(), folds: None }
     }
 }
 
@@ -34,8 +36,8 @@ impl Task {
         let (mut conflict, mut tight, mut optimism) = (Vec::new(), true, None);
         if self.settings.calibrate {
             let mut fitting = self.clone();
-            if !folds.is_empty() {
-                let measured = self.optimism(&point, &folds)?;
+            if let Some(folds) = folds {
+                let measured = self.optimism(&mut point, &folds)?;
                 fitting = Self { shifts: measured.shifts.clone(), ..self.on(self.source.pooled()) };
                 optimism = Some(measured);
             }
@@ -70,18 +72,20 @@ impl Task {
     }
 
     /// Optimism depends on the multipliers. Where it moves them far, it is measured again there.
-    fn optimism(&self, point: &Point, folds: &[Point]) -> Result<Optimism, Error> {
-        let first = Optimism::measure(&self.network, &self.source, point, folds)?;
-        let mut constraints = first.shifts[1..].iter().zip(&self.scales.constraints);
-        if constraints.all(|(shift, scale)| shift.abs() <= 2.0 * scale.tolerance) {
-            return Ok(first);
+    fn optimism(&self, point: &mut Point, folds: &[Point]) -> Result<Optimism, Error> {
+        let mut fitting = self.on(self.source.pooled());
+        fitting.shifts = vec![0.0; point.multipliers.len() + 1];
+        let mut optimism = Optimism::measure(&self.network, &self.source, point, folds)?;
+        for _ in 0..OPTIMISM_ROUNDS {
+            let change = |i: usize| (optimism.shifts[i + 1] - fitting.shifts[i + 1]).abs();
+            let mut scales = self.scales.constraints.iter().enumerate();
+            if scales.all(|(i, scale)| change(i) <= 2.0 * scale.tolerance) {
+                break;
+            }
+            fitting.shifts.clone_from(&optimism.shifts);
+            *point = fitting.compare(point)?.point;
+            optimism = Optimism::measure(&self.network, &self.source, point, folds)?;
         }
-        let shifted = Self { shifts: first.shifts, ..self.clone() };
-        let again = |(index, fold): (usize, &Point)| {
-            Ok(shifted.on(self.source.fold(index, folds.len())).calibrate_roughly(fold)?.point)
-        };
-        let folds = folds.par_iter().enumerate().map(again).collect::<Result<Vec<_>, Error>>()?;
-        let point = shifted.calibrate_roughly(point)?.point;
-        Optimism::measure(&self.network, &self.source, &point, &folds)
+        Ok(optimism)
     }
 }

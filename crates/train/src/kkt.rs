@@ -1,7 +1,7 @@
 use crate::long_term::domain;
 use crate::moments::Moments;
-use crate::tolerance::{Leeway, step_scale};
 use crate::samples::require_width;
+use crate::tolerance::{Leeway, step_scale};
 use crate::{Error, Evaluation, Settings};
 use std::fmt;
 use unroll::{Policy, Purpose, Source};

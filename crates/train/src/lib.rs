@@ -38,6 +38,7 @@ mod error;
 mod evaluation;
 mod figures;
 mod finish;
+mod jumps;
 mod kkt;
 mod long_term;
 mod moments;

@@ -148,6 +148,15 @@ impl LongTerm {
         let (point, definition, t) = (self.point(), self.network.definition(), self.steps());
         self.network.jacobian(&point, samples, &mut self.jacobian)?;
         let Jacobian { values, gradients, .. } = &mut self.jacobian;
+        // A jump leaves the Lagrangian as it is, so the objective pays λ for each unit that it eases.
+        for (i, scale) in
+            self.scales.constraints.iter().enumerate().filter(|(_, s)| s.jump_slope > 0.0)
+        {
+            let column = self.multipliers.start + i;
+            gradients[column] += definition.sign(0) * scale.jump_slope;
+            gradients[(i + 1) * point.size() + column] -=
+                definition.sign(i + 1) * scale.jump_slope / point.multipliers[i];
+        }
         for (i, value) in values.iter_mut().enumerate() {
             let (divisor, row) = (
                 divisor(&self.settings, &self.scales, i),

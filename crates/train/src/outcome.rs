@@ -86,7 +86,7 @@ impl fmt::Display for Status {
             ),
             Self::Missed(names) => write!(
                 f,
-                "not met on the test samples: {}; train and calibrate on more samples, or with more layers",
+                "not met on the test samples: {}; give more samples, or check that they are like the training samples",
                 names.join(" and ")
             ),
         }

@@ -18,8 +18,9 @@ pub(crate) fn require_width(network: &Network, source: &Source) -> Result<(), Er
 
 /// Enough samples for a standard error of a quarter of each tolerance.
 pub(crate) fn samples_needed(pilot: &Moments, tolerances: impl Iterator<Item = f64>) -> usize {
-    let needed =
-        tolerances.enumerate().map(|(i, tolerance)| (4.0 * pilot.deviation(i + 1) / tolerance).powi(2));
+    let needed = tolerances
+        .enumerate()
+        .map(|(i, tolerance)| (4.0 * pilot.deviation(i + 1) / tolerance).powi(2));
     (needed.fold(0.0, f64::max) as usize).clamp(1 << 14, 1 << 30).next_power_of_two()
 }
 

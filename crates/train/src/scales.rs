@@ -18,6 +18,9 @@ pub(crate) struct ConstraintScale {
     pub(crate) guess: f64,
     pub(crate) floor: f64,
     pub(crate) cap: f64,
+    /// See [`jumps`](crate::jumps).
+    #[serde(default)]
+    pub(crate) jump_slope: f64,
 }
 
 /// How far a multiplier may go from its guess: the problem's own guess, one from sizes at an
@@ -27,7 +30,13 @@ const BLIND_REACH: f64 = 1e30;
 const MEASURED_REACH: f64 = 1e12;
 
 impl ConstraintScale {
-    fn new(constraint: &Constraint, size: f64, leeway: Leeway, objective: f64, blind: bool) -> Self {
+    fn new(
+        constraint: &Constraint,
+        size: f64,
+        leeway: Leeway,
+        objective: f64,
+        blind: bool,
+    ) -> Self {
         let (guess, reach) = match constraint.multiplier {
             Some(stated) => (stated, STATED_REACH),
             None => (objective / size, if blind { BLIND_REACH } else { MEASURED_REACH }),
@@ -35,7 +44,14 @@ impl ConstraintScale {
         let least = constraint.least_multiplier.filter(|_| !blind);
         let floor = least.map_or(guess / reach, |least| least * objective / size);
         let guess = guess.max(floor);
-        Self { size, tolerance: leeway.tolerance, guess, floor, cap: guess * reach }
+        Self {
+            size,
+            tolerance: leeway.tolerance,
+            guess,
+            floor,
+            cap: guess * reach,
+            jump_slope: 0.0,
+        }
     }
 }
 

@@ -5,7 +5,7 @@ use crate::moments::Moments;
 use crate::samples::{FEW_SAMPLES, most_samples, require_width, samples_needed};
 use crate::scales::Scales;
 use crate::tolerance::Leeway;
-use crate::{Error, Settings};
+use crate::{Error, Settings, jumps};
 use unroll::{Network, Pass, Point, Purpose, Source};
 
 #[derive(Clone, Debug)]
@@ -44,7 +44,8 @@ impl Task {
         let warm_start = from.is_none() && task.settings.warm_start;
         let (definition, objective) = (task.network.definition(), task.settings.objective_scale);
         let pilot = Moments::at(&task.network, &start, task.pilot(FEW_SAMPLES))?;
-        task.scales = Scales::measure(definition, &pilot, &task.leeways(&start)?, objective, warm_start);
+        task.scales =
+            Scales::measure(definition, &pilot, &task.leeways(&start)?, objective, warm_start);
         if from.is_none() {
             start.multipliers = task.scales.constraints.iter().map(|scale| scale.guess).collect();
         }
@@ -56,6 +57,12 @@ impl Task {
         }
         for (multiplier, scale) in start.multipliers.iter_mut().zip(&task.scales.constraints) {
             *multiplier = multiplier.clamp(scale.floor, scale.cap);
+        }
+        if task.settings.warm_start {
+            let slopes = jumps::slopes(&task.network, &start, task.pilot(FEW_SAMPLES))?;
+            for (scale, slope) in task.scales.constraints.iter_mut().zip(slopes) {
+                scale.jump_slope = slope;
+            }
         }
         Ok((task, start))
     }

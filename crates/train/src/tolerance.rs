@@ -1,4 +1,4 @@
-//! The size of each constraint, from which its tolerance and its margin follow. Training and
+//! The size of each constraint, from which its tolerance follows. Training and
 //! evaluation share this one rule, which has no unit of its own.
 
 use crate::Error;
@@ -7,8 +7,10 @@ use unroll::{Constraint, Definition, Jacobian, Network, Point, Variable};
 
 /// The default tolerance, relative to a constraint's size.
 pub(crate) const TOLERANCE: f64 = 0.01;
-/// A violation of this share of the size is far.
-const MARGIN: f64 = 0.1;
+/// An interval within this share of the bound shows a constraint met.
+const NEAR: f64 = 0.1;
+/// An estimate that is off by this factor shows it missed.
+const FAR: f64 = 4.0 / 3.0;
 /// A spread this far below a function's sensitivity is no measure of it.
 const NO_SPREAD: f64 = 1e-6;
 
@@ -18,8 +20,10 @@ pub(crate) struct Leeway {
     pub(crate) size: f64,
     /// What still counts as met.
     pub(crate) tolerance: f64,
+    /// What sampling error may hide in a constraint that is met.
+    pub(crate) near: f64,
     /// What no sampling error excuses.
-    pub(crate) margin: f64,
+    pub(crate) far: f64,
 }
 
 /// The size that a constraint's own definition implies.
@@ -43,8 +47,9 @@ pub(crate) fn step_scale(variable: &Variable, value: f64) -> f64 {
 impl Leeway {
     fn new(constraint: &Constraint, size: f64) -> Self {
         let tolerance = constraint.tolerance.unwrap_or(TOLERANCE * size);
-        let margin = (MARGIN * size.max(constraint.bound.abs())).max(2.0 * tolerance);
-        Self { size, tolerance, margin }
+        let share = |share: f64| (share * size.max(constraint.bound.abs())).max(2.0 * tolerance);
+        let far = if constraint.at_least { 1.0 - 1.0 / FAR } else { FAR - 1.0 };
+        Self { size, tolerance, near: share(NEAR), far: share(far) }
     }
 
     /// For a policy. `samples` are drawn only if some constraint states no size.

@@ -107,10 +107,10 @@ impl Trainer {
 
     /// Calibrates the best point so far on a large sample, and evaluates it.
     pub fn finish(mut self) -> Result<Trained, Error> {
-        let (mut point, mut folds) = (self.descent.result()?, Vec::new());
+        let (mut point, mut folds) = (self.descent.result()?, None);
         if let Some(cross_fit) = self.cross_fit {
             point = cross_fit.shrunk(&self.descent.task, point)?;
-            folds = cross_fit.folds;
+            folds = Some(cross_fit.folds);
         }
         let (converged, steps) = (self.descent.checks.converged, self.descent.steps());
         self.descent.task.finish(Ending { point, converged, steps, history: self.history, folds })

@@ -3,23 +3,24 @@ use std::fmt;
 
 /// What the samples say about a constraint.
 ///
-/// The margin is 10% of the bound, and at least twice the tolerance.
+/// Each share of the bound counts as at least twice the tolerance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Verdict {
-    /// The estimate is within the tolerance, and its whole interval within the margin.
+    /// The estimate is within the tolerance, and its whole interval within 10% of the bound.
     Met,
     /// The samples are too few to tell.
     Unverified,
-    /// The whole interval is beyond the tolerance, or the estimate is beyond the margin.
+    /// The whole interval is beyond the tolerance, or the estimate is far off: a quarter
+    /// below a lower bound, or a third above an upper one.
     Missed,
 }
 
 impl Verdict {
     pub(crate) fn new(violation: f64, half_width: f64, leeway: Leeway) -> Self {
-        if violation - half_width > leeway.tolerance || violation > leeway.margin {
+        if violation - half_width > leeway.tolerance || violation > leeway.far {
             Self::Missed
-        } else if violation <= leeway.tolerance && violation + half_width <= leeway.margin {
+        } else if violation <= leeway.tolerance && violation + half_width <= leeway.near {
             Self::Met
         } else {
             Self::Unverified

@@ -31,7 +31,8 @@ pub(crate) fn run(args: &Eval, common: &Common) -> Result<Exit> {
         })?;
         let trained = stored_config(&archive, &[], &DataArgs::default())?;
         let group_size = trained.and_then(|config| config.channel.group_size);
-        let source = model.read(&archive, path, &args.data)?.into_source(group_size)?.hold_out(0.0)?;
+        let source =
+            model.read(&archive, path, &args.data)?.into_source(group_size)?.hold_out(0.0)?;
         let evaluation = Evaluation::of(&policy, &source, &Settings::default())?;
         let count = sample_count(&evaluation, "samples");
         let note = format!("Means with 95% intervals, on all {count} of {}.", path.display());
@@ -39,7 +40,8 @@ pub(crate) fn run(args: &Eval, common: &Common) -> Result<Exit> {
     } else {
         let (source, settings) = training_source(&model, &archive, &args.set, &args.data)?;
         let optimism = archive.text("optimism").map(|_| archive.get("optimism")).transpose()?;
-        let evaluation = Evaluation::after_training(&policy, &source, &settings, optimism.as_ref())?;
+        let evaluation =
+            Evaluation::after_training(&policy, &source, &settings, optimism.as_ref())?;
         let note = sample_note(&source, &evaluation, optimism.is_some());
         (source, settings, evaluation, note)
     };
@@ -54,7 +56,11 @@ pub(crate) fn run(args: &Eval, common: &Common) -> Result<Exit> {
     output::print_result(
         common.json,
         &summary,
-        format_args!("{}\nconstraints {status}\n\n{}\n\n{kkt}\n\n{note}", model.title(), evaluation_text(&evaluation)),
+        format_args!(
+            "{}\nconstraints {status}\n\n{}\n\n{kkt}\n\n{note}",
+            model.title(),
+            evaluation_text(&evaluation)
+        ),
     )?;
     if !missed.is_empty() {
         output::note(format_args!("constraints not met: {}", missed.join(", ")));

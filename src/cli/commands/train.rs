@@ -43,7 +43,8 @@ pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
         trainer
     } else {
         application.pretrain(&config, config.seed, &compute)?;
-        let observer = |progress: &Progress| activity.show(progress.stage, progress.done, progress.total);
+        let observer =
+            |progress: &Progress| activity.show(progress.stage, progress.done, progress.total);
         Trainer::observed(application.network(&compute)?, source, config.settings(), observer)?
     };
     if !step_until_done(&mut trainer, network.definition(), &activity, |trainer| {

@@ -153,7 +153,8 @@ fn assign<'a>(task: Task<'a>, axes: &[usize], names: &[Name]) -> Result<Reading<
 fn within_drop(reading: &Reading<'_>, axes: &[usize], names: &[Name]) -> Vec<usize> {
     let name = |axis: usize| axes.iter().zip(names).find(|(own, _)| **own == axis);
     let among = |list: &[&str]| -> (Vec<usize>, Vec<usize>) {
-        let listed = |&axis: &usize| name(axis).is_some_and(|(_, name)| list.contains(&&*name.text));
+        let listed =
+            |&axis: &usize| name(axis).is_some_and(|(_, name)| list.contains(&&*name.text));
         reading.axes_of(Role::Sample).partition(listed)
     };
     match (among(&DROP_NAMES), among(&FREQUENCY_NAMES)) {

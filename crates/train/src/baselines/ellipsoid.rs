@@ -1,6 +1,6 @@
 use crate::error::require;
-use crate::moments::Moments;
 use crate::finish::Ending;
+use crate::moments::Moments;
 use crate::task::Task;
 use crate::{Error, Settings, Trained};
 use nalgebra::{DMatrix, DVector};

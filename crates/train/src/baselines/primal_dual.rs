@@ -1,9 +1,9 @@
 use super::adam::Adam;
 use crate::error::require;
-use crate::long_term::domain;
-use crate::tolerance::step_scale;
 use crate::finish::Ending;
+use crate::long_term::domain;
 use crate::task::Task;
+use crate::tolerance::step_scale;
 use crate::{Error, Settings, Trained};
 use std::f64::consts::PI;
 use unroll::{Jacobian, Network, Point, Source};

@@ -1,10 +1,10 @@
 use crate::Error;
 use crate::long_term::domain;
 use crate::moments::Moments;
-use crate::scales::ConstraintScale;
-use crate::tolerance::step_scale;
 use crate::samples::FEW_SAMPLES;
+use crate::scales::ConstraintScale;
 use crate::task::Task;
+use crate::tolerance::step_scale;
 use unroll::{Jacobian, Pass, Point};
 
 /// One lever for each constraint. Raising a lever's position eases its constraint.
@@ -36,6 +36,10 @@ const LONGEST_MOVE: f64 = 3.0;
 
 impl Lever {
     const STUCK: Self = Self { action: Action::None, start: 0.0, lowest: 0.0, highest: 0.0 };
+
+    pub(super) fn is_multiplier(&self) -> bool {
+        self.action == Action::Multiplier
+    }
 
     fn multiplier(scale: &ConstraintScale, start: f64) -> Self {
         let (lowest, highest) = (scale.floor.ln(), scale.cap.ln());

@@ -11,7 +11,6 @@ mod search;
 use crate::Error;
 use crate::moments::Moments;
 use crate::samples::{CHECK_SAMPLES, FEW_SAMPLES};
-use crate::scales::ConstraintScale;
 use crate::task::Task;
 use levers::Levers;
 use search::{Aim, Search};
@@ -19,12 +18,27 @@ use unroll::{Point, Purpose};
 
 /// The last stage has this many times the samples of the one before.
 const STAGE_RATIO: usize = 16;
+/// When points are compared, a mean may be off by this many times one sample's typical effect.
+const JUMPS_ALLOWED: f64 = 20.0;
 
 /// A point with its functions on the sample that it was fitted to.
 #[derive(Clone, Debug)]
 pub(crate) struct Calibrated {
     pub(crate) point: Point,
     pub(crate) moments: Moments,
+}
+
+/// Less is better, the violation first. The objective is in standard form.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
+pub(crate) struct Score {
+    pub(crate) violation: f64,
+    pub(crate) objective: f64,
+}
+
+pub(crate) struct Scored {
+    pub(crate) point: Point,
+    pub(crate) moments: Moments,
+    pub(crate) score: Score,
 }
 
 impl Task {
@@ -62,30 +76,44 @@ impl Task {
         self.network.definition().standard_form(constraint + 1, mean)
     }
 
-    /// The objective in standard form, corrected to first order for what is left within the tolerances.
-    pub(crate) fn objective_at_bounds(&self, Calibrated { point, moments }: &Calibrated) -> f64 {
-        let left = |(i, scale): (usize, &ConstraintScale)| {
-            let excess = self.excess(moments, i);
-            if excess.abs() <= scale.tolerance { point.multipliers[i] * excess } else { 0.0 }
-        };
-        self.network.definition().standard_form(0, moments.means[0])
-            + self.scales.constraints.iter().enumerate().map(left).sum::<f64>()
-    }
-
     /// Fits the multipliers alone to a few samples. One that fails goes back to where it was.
     pub(crate) fn warm_start(&self, start: &Point) -> Result<Point, Error> {
         let pass = self.pilot(FEW_SAMPLES);
         let mut search = Search::new(self, Levers::multipliers(self, start)?);
         let Calibrated { mut point, moments } = search.run(pass, Aim::SamplingError)?;
         for i in self.violated(&moments) {
-            point.multipliers[i] = start.multipliers[i];
+            if self.excess(&moments, i) > moments.standard_error(i + 1) {
+                point.multipliers[i] = start.multipliers[i];
+            }
         }
         Ok(point)
     }
 
-    /// Fits a point to the samples on which progress is judged.
-    pub(crate) fn calibrate_roughly(&self, point: &Point) -> Result<Calibrated, Error> {
-        Ok(self.rough_search(point)?.1)
+    /// Fits a point to the samples on which progress is judged, and scores it.
+    ///
+    /// A policy that jumps cannot be fitted to a few samples within its tolerances. They are
+    /// widened to the jumps, and the objective is corrected to first order for what is left.
+    pub(crate) fn compare(&self, point: &Point) -> Result<Scored, Error> {
+        let before = Moments::at(&self.network, point, self.pilot(CHECK_SAMPLES))?;
+        let mut task = self.clone();
+        for (i, scale) in task.scales.constraints.iter_mut().enumerate() {
+            let jumps =
+                JUMPS_ALLOWED * before.deviation(i + 1).max(scale.size) / before.count as f64;
+            scale.tolerance = scale.tolerance.max(jumps.min(10.0 * scale.tolerance));
+        }
+        let (search, Calibrated { point, moments }) = task.rough_search(point)?;
+        let left = |(i, price): (usize, &f64)| {
+            let excess = task.excess(&moments, i);
+            let near = excess.abs() <= task.scales.constraints[i].tolerance;
+            if near && search.has_fitted_multiplier(i) { price * excess } else { 0.0 }
+        };
+        let objective = self.network.definition().standard_form(0, moments.means[0])
+            + point.multipliers.iter().enumerate().map(left).sum::<f64>();
+        Ok(Scored {
+            score: Score { violation: task.violation(&moments), objective },
+            point,
+            moments,
+        })
     }
 
     /// Fits a point to enough samples for every tolerance, coming nearer on fewer of them first.

@@ -8,6 +8,7 @@ use nalgebra::{DMatrix, DVector};
 
 /// The dual's gradient in `ln λ` is `weights ∘ residuals`.
 pub(super) struct Slope {
+    pub(super) dual: f64,
     pub(super) positions: DVector<f64>,
     /// 0 for a lever that cannot move.
     pub(super) residuals: DVector<f64>,
@@ -23,7 +24,8 @@ pub(super) struct Ridge {
 /// The passes allowed in all, and for each multiplier.
 const PASSES: (usize, usize) = (60, 40);
 const MOST_LINE_PASSES: usize = 14;
-/// A step is accepted once the slope along it has fallen to this share, of either sign.
+/// A step is accepted once the slope along it has fallen to this share, if the dual has risen.
+/// The policy is not the exact minimiser, so a slope that small of either sign will also do.
 const FLATTER: f64 = 0.7;
 /// In `ln λ`.
 const LONGEST_STEP: f64 = 2.0;
@@ -50,11 +52,16 @@ impl Ridge {
             // A settled constraint with a large multiplier would drown an open one with a small.
             let open = (0..ranges.len()).filter(|&i| !now.settled[i]);
             let heaviest = open.map(|i| now.weights[i]).fold(0.0, f64::max);
-            let counts = |i: usize| f64::from(now.weights[i] <= 100.0 * heaviest && now.residuals[i] != 0.0);
+            let counts =
+                |i: usize| f64::from(now.weights[i] <= 100.0 * heaviest && now.residuals[i] != 0.0);
             let active = DVector::from_fn(ranges.len(), |i, _| counts(i));
             let roots = now.weights.map(f64::sqrt);
             let gradient = |slope: &Slope| {
-                slope.residuals.component_mul(&slope.weights).component_mul(&active).component_div(&roots)
+                slope
+                    .residuals
+                    .component_mul(&slope.weights)
+                    .component_mul(&active)
+                    .component_div(&roots)
             };
             let first = gradient(&now);
             let direction = (&self.inverse * &first).component_mul(&active);
@@ -71,7 +78,11 @@ impl Ridge {
                 let found = visit(ranges.iter().enumerate().map(moved).collect())?;
                 let along = found.as_ref().map_or(-rise, |slope| gradient(slope).dot(&direction));
                 let settled = found.as_ref().is_some_and(|slope| !slope.settled.contains(&false));
-                accepted = settled || along.abs() <= FLATTER * rise || (along > 0.0 && length >= longest);
+                let risen = found
+                    .as_ref()
+                    .is_some_and(|slope| slope.dual > now.dual + 0.01 * length * rise);
+                let flatter = along <= FLATTER * rise && (risen || along >= -FLATTER * rise);
+                accepted = settled || flatter || (along > 0.0 && length >= longest);
                 next = found.or(next);
                 if accepted {
                     break;
@@ -91,7 +102,10 @@ impl Ridge {
             }
             failures = if accepted { 0 } else { failures + 1 };
             let Some(next) = next else { break };
-            self.learn((&next.positions - &now.positions).component_mul(&roots), &first - gradient(&next));
+            self.learn(
+                (&next.positions - &now.positions).component_mul(&roots),
+                &first - gradient(&next),
+            );
             now = next;
         }
         Ok(())
@@ -103,7 +117,8 @@ impl Ridge {
         if curvature > 1e-8 * step.norm() * fall.norm() {
             let size = step.len();
             let across = DMatrix::identity(size, size) - &step * fall.transpose() / curvature;
-            self.inverse = &across * &self.inverse * across.transpose() + &step * step.transpose() / curvature;
+            self.inverse =
+                &across * &self.inverse * across.transpose() + &step * step.transpose() / curvature;
         }
     }
 }

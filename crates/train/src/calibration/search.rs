@@ -20,7 +20,9 @@ pub(super) struct Search<'a> {
     slopes: Option<DMatrix<f64>>,
     /// The constraints whose levers stay put, and whose violations do not count.
     given_up: Vec<usize>,
-    /// Set once the residuals have proved too steep for finite differences.
+    /// Whether the residuals have proved too steep for finite differences, and what is known of
+    /// their curvature since.
+    steep: bool,
     ridge: Option<Ridge>,
 }
 
@@ -44,6 +46,10 @@ struct Reading {
 const MOST_ITERATIONS: usize = 60;
 const DIFFERENCE: f64 = 0.03;
 const LONGEST_STEP: f64 = 4.0;
+/// Newton's method on a smooth residual overshoots once or twice at most.
+const MOST_OVERSHOOTS: usize = 3;
+/// A residual beyond this grows exponentially in ln λ, which suits no quadratic model.
+const NEAR: f64 = 4.0;
 const LIFT_HALVINGS: usize = 14;
 /// The share of the objective that margins against sampling error may cost.
 const MARGIN_COST: f64 = 1e-3;
@@ -56,28 +62,36 @@ impl<'a> Search<'a> {
             levers,
             slopes: None,
             given_up: Vec::new(),
+            steep: false,
             ridge: None,
         }
     }
 
     pub(super) fn giving_up(self, given_up: Vec<usize>) -> Self {
-        Self { given_up, slopes: None, ridge: None, ..self }
+        Self { given_up, slopes: None, steep: false, ridge: None, ..self }
+    }
+
+    /// Whether the constraint's lever is its multiplier, which is then its true price.
+    pub(super) fn has_fitted_multiplier(&self, constraint: usize) -> bool {
+        self.levers.levers[constraint].is_multiplier()
     }
 
     /// Continues from the last run, and returns the best point that it comes across.
     pub(super) fn run(&mut self, pass: Pass, aim: Aim) -> Result<Calibrated, Error> {
         let mut radii = vec![1.0; self.positions.len()];
         let mut now = self.read(vec![self.positions.clone()], pass)?.remove(0);
-        let mut best = now.clone();
+        let (mut best, mut highest, mut overshoots) = (now.clone(), now.clone(), 0);
         for iteration in 0..MOST_ITERATIONS {
             let mut open = self.free(&now);
             open.retain(|&i| !self.settled(&now, i, aim) && radii[i] >= 1e-9);
             if open.is_empty() {
                 break;
             }
-            let steep = iteration >= MOST_ITERATIONS / 2 || open.iter().any(|&i| radii[i] < DIFFERENCE);
-            if (steep || self.ridge.is_some()) && self.levers.are_multipliers() {
-                best = self.climb(now, best, pass, aim)?;
+            let stuck = overshoots >= MOST_OVERSHOOTS || iteration >= MOST_ITERATIONS / 2;
+            let near = highest.residuals.iter().all(|&residual| residual < NEAR);
+            self.steep |= stuck && near && self.levers.are_multipliers();
+            if self.steep {
+                best = self.climb(highest, best, pass, aim)?;
                 break;
             }
             match self.advance(&now, &radii, pass) {
@@ -87,9 +101,12 @@ impl<'a> Search<'a> {
                 }
                 next => {
                     let next = next?;
-                    self.adapt_radii(&mut radii, &now, &next, aim);
+                    overshoots += usize::from(self.adapt_radii(&mut radii, &now, &next, aim));
                     now = next;
                 }
+            }
+            if self.dual(&now) > self.dual(&highest) {
+                highest = now.clone();
             }
             // Ties go to the later point, whose slack multipliers are lower.
             if self.distance(&now) <= self.distance(&best) {
@@ -101,9 +118,16 @@ impl<'a> Search<'a> {
     }
 
     /// Continues along a [`Ridge`], and returns the best reading.
-    fn climb(&mut self, start: Reading, mut best: Reading, pass: Pass, aim: Aim) -> Result<Reading, Error> {
+    fn climb(
+        &mut self,
+        start: Reading,
+        mut best: Reading,
+        pass: Pass,
+        aim: Aim,
+    ) -> Result<Reading, Error> {
         let mut ridge = self.ridge.take().unwrap_or_else(|| Ridge::new(start.positions.len()));
-        let ranges: Vec<_> = self.levers.levers.iter().map(|lever| (lever.lowest, lever.highest)).collect();
+        let ranges: Vec<_> =
+            self.levers.levers.iter().map(|lever| (lever.lowest, lever.highest)).collect();
         let mut visit = |positions: Vec<f64>| {
             let now = match self.read(vec![positions], pass) {
                 Err(Error::Problem(unroll::Error::NotFinite(_))) => return Ok(None),
@@ -143,15 +167,28 @@ impl<'a> Search<'a> {
         Ok(lifted.unwrap_or(base))
     }
 
+    /// The Lagrangian, which is the dual function if the short-term problems are solved.
+    fn dual(&self, Reading { found, residuals, .. }: &Reading) -> f64 {
+        let terms =
+            found.point.multipliers.iter().zip(residuals).zip(&self.task.scales.constraints);
+        self.task.network.definition().standard_form(0, found.moments.means[0])
+            + terms
+                .map(|((price, residual), scale)| price * residual.sinh() * scale.size)
+                .sum::<f64>()
+    }
+
     fn slope(&self, reading: &Reading, aim: Aim) -> Slope {
         let (free, scales) = (self.free(reading), &self.task.scales.constraints);
-        let residual = |i: usize| if free.contains(&i) { reading.residuals[i] } else { 0.0 };
+        let residual = |i: usize| if free.contains(&i) { reading.residuals[i].sinh() } else { 0.0 };
         let weight = |i: usize| reading.found.point.multipliers[i] * scales[i].size;
         Slope {
+            dual: self.dual(reading),
             positions: DVector::from_column_slice(&reading.positions),
             residuals: DVector::from_fn(scales.len(), |i, _| residual(i)),
             weights: DVector::from_fn(scales.len(), |i, _| weight(i)),
-            settled: (0..scales.len()).map(|i| !free.contains(&i) || self.settled(reading, i, aim)).collect(),
+            settled: (0..scales.len())
+                .map(|i| !free.contains(&i) || self.settled(reading, i, aim))
+                .collect(),
         }
     }
 
@@ -171,16 +208,20 @@ impl<'a> Search<'a> {
     }
 
     /// A lever that overshot gets a shorter radius, and one that went far yet fell short a longer.
-    fn adapt_radii(&self, radii: &mut [f64], now: &Reading, next: &Reading, aim: Aim) {
+    /// Returns whether any overshot.
+    fn adapt_radii(&self, radii: &mut [f64], now: &Reading, next: &Reading, aim: Aim) -> bool {
+        let mut overshot = false;
         for i in self.free(now) {
             let (old, new) = (now.residuals[i], next.residuals[i]);
             let step = (next.positions[i] - now.positions[i]).abs();
             if old * new < 0.0 && new.abs() > 0.5 * old.abs() && !self.settled(now, i, aim) {
                 radii[i] = step.clamp(0.1 * radii[i], 0.5 * radii[i]);
+                overshot = true;
             } else if old * new > 0.0 && step > 0.3 * radii[i] {
                 radii[i] = (2.0 * radii[i]).min(LONGEST_STEP);
             }
         }
+        overshot
     }
 
     fn read(&self, positions: Vec<Vec<f64>>, pass: Pass) -> Result<Vec<Reading>, Error> {
@@ -241,7 +282,8 @@ impl<'a> Search<'a> {
             if aim == Aim::Tolerance { 0.0 } else { (0.3 * error).min(10.0 * scale.tolerance) };
         // Where the policy jumps, the mean moves in steps of one sample's change.
         let jump = 2.0 * error / (reading.found.moments.count as f64).sqrt();
-        let fine = jump.clamp(0.02 * scale.tolerance, 0.2 * scale.tolerance);
+        let (jumps, most) = if self.steep { (4.0 * jump, 0.5) } else { (jump, 0.2) };
+        let fine = jumps.clamp(0.02 * scale.tolerance, most * scale.tolerance);
         reading.residuals[i].abs() * scale.size <= fine.max(rough)
     }
 

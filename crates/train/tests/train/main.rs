@@ -3,6 +3,7 @@
 mod long_term;
 mod short_term;
 mod state;
+mod verdicts;
 
 use pdd_ssca_train::{Settings, Status, Trained, Trainer};
 use unroll::{Definition, Expr, Network, Problem, Set, ShortTermSolver, Source};

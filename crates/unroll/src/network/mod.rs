@@ -5,7 +5,9 @@ mod residuals;
 pub use residuals::Residuals;
 
 use crate::source::require_finite;
-use crate::{Archive, Backend, BackendKind, Definition, Error, Problem, ShortTermSolver, Source, parameters};
+use crate::{
+    Archive, Backend, BackendKind, Definition, Error, Problem, ShortTermSolver, Source, parameters,
+};
 use burn_engine::AnySolver;
 use std::fmt;
 use std::sync::Arc;

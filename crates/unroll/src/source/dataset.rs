@@ -132,7 +132,9 @@ impl Dataset {
             let mut hasher = DefaultHasher::new();
             for &value in &sample {
                 let narrowed = value as f32;
-                hasher.write_u64(if narrowed.is_normal() { narrowed.into() } else { value }.to_bits());
+                hasher.write_u64(
+                    if narrowed.is_normal() { narrowed.into() } else { value }.to_bits(),
+                );
             }
             *counts.entry(hasher.finish()).or_insert(0) += 1;
         }

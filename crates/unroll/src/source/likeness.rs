@@ -38,17 +38,22 @@ impl Pattern {
             at_lag(lag) > LEAST_CORRELATION.max(SIGNIFICANCE / ((seen - lag) as f64).sqrt())
         };
         let mut divisors = (2..=seen / 2).filter(|&divisor| rows.len().is_multiple_of(divisor));
-        if longest < 2 || !stands_out(1) {
-            let period = divisors.find(|&period| period >= LEAST_GROUPS && stands_out(period));
+        let periods =
+            divisors.clone().filter(|&period| period >= LEAST_GROUPS && stands_out(period));
+        let (strongest, neighbours) = (periods.clone().map(at_lag).fold(0.0, f64::max), at_lag(1));
+        // Few drops give other lags some correlation by chance.
+        let rivals = |correlation: f64| correlation > 0.7 * strongest;
+        if longest < 2 || !stands_out(1) || !rivals(neighbours) {
+            let period = periods.clone().find(|&period| rivals(at_lag(period)));
             return period.map_or(Self::Runs(1), Self::Strides);
         }
         // Drops of one size: the likeness of neighbours ends at every border.
-        let neighbours = at_lag(1);
         let across = |size: usize| features.correlation((size - 1..seen - 1).step_by(size), 1);
         let size = divisors.find(|&size| size <= longest && across(size) < 0.3 * neighbours);
         // Otherwise runs several times as long as the likeness lasts.
         let size = size.unwrap_or_else(|| {
-            let mut lags = std::iter::successors(Some(2), |lag: &usize| Some(lag + lag.div_ceil(4)));
+            let mut lags =
+                std::iter::successors(Some(2), |lag: &usize| Some(lag + lag.div_ceil(4)));
             let fades = |&lag: &usize| lag >= longest || at_lag(lag) < LEAST_CORRELATION;
             (3 * lags.find(fades).unwrap_or(longest)).min(longest)
         });

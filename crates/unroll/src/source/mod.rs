@@ -133,7 +133,8 @@ impl Source {
                 Origin::Model(draw) => draw(&mut random, sample),
                 Origin::Dataset(dataset) => {
                     let rows = dataset.training();
-                    let index = if size == rows.len() { position } else { random.below(rows.len()) };
+                    let index =
+                        if size == rows.len() { position } else { random.below(rows.len()) };
                     dataset.table.fill(rows[index], sample);
                 }
             }

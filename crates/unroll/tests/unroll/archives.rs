@@ -25,7 +25,7 @@ fn damage_is_refused_or_harmless() {
 #[test]
 fn a_newer_format_asks_for_an_upgrade() {
     let mut archive = Archive::new("model");
-    archive.set("format_version", &2).unwrap();
+    archive.set("format_version", &(archive.format_version() + 1)).unwrap();
     assert!(Archive::from_bytes(&archive.to_bytes()).unwrap_err().to_string().contains("upgrade"));
 }
 

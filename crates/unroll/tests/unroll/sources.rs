@@ -1,4 +1,4 @@
-use pdd_ssca_unroll::{Purpose, Source};
+use pdd_ssca_unroll::{Purpose, Random, Source};
 
 fn numbered(rows: std::ops::Range<u32>) -> Source {
     Source::from_rows(1, rows.map(f64::from).collect()).unwrap()
@@ -43,4 +43,41 @@ fn a_nan_is_refused_with_its_sample() {
             .to_string()
             .contains("sample 1")
     );
+}
+
+/// `drops` drops of `size` nearly equal rows, the drop's number first, in the order `place` gives.
+fn drops(drops: usize, size: usize, place: impl Fn(usize) -> usize) -> Source {
+    let mut random = Random::new(0, 0);
+    let centres: Vec<f64> = (0..8 * drops).map(|_| random.normal()).collect();
+    let row = |row: usize| {
+        let centre = centres[8 * place(row)..][..8].iter().map(|c| c + 0.1 * random.normal());
+        [1e3 + place(row) as f64 * 1e-9, 0.0].into_iter().chain(centre).collect::<Vec<_>>()
+    };
+    Source::from_rows(10, (0..drops * size).flat_map(row).collect()).unwrap().find_groups()
+}
+
+#[test]
+fn rows_that_belong_together_are_found_and_held_out_together() {
+    for source in [drops(40, 24, |row| row / 24), drops(40, 24, |row| row % 40)] {
+        assert_eq!((source.groups(), source.split()), (Some((36, 4)), Some((864, 96))));
+        let [training, test] =
+            [Purpose::Setup, Purpose::Test].map(|p| source.pass(0, p, 9999).to_vec());
+        assert!(test.chunks(10).all(|row| training.chunks(10).all(|other| other[0] != row[0])));
+    }
+    assert_eq!(drops(1000, 1, |row| row).groups(), Some((900, 100)));
+    let uneven = drops(200, 5, |row| (row as f64).powf(0.9) as usize / 10).groups().unwrap();
+    assert!((5..=50).contains(&(uneven.0 + uneven.1)), "{uneven:?}");
+}
+
+#[test]
+fn test_rows_must_not_repeat_the_training_rows() {
+    for leaked in [0..30, 10..20, 25..60] {
+        let message = numbered(0..30).tested_on(numbered(leaked)).unwrap_err().to_string();
+        assert!(message.contains("also training samples"), "{message}");
+    }
+    let dice = |seed| {
+        let mut random = Random::new(seed, 0);
+        Source::from_rows(1, (0..100).map(|_| (6.0 * random.uniform()).floor()).collect()).unwrap()
+    };
+    assert!(dice(0).tested_on(dice(1)).is_ok() && dice(0).tested_on(dice(0)).is_err());
 }

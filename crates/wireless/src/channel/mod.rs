@@ -46,7 +46,8 @@ impl Channels {
     ) -> Result<Self, Error> {
         require_size(users, antennas)?;
         Self::new(
-            Source::from_rows(2 * users * antennas, bytemuck::cast_slice(samples).to_vec())?.find_groups(),
+            Source::from_rows(2 * users * antennas, bytemuck::cast_slice(samples).to_vec())?
+                .find_groups(),
             users,
             antennas,
         )
@@ -89,4 +90,3 @@ fn require_size(users: usize, antennas: usize) -> Result<(), Error> {
     require_count("the number of users", users, 1, MOST_USERS)?;
     require_count("the number of antennas", antennas, 1, MOST_ANTENNAS)
 }
-

@@ -10,6 +10,9 @@ use unroll::{Error, Point};
 /// The depth at which starts are compared, before the depth itself is chosen.
 const TRIAL_LAYERS: usize = 2;
 
+/// A user with a target of 0 starts this far below the level at which it would be served.
+const UNSERVED_LEVEL: f64 = 1e-4;
+
 /// Sets up a [`Hybrid`] problem. Made by [`Hybrid::builder`].
 #[derive(Clone, Debug)]
 #[must_use]
@@ -98,7 +101,8 @@ impl HybridBuilder {
 
         // The water level at which a user alone, with the full array gain, meets its target.
         let level = |(target, gain): (&f64, &f64)| {
-            target.exp2() * shape.noise_power / (gain * shape.antennas as f64)
+            let needed = if *target > 0.0 { target.exp2() } else { UNSERVED_LEVEL };
+            needed * shape.noise_power / (gain * shape.antennas as f64)
         };
         let multipliers: Vec<f64> = targets_bits.iter().zip(&gains).map(level).collect();
 

@@ -71,7 +71,8 @@ impl Form {
         let charged = |shape: Shape| {
             let cost = Trial::new(shape, targets, pilot).run(&point).0;
             // Serving everyone must win clearly, since it cannot separate users who come close later.
-            let depth = shape.layers + usize::from(shape.first_layer == FirstLayer::Everyone) * PAPERS_LAYERS;
+            let depth = shape.layers
+                + usize::from(shape.first_layer == FirstLayer::Everyone) * PAPERS_LAYERS;
             (cost.lagrangian + LAYER_COST * power * depth as f64, shape)
         };
         let cheapest = shapes.into_iter().map(charged).min_by(|a, b| a.0.total_cmp(&b.0));

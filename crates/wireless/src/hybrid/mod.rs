@@ -19,11 +19,11 @@ mod trial;
 mod wmmse;
 
 pub use builder::HybridBuilder;
-pub use starts::Init;
 pub use module::PrecoderModule;
 pub use precoder::{Precoder, Runner};
 pub use problem::Hybrid;
-pub use shape::{FirstLayer, LayerKind};
 pub(crate) use shape::{DITHER, LEAST_NEW_SHARE, RIDGE, Shape};
+pub use shape::{FirstLayer, LayerKind};
 pub use slnr::SlnrMax;
+pub use starts::Init;
 pub(crate) use wmmse::inverse_root;

@@ -3,11 +3,11 @@ use super::iaidnn::untrained_parameters;
 use super::starts::starts;
 use super::wmmse::{Reception, Stack};
 use super::{Init, Shape};
+use crate::Engine;
+use crate::channel::Pilot;
 use crate::kernel::FusedKernel;
 use crate::model::require_values;
 use crate::rates::rate_constraint;
-use crate::Engine;
-use crate::channel::Pilot;
 use burn::prelude::*;
 use unroll::{
     Archive, Backend, ComplexMatrices, Definition, Error, Expr, Network, Problem, Recipe, Source,
@@ -67,7 +67,10 @@ impl Hybrid {
         let Some(origin) = self.origin else { return Ok(self.clone()) };
         let stored = match archive.text(FORM) {
             Some(_) => archive.get(FORM)?,
-            None => Form { layers: origin.form.layers.or(Form::OF_FORMAT_1.layers), ..Form::OF_FORMAT_1 },
+            None => Form {
+                layers: origin.form.layers.or(Form::OF_FORMAT_1.layers),
+                ..Form::OF_FORMAT_1
+            },
         };
         let shape = stored.imposed_on(self.shape);
         shape.validate()?;
@@ -115,10 +118,14 @@ impl Problem for Hybrid {
 
     fn definition(&self) -> Definition {
         let rates = self.targets_bits.iter().zip(&self.multipliers).enumerate();
+        let variable = |&phase: &f64| {
+            let free = Variable::new(phase).scale(PHASE_SCALE);
+            if self.shape.phases_matter() { free } else { free.bounds(phase, phase) }
+        };
         Definition::minimise("power")
             .sample_width(self.shape.sample_width())
             .decisions(self.shape.decisions())
-            .variables(self.phases.iter().map(|&phase| Variable::new(phase).scale(PHASE_SCALE)))
+            .variables(self.phases.iter().map(variable))
             .other_starts(self.other_phases.clone())
             .constraints(
                 rates.map(|(user, (&target, &guess))| {

@@ -11,7 +11,8 @@ use unroll::ComplexMatrices;
 
 /// `G̃`, `[S, K, N]`, from `Ẽ`, `[K, S, N]`, and `λ`, `[K, 1, N]`.
 pub(super) fn precoder(channel: &ComplexMatrices, multipliers: Tensor<3>) -> ComplexMatrices {
-    let (gram, identity) = (channel.matmul(&channel.adjoint()), channel.identity(channel.dims()[0]));
+    let (gram, identity) =
+        (channel.matmul(&channel.adjoint()), channel.identity(channel.dims()[0]));
     let prices = dithered(&channel.map(Tensor::detach), multipliers.clone().detach());
     let chosen = choose(gram.map(Tensor::detach), prices);
 
@@ -49,7 +50,8 @@ fn choose(mut table: ComplexMatrices, prices: Tensor<3>) -> Tensor<3> {
 
     for _ in 0..users {
         let gains = table.diagonal().re;
-        let eligible: Tensor<3> = indicator(gains.clone().greater(least_gain.clone())) * (1.0 - chosen.clone());
+        let eligible: Tensor<3> =
+            indicator(gains.clone().greater(least_gain.clone())) * (1.0 - chosen.clone());
         let own_cost = gains.mask_fill(eligible.clone().equal_elem(0.0), 1.0).recip();
         // Column c holds each user's cost in the set with user c added.
         let members: Tensor<3> = chosen.clone() + identity.clone() * (1.0 - chosen.clone());

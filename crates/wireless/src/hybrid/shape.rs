@@ -9,7 +9,7 @@ use unroll::{Error, Units};
 pub(crate) const RIDGE: f64 = 1e-12;
 
 /// User selection varies each λ by up to this share from sample to sample. Stored models rely on it.
-pub(crate) const DITHER: f64 = 0.005;
+pub(crate) const DITHER: f64 = 0.01;
 
 /// A user is selected only if this share of its gain lies outside the others' span. Less is
 /// rounding error.

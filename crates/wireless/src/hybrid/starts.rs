@@ -61,7 +61,8 @@ pub(super) fn starts(
 ) -> Starts {
     let (antennas, random) = (shape.antennas, &mut Random::new(seed, u64::MAX - 1));
     if !shape.phases_matter() {
-        let phase = |k: usize| TAU * (k / antennas * (k % antennas) % antennas) as f64 / antennas as f64;
+        let phase =
+            |k: usize| TAU * (k / antennas * (k % antennas) % antennas) as f64 / antennas as f64;
         return Starts { phases: vec![(0..shape.phases()).map(phase).collect()], favourite: 0 };
     }
     let affordable = (START_BUDGET / work(shape)).clamp(1, MOST_STARTS);

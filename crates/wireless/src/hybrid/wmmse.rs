@@ -146,7 +146,8 @@ impl Stack {
             FirstLayer::Selected => selection::precoder(&slot.channel, slot.multipliers.clone()),
             FirstLayer::Everyone => slot.serve_everyone(),
         };
-        let learned = self.learned.iter().fold(first, |precoder, layer| layer.forward(slot, precoder));
+        let learned =
+            self.learned.iter().fold(first, |precoder, layer| layer.forward(slot, precoder));
         self.exact.iter().fold(learned, |precoder, layer| layer.forward(slot, &precoder))
     }
 

@@ -153,7 +153,8 @@ fn through_selection<S: Simd>(
     let inverse = &selection.inverse[..k * k];
     for (a, user) in selection.users[..k].iter().enumerate() {
         let zero = Reals::splat(user.cost.simd, 0.0);
-        let (signal, cost) = if is_power { (user.cost, user.signal) } else { (bars[a].signal, zero) };
+        let (signal, cost) =
+            if is_power { (user.cost, user.signal) } else { (bars[a].signal, zero) };
         let by_price = user.signal.simd_gt(0.0).select(signal / user.cost, zero);
         multipliers[a] += by_price;
         let weight = by_price.mul_sub(user.signal + 1.0, cost);

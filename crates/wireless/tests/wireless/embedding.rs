@@ -1,10 +1,10 @@
-use crate::{assert_close, backends, complex, cpu, random_case};
+use crate::{ALL_LAYERS, SELECTED, assert_close, backends, complex, cpu, random_case};
 use burn::prelude::*;
-use pdd_ssca_wireless::{Backend, Complex64, Engine, LayerKind, PowerPolicy, Precoder, Runner};
+use pdd_ssca_wireless::{Backend, Complex64, Engine, PowerPolicy, Precoder, Runner};
 
 #[test]
 fn every_way_in_gives_the_same_precoder_on_every_backend() {
-    for kind in [LayerKind::Wmmse, LayerKind::Iaidnn] {
+    for kind in ALL_LAYERS {
         let (problem, point, samples) = random_case([10, 3, 2, 4, 7], kind, 7);
         let expected =
             problem.network(&cpu(), Engine::Burn).unwrap().decisions(&point, &samples).unwrap();
@@ -43,7 +43,7 @@ fn every_way_in_gives_the_same_precoder_on_every_backend() {
 
 #[test]
 fn the_module_is_differentiable_in_its_input_and_its_phases() {
-    let (problem, mut point, mut samples) = random_case([6, 2, 2, 3, 2], LayerKind::Wmmse, 8);
+    let (problem, mut point, mut samples) = random_case([6, 2, 2, 3, 2], SELECTED, 8);
     let module = problem.precoder(&point).unwrap().module(&cpu()).unwrap().train();
     let input = cpu().tensor(samples.clone(), [2, 2, 6, 2]).unwrap().autodiff().require_grad();
     let gradients = module.forward(input.clone()).unwrap().sum().backward();
@@ -69,7 +69,7 @@ fn the_module_is_differentiable_in_its_input_and_its_phases() {
 
 #[test]
 fn wrong_input_is_an_error() {
-    let (problem, point, samples) = random_case([6, 2, 2, 3, 2], LayerKind::Wmmse, 9);
+    let (problem, point, samples) = random_case([6, 2, 2, 3, 2], SELECTED, 9);
     let precoder = problem.precoder(&point).unwrap();
     let (mut channels, mut digital) = (complex(&samples).to_vec(), vec![Complex64::ZERO; 8]);
     assert!(

@@ -1,5 +1,8 @@
-use crate::{assert_close, assert_matches_differences, backends, cpu, jacobian, random_case};
-use pdd_ssca_wireless::{Channels, Engine, LayerKind, Uplink};
+use crate::{
+    ALL_LAYERS, SELECTED, assert_close, assert_matches_differences, backends, cpu, jacobian,
+    random_case,
+};
+use pdd_ssca_wireless::{Channels, Engine, Uplink};
 use unroll::{Jacobian, Network, Point, Purpose, Random};
 
 fn assert_agreement(
@@ -47,17 +50,14 @@ fn the_engines_agree_on_random_shapes() {
     let mut random = Random::new(0, 0);
     let mut below = |count: usize| (random.uniform() * count as f64) as usize;
     let mut shapes = vec![[2, 1, 1, 5, 1], [64, 4, 4, 5, 203], [9, 6, 2, 0, 3], [21, 9, 9, 2, 5]];
-    for _ in 0..40 {
+    for _ in 0..80 {
         let users = 1 + below(6);
         let chains = users + below(4);
         shapes.push([chains + 1 + below(12), chains, users, below(6), 1 + below(19)]);
     }
     for (seed, shape) in shapes.into_iter().enumerate() {
-        let (problem, point, samples) = random_case(
-            shape,
-            if seed % 4 == 3 { LayerKind::Iaidnn } else { LayerKind::Wmmse },
-            seed as u64,
-        );
+        let (problem, point, samples) =
+            random_case(shape, ALL_LAYERS[[0, 1, 0, 2, 0, 1, 0, 3][seed % 8]], seed as u64);
         let [fused, burn] =
             [Engine::Fused, Engine::Burn].map(|engine| problem.network(&cpu(), engine).unwrap());
         assert_agreement(&fused, &burn, &point, &samples, 1e-9);
@@ -67,7 +67,7 @@ fn the_engines_agree_on_random_shapes() {
 #[test]
 fn every_module_agrees_across_backends() {
     for (backend, accuracy) in backends() {
-        let (problem, point, samples) = random_case([8, 3, 2, 3, 6], LayerKind::Iaidnn, 1);
+        let (problem, point, samples) = random_case([8, 3, 2, 3, 6], ALL_LAYERS[2], 1);
         let reference = problem.network(&cpu(), Engine::Fused).unwrap();
         assert_agreement(
             &problem.network(&backend, Engine::Burn).unwrap(),
@@ -85,7 +85,7 @@ fn every_module_agrees_across_backends() {
 
 #[test]
 fn jacobians_match_finite_differences() {
-    for kind in [LayerKind::Wmmse, LayerKind::Iaidnn] {
+    for kind in ALL_LAYERS {
         let (problem, point, samples) = random_case([6, 3, 2, 3, 5], kind, 2);
         assert_matches_differences(
             &problem.network(&cpu(), Engine::Fused).unwrap(),
@@ -107,7 +107,11 @@ fn jacobians_match_finite_differences() {
 
 #[test]
 fn zero_channels_and_repeated_beams_stay_finite_on_every_backend() {
-    let (problem, mut point, mut samples) = random_case([8, 3, 2, 5, 6], LayerKind::Wmmse, 3);
+    ALL_LAYERS[..2].iter().copied().for_each(assert_finite_on_degenerate_input);
+}
+
+fn assert_finite_on_degenerate_input(layers: crate::Layers) {
+    let (problem, mut point, mut samples) = random_case([8, 3, 2, 5, 6], layers, 3);
     samples[..32].fill(0.0);
     samples[32..48].fill(0.0);
     point.x.chunks_mut(3).for_each(|row| row[1] = row[0]);
@@ -125,7 +129,7 @@ fn zero_channels_and_repeated_beams_stay_finite_on_every_backend() {
 
 #[test]
 fn a_nan_names_its_sample() {
-    let (problem, point, mut samples) = random_case([8, 2, 2, 2, 6], LayerKind::Wmmse, 4);
+    let (problem, point, mut samples) = random_case([8, 2, 2, 2, 6], SELECTED, 4);
     samples[4 * 32 + 3] = f64::NAN;
     for engine in [Engine::Fused, Engine::Burn] {
         let error =
@@ -136,7 +140,7 @@ fn a_nan_names_its_sample() {
 
 #[test]
 fn the_thread_count_changes_no_bit() {
-    let (problem, point, samples) = random_case([64, 4, 4, 5, 700], LayerKind::Wmmse, 5);
+    let (problem, point, samples) = random_case([64, 4, 4, 5, 700], SELECTED, 5);
     for engine in [Engine::Fused, Engine::Burn] {
         let network = problem.network(&cpu(), engine).unwrap();
         let on = |threads| {
@@ -153,7 +157,7 @@ fn the_thread_count_changes_no_bit() {
 #[test]
 fn deep_wmmse_is_stationary() {
     let residual = |layers| {
-        let (problem, point, samples) = random_case([8, 3, 2, layers, 16], LayerKind::Wmmse, 6);
+        let (problem, point, samples) = random_case([8, 3, 2, layers, 16], ALL_LAYERS[1], 6);
         problem
             .network(&cpu(), Engine::Fused)
             .unwrap()

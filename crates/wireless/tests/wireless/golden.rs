@@ -1,7 +1,7 @@
 //! Values from an independent implementation in JAX.
 
 use crate::{assert_close, backends, complex, cpu, jacobian};
-use pdd_ssca_wireless::{Backend, Channels, Engine, Hybrid};
+use pdd_ssca_wireless::{Backend, Channels, Engine, FirstLayer, Hybrid};
 use serde_json::Value;
 use unroll::Point;
 
@@ -28,6 +28,7 @@ fn check(backend: &Backend, engine: Engine, accuracy: f64) {
         let channels = Channels::from_samples(complex(&samples), users, antennas).unwrap();
         let builder = Hybrid::builder(&channels, [1.0])
             .rf_chains(point.x.len() / antennas)
+            .first_layer(FirstLayer::Everyone)
             .layers(flat(&case["layers"])[0] as usize);
         let network = builder.build().unwrap().network(backend, engine).unwrap();
 

@@ -5,8 +5,9 @@ mod cmac;
 mod embedding;
 mod engines;
 mod golden;
+mod selection;
 
-use pdd_ssca_wireless::{Backend, BackendKind, Channels, Complex64, Hybrid, LayerKind};
+use pdd_ssca_wireless::{Backend, BackendKind, Channels, Complex64, FirstLayer, Hybrid, LayerKind};
 use unroll::{Jacobian, Network, Point, Purpose, Random};
 
 /// Every backend that is compiled in, with the accuracy of its float type. One that cannot be
@@ -89,10 +90,20 @@ fn complex(values: &[f64]) -> &[Complex64] {
     bytemuck::cast_slice(values)
 }
 
+type Layers = (FirstLayer, LayerKind);
+
+const SELECTED: Layers = (FirstLayer::Selected, LayerKind::Wmmse);
+const ALL_LAYERS: [Layers; 4] = [
+    SELECTED,
+    (FirstLayer::Everyone, LayerKind::Wmmse),
+    (FirstLayer::Selected, LayerKind::Iaidnn),
+    (FirstLayer::Everyone, LayerKind::Iaidnn),
+];
+
 /// A problem in physical units with a random point and batch.
 fn random_case(
     [antennas, chains, users, layers, batch]: [usize; 5],
-    kind: LayerKind,
+    (first_layer, kind): Layers,
     seed: u64,
 ) -> (Hybrid, Point, Vec<f64>) {
     let mut random = Random::new(seed, 0);
@@ -100,7 +111,7 @@ fn random_case(
     let channels = Channels::rayleigh(antennas, &gains).unwrap();
     let builder =
         Hybrid::builder(&channels, [2.0]).rf_chains(chains).layers(layers).layer_kind(kind);
-    let problem = builder.noise_power(4e-12).build().unwrap();
+    let problem = builder.first_layer(first_layer).noise_power(4e-12).build().unwrap();
     let mut point = problem.network(&cpu(), Default::default()).unwrap().start();
     problem.vary(&mut point, &mut random);
     point.parameters.iter_mut().for_each(|parameter| *parameter += 0.05 * random.normal());
