@@ -132,6 +132,10 @@ impl Descent {
         };
         checks.converged =
             settled && checks.travel >= LEAST_TRAVEL && self.long_term.steps() >= 2 * FIRST_CHECK;
+        // Only training can price these, so the latest estimate is the best.
+        for &i in found.unfitted.iter().filter(|_| task.settings.calibrate) {
+            checks.best.multipliers[i] = found.point.multipliers[i];
+        }
         // A later mean is nearer its limit, so it wins where the samples cannot tell them apart.
         if score
             <= (Score {

@@ -39,6 +39,8 @@ pub(crate) struct Scored {
     pub(crate) point: Point,
     pub(crate) moments: Moments,
     pub(crate) score: Score,
+    /// The constraints whose multipliers calibration could not fit.
+    pub(crate) unfitted: Vec<usize>,
 }
 
 impl Task {
@@ -109,7 +111,9 @@ impl Task {
         };
         let objective = self.network.definition().standard_form(0, moments.means[0])
             + point.multipliers.iter().enumerate().map(left).sum::<f64>();
+        let unfitted = (0..point.multipliers.len()).filter(|&i| !search.has_fitted_multiplier(i));
         Ok(Scored {
+            unfitted: unfitted.collect(),
             score: Score { violation: task.violation(&moments), objective },
             point,
             moments,
