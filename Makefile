@@ -17,6 +17,8 @@ test: cmake
 
 bench: build $(TOOLS)/jax
 	PYTHONPATH=$(TOOLS)/jax python3 benches/against_jax.py $(BUILD)/release/pdd-ssca
+	PYTHONPATH=$(TOOLS)/jax python3 benches/own_problems.py \
+		cargo bench --quiet --locked --workspace --bench compiled $(FEATURES) --
 	PYTHONPATH=$(TOOLS)/jax python3 benches/scale.py $(BUILD)/release/pdd-ssca
 	cargo bench --locked --workspace --bench embedding $(FEATURES)
 

@@ -32,10 +32,10 @@ pub use train::{
     PrimalDual, Progress, Record, Settings, Stage, Status, Trained, Trainer, Verdict, pretrain,
 };
 pub use unroll::{
-    Archive, Backend, BackendKind, ClosedForm, Constraint, Definition, Error as ProblemError, Expr,
-    GradientProjection, Jacobian, Kernel, Majorization, Network, Operand, Pass, Point, Policy,
-    Problem, Purpose, Random, Residuals, Set, ShortTermProblem, ShortTermSolver, Source, Table,
-    Units, Variable,
+    Archive, Backend, BackendKind, ClosedForm, ComplexExpr, Constraint, Decider, Definition,
+    Error as ProblemError, Expr, GradientProjection, Jacobian, Kernel, Majorization, Network,
+    NotCompiled, Operand, Pass, Point, Policy, Problem, Purpose, Random, Residuals, Set,
+    ShortTermProblem, ShortTermSolver, Source, Table, Units, Variable,
 };
 pub use wireless::{
     Channels, Cmac, Complex64, Engine, FirstLayer, Geometry, Hybrid, HybridBuilder, Init,

@@ -87,7 +87,7 @@ impl Application {
         if let (Self::Hybrid { problem, channels, .. }, Some(hybrid)) = (self, &config.hybrid) {
             let (steps, imitation) = (
                 hybrid.pretrain_steps.unwrap_or(PRETRAINING_STEPS),
-                problem.imitation(&compute.backend)?,
+                problem.imitation(&compute.backend)?.with_engine(compute.unfused())?,
             );
             let parameters =
                 pretrain(&imitation, channels.source(), seed, steps.into(), |point, random| {

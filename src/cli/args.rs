@@ -63,7 +63,7 @@ pub(crate) struct Common {
     /// The Burn backend, among those compiled in [default: flex]
     #[arg(long, global = true)]
     backend: Option<BackendName>,
-    /// The fused CPU kernel or the Burn modules; auto takes the kernel on flex
+    /// The fused CPU kernel, the compiled graph or the Burn modules; auto takes the fastest on flex
     #[arg(long, global = true, default_value = "auto")]
     engine: EngineName,
 }
@@ -80,6 +80,7 @@ enum EngineName {
     Auto,
     Burn,
     Fused,
+    Compiled,
 }
 
 /// Where and how networks are computed.
@@ -87,6 +88,13 @@ enum EngineName {
 pub(crate) struct Compute {
     pub(crate) backend: Backend,
     pub(crate) engine: Engine,
+}
+
+impl Compute {
+    /// The engine for a network that has no kernel.
+    pub(crate) fn unfused(&self) -> Engine {
+        if self.engine == Engine::Fused { Engine::Auto } else { self.engine }
+    }
 }
 
 impl Common {
@@ -100,6 +108,7 @@ impl Common {
             EngineName::Auto => Engine::Auto,
             EngineName::Burn => Engine::Burn,
             EngineName::Fused => Engine::Fused,
+            EngineName::Compiled => Engine::Compiled,
         };
         Ok(Compute { backend: Backend::new(kind)?, engine })
     }

@@ -10,8 +10,6 @@ use std::path::Path;
 /// Arrays of one file whose rows, side by side, make the samples.
 pub(crate) struct FileTable {
     parts: Vec<Samples>,
-    /// The reals in one row of each part.
-    part_width: usize,
 }
 
 impl Table for FileTable {
@@ -20,14 +18,13 @@ impl Table for FileTable {
     }
 
     fn width(&self) -> usize {
-        self.parts.len() * self.part_width
+        self.parts.iter().map(Samples::width).sum()
     }
 
-    fn fill(&self, row: usize, out: &mut [f64]) {
-        self.parts
-            .iter()
-            .zip(out.chunks_mut(self.part_width))
-            .for_each(|(part, out)| part.fill(row, out));
+    fn fill(&self, row: usize, mut out: &mut [f64]) {
+        for part in &self.parts {
+            part.fill(row, out.split_off_mut(..part.width()).unwrap_or_default());
+        }
     }
 
     fn group(&self, row: usize) -> usize {
@@ -49,7 +46,47 @@ impl FileTable {
             antennas,
         );
         let samples = read(path, config, config.variable.as_deref(), &layout)?;
-        Ok(Self { part_width: 2 * samples.dims().iter().product::<usize>(), parts: vec![samples] })
+        Ok(Self { parts: vec![samples] })
+    }
+
+    /// Rows of `width` reals. They are one array, or those that `variable` names side by side, or
+    /// all the columns of a CSV file.
+    pub(crate) fn reals(path: &Path, config: &ChannelConfig, width: usize) -> Result<Self> {
+        let listing = arrays::list(path)?;
+        let names: Vec<&str> = match &config.variable {
+            Some(names) => names.split(',').map(str::trim).collect(),
+            None if listing.format() == "CSV" => {
+                listing.variables().iter().map(|v| v.name()).collect()
+            }
+            None => Vec::new(),
+        };
+        let part = |name: &&str| {
+            let is_column = |v: &arrays::Variable| v.name() == *name && v.shape().len() == 1;
+            let single = listing.variables().iter().any(is_column).then_some(1);
+            read(path, config, Some(name), &with_length(Layout::real(&["value"]), "value", single))
+        };
+        let parts = match names[..] {
+            [] | [_] => vec![read(
+                path,
+                config,
+                config.variable.as_deref(),
+                &Layout::real(&["value"]).length("value", width),
+            )?],
+            _ => names.iter().map(part).collect::<Result<_>>()?,
+        };
+        let table = Self { parts };
+        require(
+            table.width() == width && table.parts.iter().all(|part| part.len() == table.rows()),
+            || {
+                format!(
+                    "{}: {} give {} values for each sample, or differ in length, and the model takes {width}; name the right ones in order with --variable",
+                    path.display(),
+                    names.join(", "),
+                    table.width()
+                )
+            },
+        )?;
+        Ok(table)
     }
 
     /// The gains `a` and `b`, each `[sample, user]`.
@@ -75,8 +112,7 @@ impl FileTable {
                 cross.len()
             )
         })?;
-        let (table, mut gains) =
-            (Self { parts: vec![direct, cross], part_width: users }, vec![0.0; 2 * users]);
+        let (table, mut gains) = (Self { parts: vec![direct, cross] }, vec![0.0; 2 * users]);
         for row in 0..table.rows() {
             table.fill(row, &mut gains);
             require(gains.iter().all(|&gain| gain >= 0.0), || {

@@ -1,10 +1,13 @@
-//! A trained model of any of the three problems.
+//! A trained model of any problem.
 
 use crate::args::{Compute, DataArgs};
 use crate::config::{ChannelConfig, Config};
 use crate::data::FileTable;
 use crate::failure::{Failure, Result};
-use pdd_ssca::{Archive, FirstLayer, Point, Policy, PowerPolicy, Precoder, UplinkModel};
+use pdd_ssca::{
+    Archive, Backend, BackendKind, Definition, FirstLayer, Point, Policy, PowerPolicy, Precoder,
+    UplinkModel,
+};
 use std::path::Path;
 
 pub(crate) const MODEL_FILE: &str = "model.safetensors";
@@ -14,6 +17,8 @@ pub(crate) enum Model {
     Hybrid(Precoder),
     Cmac(PowerPolicy),
     Uplink(UplinkModel),
+    /// A user's own problem, from its stored graph.
+    Custom(Policy),
 }
 
 /// The config that the command line trained a model with, and these overrides.
@@ -42,7 +47,10 @@ impl Model {
             Some("hybrid") => Ok(Self::Hybrid(Precoder::from_archive(archive)?)),
             Some("cmac") => Ok(Self::Cmac(PowerPolicy::from_archive(archive)?)),
             Some("uplink") => Ok(Self::Uplink(UplinkModel::from_archive(archive)?)),
-            _ => Err(Failure("the model is for a problem defined in Rust code; open it there with `Policy::load`".into())),
+            _ => Ok(Self::Custom(Policy::from_archive(
+                archive,
+                &Backend::new(BackendKind::default())?,
+            )?)),
         }
     }
 
@@ -51,6 +59,7 @@ impl Model {
             Self::Hybrid(precoder) => precoder.to_archive()?,
             Self::Cmac(policy) => policy.to_archive()?,
             Self::Uplink(model) => model.to_archive()?,
+            Self::Custom(policy) => policy.to_archive()?,
         })
     }
 
@@ -65,6 +74,10 @@ impl Model {
                 Point::new(Vec::new(), policy.multipliers().into(), Vec::new()),
             )?,
             Self::Uplink(model) => model.policy(backend, *engine)?,
+            Self::Custom(policy) => {
+                let moved = Policy::from_archive(&policy.to_archive()?, backend)?;
+                Policy::new(moved.network().clone().with_engine(*engine)?, moved.point().clone())?
+            }
         })
     }
 
@@ -74,6 +87,7 @@ impl Model {
             Self::Hybrid(precoder) => (precoder.users(), Some(precoder.antennas())),
             Self::Cmac(policy) => (policy.problem().users(), None),
             Self::Uplink(model) => (model.problem().users(), Some(model.problem().antennas())),
+            Self::Custom(_) => (0, None),
         }
     }
 
@@ -92,9 +106,12 @@ impl Model {
         let read = |variable: Option<String>, axes: Option<String>| {
             let (variable, axes) = (data.variable.clone().or(variable), data.axes.clone().or(axes));
             let config = ChannelConfig { variable, axes, conjugate, ..Default::default() };
-            match self.size() {
-                (users, None) => FileTable::gains(path, &config, Some(users)),
-                (users, antennas) => FileTable::channels(path, &config, Some(users), antennas),
+            match (self, self.size()) {
+                (Self::Custom(policy), _) => {
+                    FileTable::reals(path, &config, policy.network().definition().sample_width)
+                }
+                (_, (users, None)) => FileTable::gains(path, &config, Some(users)),
+                (_, (users, antennas)) => FileTable::channels(path, &config, Some(users), antennas),
             }
         };
         if trained.variable.is_none() && trained.axes.is_none() {
@@ -115,6 +132,10 @@ impl Model {
                     _ => "all users",
                 }
             ),
+            (Self::Custom(policy), _) => {
+                let Definition { sample_width, decisions, .. } = policy.network().definition();
+                format!("own problem: {sample_width} values in a sample, {decisions} decisions")
+            }
             (_, (users, Some(antennas))) => format!("uplink: M = {antennas}, K = {users}"),
             (_, (users, None)) => format!("cognitive MAC: N = {users}"),
         }

@@ -55,12 +55,8 @@ pub(crate) fn status_json(status: &Status) -> Value {
     json!({"status": name, "constraints_met": status.constraints_met(), "unmet_constraints": unmet})
 }
 
-pub(crate) fn engine_name(network: &Network) -> &'static str {
-    if network.has_kernel() { "fused" } else { "burn" }
-}
-
 pub(crate) fn engine_json(network: &Network) -> Value {
-    json!({"backend": network.backend().kind().to_string(), "engine": engine_name(network)})
+    json!({"backend": network.backend().kind().to_string(), "engine": network.engine().to_string()})
 }
 
 /// The keys of both objects.

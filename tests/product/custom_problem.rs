@@ -4,7 +4,8 @@
 #[expect(dead_code, reason = "its `main` is not called here")]
 mod example;
 
-use crate::support::assert_within;
+use crate::support::{Desk, assert_within, objective};
+use arrays::Array;
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
 use pdd_ssca::{Purpose, Status};
@@ -71,4 +72,39 @@ fn the_example_matches_a_large_sample_average_solution() {
     (0..2).for_each(|region| {
         assert_within(trained.policy.point().x[region], capacities[region], 0.03)
     });
+}
+
+#[test]
+fn the_command_line_runs_a_saved_policy() {
+    let (desk, policy) = (Desk::new(), example::train().unwrap().policy);
+    policy.save(desk.path("plan.safetensors")).unwrap();
+    let days = example::days().pass(7, Purpose::Test, 40_000).to_vec();
+    let lines: Vec<String> =
+        days.chunks(3).map(|day| format!("{},{},{}\n", day[0], day[1], day[2])).collect();
+    desk.write("days.csv", format!("demand1,demand2,price\n{}", lines.concat()));
+    arrays::write(
+        &desk.path("days.npz"),
+        &[("days", &Array::real(vec![40_000, 3], days.clone()).unwrap())],
+    )
+    .unwrap();
+
+    for data in ["days.csv", "days.npz"] {
+        assert_eq!(
+            desk.json(&format!("apply plan.safetensors --data {data} --out out.npz"))["engine"],
+            "compiled"
+        );
+        assert_eq!(desk.array("out.npz", "y").to_real().unwrap(), policy.decide(&days).unwrap());
+        assert_eq!(desk.array("out.npz", "x").to_real().unwrap(), policy.point().x);
+    }
+    for engine in ["auto", "burn"] {
+        let summary =
+            desk.json(&format!("eval plan.safetensors --data days.npz --engine {engine}"));
+        assert_within(objective(&summary), 201.7, 0.005);
+        assert_eq!(summary["constraints"][0]["name"], "squared shortfall");
+    }
+    desk.assert_refused("eval plan.safetensors", "give samples with --data");
+    desk.assert_refused(
+        "apply plan.safetensors --data days.csv --variable price --out out.npz",
+        "3 values",
+    );
 }

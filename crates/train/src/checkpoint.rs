@@ -9,7 +9,7 @@ use crate::scales::Scales;
 use crate::task::Task;
 use crate::{Error, Record, Settings, Trainer};
 use serde::{Deserialize, Serialize};
-use unroll::{Archive, Network, Point, Source};
+use unroll::{Archive, Engine, Network, Point, Source};
 
 /// What must be the same for a run to continue.
 #[derive(Serialize, Deserialize)]
@@ -58,6 +58,7 @@ impl Trainer {
             },
         )?;
         archive.set("scales", scales)?;
+        archive.set("engine", &network.engine().to_string())?;
 
         let scores = [checks.best_score, checks.last_score]
             .map(|score| [score.violation, score.objective])
@@ -95,7 +96,11 @@ impl Trainer {
     ) -> Result<Self, Error> {
         checkpoint.require_kind("checkpoint")?;
         require_width(&network, &source)?;
-        let network = network.as_stored(checkpoint)?;
+        let mut network = network.as_stored(checkpoint)?;
+        let was_on = |engine: &Engine| checkpoint.text("engine") == Some(&engine.to_string());
+        if let Some(engine) = [Engine::Burn, Engine::Compiled].into_iter().find(was_on) {
+            network = network.with_engine(engine)?;
+        }
         let source = source.as_split_in(checkpoint)?;
         let (run, counters, scales): (Run, Counters, Scales) =
             (checkpoint.get("run")?, checkpoint.get("counters")?, checkpoint.get("scales")?);

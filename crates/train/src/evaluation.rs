@@ -60,6 +60,8 @@ pub struct ConstraintEstimate {
 }
 
 const COVERAGE: f64 = 0.95;
+/// The relative standard error to which the objective is measured, as far as that is affordable.
+const OBJECTIVE_ERROR: f64 = 1e-3;
 /// Held-out rows overrule the cross-fitted figures if these lie outside an interval this wide.
 const CONTRADICTION: f64 = 0.999;
 
@@ -116,7 +118,14 @@ impl Evaluation {
         settings.validate(source.width())?;
         let pilot = || Ok((values(&pilot(source, settings))?, Vec::new()));
         let leeways = Leeway::measured(definition, pilot)?;
-        let figures = test_figures(definition, source, settings, &leeways, false, &values)?;
+        let figures = test_figures(
+            definition,
+            source,
+            settings,
+            &leeways,
+            (1 << 25) / source.width(),
+            &values,
+        )?;
         Ok(Self::new(definition, &figures, &leeways))
     }
 
@@ -205,8 +214,8 @@ fn policy_figures(policy: &Policy, source: &Source, settings: &Settings) -> Resu
     let network = policy.network();
     require_width(network, source)?;
     settings.validate(source.width())?;
-    let (leeways, fast) = (leeways(policy, source, settings)?, network.has_kernel());
-    test_figures(network.definition(), source, settings, &leeways, fast, |samples| {
+    let (leeways, affordable) = (leeways(policy, source, settings)?, network.affordable_samples());
+    test_figures(network.definition(), source, settings, &leeways, affordable, |samples| {
         network.values(policy.point(), samples)
     })
 }
@@ -216,7 +225,7 @@ fn test_figures(
     source: &Source,
     settings: &Settings,
     leeways: &[Leeway],
-    fast: bool,
+    affordable: usize,
     values: impl Fn(&[f64]) -> Result<Vec<f64>, unroll::Error> + Sync,
 ) -> Result<Figures, Error> {
     let functions = definition.functions();
@@ -225,13 +234,11 @@ fn test_figures(
         Some(count) => count,
         None => {
             let first = Moments::over(pass(Purpose::Test, CHECK_SAMPLES), functions, &values)?;
-            // The objective is to be known to 0.1%, or to 0.3% where samples are dear.
-            let precision = if fast { 1000.0 } else { 300.0 };
             let for_objective =
-                (precision * first.deviation(0) / first.size(0).unwrap_or(1.0)).powi(2);
+                (first.deviation(0) / (OBJECTIVE_ERROR * first.size(0).unwrap_or(1.0))).powi(2);
             let for_constraints = samples_needed(&first, leeways.iter().map(|own| own.tolerance));
             let needed = for_constraints.max((for_objective as usize).next_power_of_two());
-            needed.min(most_samples(source.width(), fast))
+            needed.min(most_samples(affordable))
         }
     };
     let mut figures = Figures::over(pass(Purpose::Test, count), functions, &values)?;

@@ -24,11 +24,7 @@ pub(crate) fn samples_needed(pilot: &Moments, tolerances: impl Iterator<Item = f
     (needed.fold(0.0, f64::max) as usize).clamp(1 << 14, 1 << 30).next_power_of_two()
 }
 
-/// The most samples that a default pass takes: a few seconds' worth.
-pub(crate) fn most_samples(width: usize, fast: bool) -> usize {
-    if fast {
-        ((1 << 28) / width).clamp(1 << 12, 1 << 21)
-    } else {
-        ((1 << 25) / width).clamp(1 << 12, 1 << 18)
-    }
+/// The most samples that a default pass takes, given those that are affordable.
+pub(crate) fn most_samples(affordable: usize) -> usize {
+    affordable.clamp(1 << 12, 1 << 21)
 }

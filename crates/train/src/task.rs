@@ -38,7 +38,8 @@ impl Task {
             shifts: Vec::new(),
         };
 
-        if task.network.uses_gradients() {
+        // A compiled problem has no derivatives but its graph's.
+        if task.network.uses_gradients() && task.network.why_not_compiled().is_some() {
             task.network.check_gradients(&start, &task.pilot(16).to_vec())?;
         }
         let warm_start = from.is_none() && task.settings.warm_start;
@@ -80,7 +81,7 @@ impl Task {
     pub(crate) fn most_samples(&self) -> usize {
         self.settings
             .calibration_samples
-            .unwrap_or_else(|| most_samples(self.source.width(), self.network.has_kernel()))
+            .unwrap_or_else(|| most_samples(self.network.affordable_samples()))
     }
 
     /// A dataset is used whole, as far as that is affordable.

@@ -142,8 +142,3 @@ pub(crate) fn constant_like<const D: usize, const E: usize>(
 pub(crate) fn identity(size: usize) -> Vec<f64> {
     (0..size * size).map(|k| f64::from(k % (size + 1) == 0)).collect()
 }
-
-/// A positive number whose inverse square, which backpropagation forms, is still finite.
-pub(crate) fn tiny(dtype: DType) -> f64 {
-    if dtype == DType::F64 { 1e-100 } else { 1e-18 }
-}

@@ -1,4 +1,5 @@
 use crate::Error;
+use serde::{Deserialize, Serialize};
 
 /// All about a problem except its formulas: names, sizes, bounds and optional hints.
 ///
@@ -237,7 +238,7 @@ impl Variable {
 }
 
 /// A bound on the expectation of one function.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 #[must_use]
 pub struct Constraint {
@@ -313,7 +314,7 @@ impl Constraint {
 ///
 /// A [`Network`](crate::Network) divides samples by their units in f64, before any cast, and
 /// multiplies decisions and functions by theirs afterwards. Each list repeats to fill its row.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Units {
     pub(crate) sample: Vec<f64>,
     pub(crate) decision: Vec<f64>,

@@ -45,6 +45,12 @@ pub enum Error {
     },
 }
 
+impl From<graph::Error> for Error {
+    fn from(error: graph::Error) -> Self {
+        Self::Invalid(error.to_string())
+    }
+}
+
 impl Error {
     /// `Ok` if the condition holds, and otherwise [`Error::Invalid`] with the message.
     #[doc(hidden)]

@@ -2,7 +2,7 @@
 //!
 //! A [`Problem`] states the functions `g_0 … g_m` of long-term variables `x`, decisions `y` and
 //! a sample `ξ`. A [`ShortTermSolver`] maps `(x, λ, ξ)` to `y`. A [`Network`] joins the two and
-//! gives values, decisions and, by backpropagation, the Jacobian that training needs.
+//! gives values, decisions and the Jacobian that training needs, compiled for the CPU or on Burn.
 //!
 //! ```
 //! use pdd_ssca_unroll::{Definition, Expr, GradientProjection, Network, Point, Problem, Set};
@@ -31,29 +31,33 @@ compile_error!("enable a backend: the feature `flex`, `ndarray` or `wgpu`");
 
 mod archive;
 mod backend;
-mod complex;
+mod burn_ops;
 mod definition;
+mod engine;
 mod error;
 mod expr;
 mod files;
 mod network;
 mod parameters;
+mod point;
 mod policy;
 mod problem;
 mod random;
 mod set;
 mod solvers;
 mod source;
+mod stored_graph;
 
 pub use archive::Archive;
 pub use backend::{Backend, BackendKind};
-pub use complex::ComplexMatrices;
 pub use definition::{Constraint, Definition, Units, Variable};
+pub use engine::{Engine, NotCompiled};
 pub use error::Error;
-pub use expr::{Expr, Operand};
+pub use expr::{ComplexExpr, Expr, Operand};
 pub use files::write_atomically;
-pub use network::{Jacobian, Kernel, Network, Point, Recipe, Residuals};
-pub use policy::Policy;
+pub use network::{Kernel, Network, Recipe, Residuals, decision_tape};
+pub use point::{Jacobian, Point};
+pub use policy::{Decider, Policy};
 pub use problem::{Problem, ShortTermProblem, ShortTermSolver};
 pub use random::Random;
 pub use set::Set;

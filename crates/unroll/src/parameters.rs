@@ -1,8 +1,8 @@
 //! A module's trainable `Param`s as one flat vector, in the order in which Burn visits them.
 
 use crate::backend::constant_like;
-use crate::{Backend, Error};
-use burn::module::{ModuleMapper, ModuleVisitor, Param};
+use crate::{Backend, Error, Expr};
+use burn::module::{ModuleMapper, ModuleVisitor, Param, ParamId};
 use burn::prelude::*;
 use burn::tensor::Gradients;
 
@@ -23,6 +23,30 @@ pub(crate) fn read(module: &impl Module) -> Result<Vec<f64>, Error> {
     let mut reader = Reader(Vec::new());
     module.visit(&mut reader);
     Ok(reader.0.into_iter().map(Backend::read).collect::<Result<Vec<_>, _>>()?.concat())
+}
+
+/// Each parameter as an expression: a part of `trained`, in order, or a constant if it is frozen.
+pub(crate) fn leaves(module: &impl Module, trained: &Expr) -> Result<Vec<(ParamId, Expr)>, Error> {
+    struct Splitter<'a> {
+        trained: &'a Expr,
+        used: usize,
+        leaves: Vec<Result<(ParamId, Expr), Error>>,
+    }
+    impl ModuleVisitor for Splitter<'_> {
+        fn visit_float<const D: usize>(&mut self, param: &Param<Tensor<D>>) {
+            let leaf = if trainable(param) {
+                let start = self.used;
+                self.used += param.val().dims().iter().product::<usize>();
+                Ok(self.trained.columns(start..self.used))
+            } else {
+                Backend::read(param.val()).map(Expr::of)
+            };
+            self.leaves.push(leaf.map(|leaf| (param.id, leaf)));
+        }
+    }
+    let mut splitter = Splitter { trained, used: 0, leaves: Vec::new() };
+    module.visit(&mut splitter);
+    splitter.leaves.into_iter().collect()
 }
 
 /// The module with these parameter values, all of it on the device and in the type of `like`.

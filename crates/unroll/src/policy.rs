@@ -1,4 +1,6 @@
-use crate::{Archive, Error, Network, Point};
+use crate::network::{Output, with_entries};
+use crate::source::require_finite;
+use crate::{Archive, Backend, BackendKind, Error, Network, Point, stored_graph};
 use std::path::Path;
 
 /// A network with its long-term variables fixed: a rule from samples to decisions.
@@ -30,12 +32,46 @@ impl Policy {
         self.network.decisions(&self.point, samples)
     }
 
-    /// Stores the long-term variables as a safetensors file.
-    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+    /// Sets up a way to decide that never allocates. Make one for each thread, and keep it.
+    ///
+    /// It runs on the CPU, and needs a network that can be compiled.
+    pub fn decider(&self) -> Result<Decider, Error> {
+        let refusal =
+            |cause| Error::Invalid(format!("a decider needs a compiled network, but {cause}"));
+        let tape = self.network.recorded().map_err(refusal)?.tape(Output::Decisions)?;
+        let (definition, runner) =
+            (self.network.definition(), with_entries(&self.point, |entries| tape.runner(entries))?);
+        Ok(Decider { runner, width: definition.sample_width, decisions: definition.decisions })
+    }
+
+    /// The model file's contents: the long-term variables, and the network's graph if it has one.
+    pub fn to_archive(&self) -> Result<Archive, Error> {
         let mut archive = Archive::new("model");
         archive.set("problem", &"custom")?;
         self.network.store(&self.point, &mut archive)?;
-        archive.save(path)
+        stored_graph::store(&self.network, &mut archive)?;
+        Ok(archive)
+    }
+
+    /// Writes a model file atomically.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        self.to_archive()?.save(path)
+    }
+
+    /// Reads a model file with its graph, and so needs neither the problem nor the solver.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::from_archive(&Archive::load(path)?, &Backend::new(BackendKind::default())?)
+    }
+
+    /// As [`open`](Self::open), from a file's contents such as those of `include_bytes!`.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self, Error> {
+        Self::from_archive(&Archive::from_bytes(bytes)?, &Backend::new(BackendKind::default())?)
+    }
+
+    /// As [`open`](Self::open), from an opened file and on a backend of your choice.
+    pub fn from_archive(archive: &Archive, backend: &Backend) -> Result<Self, Error> {
+        archive.require_kind("model")?;
+        Self::new(stored_graph::network(archive, backend)?, archive.point()?)
     }
 
     /// Loads what [`save`](Self::save) stored, for the same problem and solver.
@@ -43,5 +79,31 @@ impl Policy {
         let archive = Archive::load(path)?;
         archive.require_kind("model")?;
         Self::new(network.as_stored(&archive)?, archive.point()?)
+    }
+}
+
+/// Computes a policy's decisions on the calling thread, without allocating.
+#[derive(Debug)]
+pub struct Decider {
+    runner: graph::Runner,
+    width: usize,
+    decisions: usize,
+}
+
+impl Decider {
+    /// Writes the decisions for one sample or for several, all row-major.
+    pub fn decide(&mut self, samples: &[f64], decisions: &mut [f64]) -> Result<(), Error> {
+        samples
+            .chunks(self.width)
+            .enumerate()
+            .try_for_each(|(row, sample)| require_finite(sample, row))?;
+        self.runner.run(samples, decisions)?;
+        match decisions.iter().position(|decision| !decision.is_finite()) {
+            None => Ok(()),
+            Some(index) => Err(Error::NotFinite(format!(
+                "sample {} (counted from 0) overflows the policy; check that it has the units of the training data",
+                index / self.decisions
+            ))),
+        }
     }
 }

@@ -1,16 +1,17 @@
 use crate::{Definition, Error, Expr, Set, Source};
+use burn::module::{Param, ParamId};
 use burn::prelude::*;
 
 /// A two-stage problem: choose `x`, and `y(ξ)` for each sample, to optimise `E[g_0]` subject to
 /// bounds on `E[g_1] … E[g_m]`, with `y` in a convex set and `h_j(y, ξ) ≤ 0`.
 ///
-/// Every argument has one row for each sample of a batch, and rows must not be mixed. An empty
-/// `x` or `λ` arrives as one column of zeros.
+/// Every argument is the row of one sample. An empty `x` or `λ` arrives as one zero. The formulas
+/// are recorded and compiled, so they should be the same each time that they are asked for.
 pub trait Problem: Send + Sync + 'static {
     /// The names, sizes and bounds.
     fn definition(&self) -> Definition;
 
-    /// `g_0 … g_m`, each `[batch, 1]`: the objective, then each constraint's function.
+    /// `g_0 … g_m`, each one number: the objective, then each constraint's function.
     fn functions(&self, x: &Expr, y: &Expr, sample: &Expr) -> Vec<Expr>;
 
     /// The convex set in which `y` lies.
@@ -18,7 +19,7 @@ pub trait Problem: Send + Sync + 'static {
         Set::everywhere()
     }
 
-    /// Further constraints `h_j ≤ 0`, each `[batch, 1]`. They need not be convex.
+    /// Further constraints `h_j ≤ 0`, each one number. They need not be convex.
     fn short_term_constraints(&self, _y: &Expr, _sample: &Expr) -> Vec<Expr> {
         Vec::new()
     }
@@ -43,14 +44,31 @@ pub trait Problem: Send + Sync + 'static {
 
 /// A Burn module that solves a batch of short-term problems differentiably.
 ///
-/// Each of its `Param`s that requires a gradient trains as a further long-term variable.
+/// Each of its `Param`s that requires a gradient trains as a further long-term variable. Implement
+/// [`express`](Self::express) to have it compiled, or [`solve`](Self::solve) to use all of Burn.
 pub trait ShortTermSolver: Module + Sync + 'static {
+    /// The decisions as an expression, which runs on every engine.
+    fn express(&self, _problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
+        None
+    }
+
+    /// The row of functions at those decisions. Override it to share work with `express`.
+    fn express_values(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
+        Some(self.express(problem)?.and_then(|y| problem.values(&y)))
+    }
+
     /// The decisions, `[rows, decisions]`.
-    fn solve(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error>;
+    fn solve(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
+        let missing = || Error::Invalid("the solver must implement `express` or `solve`".into());
+        problem.as_decisions(&self.express(problem).ok_or_else(missing)??)
+    }
 
     /// The functions at those decisions, `[rows, m + 1]`. Override it to share work with `solve`.
     fn solve_and_evaluate(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
-        problem.evaluate(self.solve(problem)?)
+        let values = self
+            .express_values(problem)
+            .unwrap_or_else(|| problem.values(&self.solve(problem)?.into()));
+        problem.tensor("the functions", &values?)
     }
 
     /// Whether it relies on the problem's derivatives in `y`, which training then checks.
@@ -72,43 +90,58 @@ pub trait ShortTermSolver: Module + Sync + 'static {
 pub struct ShortTermProblem<'a> {
     pub(crate) problem: &'a dyn Problem,
     pub(crate) definition: &'a Definition,
-    pub(crate) x: Tensor<2>,
-    pub(crate) multipliers: Tensor<2>,
-    pub(crate) samples: Tensor<2>,
+    pub(crate) x: Expr,
+    pub(crate) multipliers: Expr,
+    pub(crate) samples: Expr,
+    pub(crate) rows: usize,
+    /// The solver's parameters as leaves, while it is recorded.
+    pub(crate) parameters: Vec<(ParamId, Expr)>,
 }
 
-impl ShortTermProblem<'_> {
+impl<'a> ShortTermProblem<'a> {
+    /// On expressions of your own, in the problem's units.
+    #[doc(hidden)]
+    pub fn new(
+        problem: &'a dyn Problem,
+        definition: &'a Definition,
+        [x, multipliers, samples]: [Expr; 3],
+        rows: usize,
+    ) -> Self {
+        Self { problem, definition, x, multipliers, samples, rows, parameters: Vec::new() }
+    }
+
     /// The number of rows: replicas times samples.
     pub fn rows(&self) -> usize {
-        self.x.dims()[0] * self.samples.dims()[0]
+        self.rows
     }
 
     /// `x` for each row.
     pub fn x(&self) -> Expr {
-        self.for_each_row(self.x.clone().unsqueeze_dim(1))
+        self.x.clone()
     }
 
     /// `λ` for each row.
     pub fn multipliers(&self) -> Expr {
-        self.for_each_row(self.multipliers.clone().unsqueeze_dim(1))
+        self.multipliers.clone()
     }
 
     /// `ξ` for each row.
     pub fn samples(&self) -> Expr {
-        self.for_each_row(self.samples.clone().unsqueeze_dim(0))
+        self.samples.clone()
     }
 
-    /// `x` and `λ` once for each replica, and `ξ` once for each sample. Row `r · samples + s`
-    /// pairs replica `r` with sample `s`.
-    #[doc(hidden)]
-    pub fn factors(&self) -> [Tensor<2>; 3] {
-        [self.x.clone(), self.multipliers.clone(), self.samples.clone()]
+    /// One of the solver's parameters, with its shape.
+    pub fn parameter<const D: usize>(&self, param: &Param<Tensor<D>>) -> Expr {
+        let recorded = self.parameters.iter().find(|(id, _)| *id == param.id);
+        let row =
+            recorded.map_or_else(|| param.val().reshape([1, -1]).into(), |(_, leaf)| leaf.clone());
+        row.reshape(param.val().dims())
     }
 
-    /// The derivative of the short-term objective at `y`, `[rows, decisions]`.
+    /// The derivative of the short-term objective at `y`.
     pub fn gradient(&self, y: &Expr) -> Result<Expr, Error> {
-        let y = Expr::decision(self.as_decisions(y)?);
-        Ok(self.lagrangian(&y)?.gradient(y.width())?.into())
+        let y = self.decisions(y)?.copy();
+        self.lagrangian(&y)?.gradient_in_decisions(&y)
     }
 
     /// The set in which `y` lies.
@@ -119,30 +152,33 @@ impl ShortTermProblem<'_> {
     /// The problem's first decision, projected onto the set.
     pub fn first_decision(&self) -> Result<Expr, Error> {
         let first = self.problem.first_decision(&self.x(), &self.multipliers(), &self.samples());
-        let first = first
-            .unwrap_or_else(|| self.x.clone().narrow(1, 0, 1).narrow(0, 0, 1).zeros_like().into());
-        Ok(self.feasible_set().project(&self.as_decisions(&first)?.into()))
+        Ok(self.feasible_set().project(&self.decisions(&first.unwrap_or_else(|| Expr::of(0.0)))?))
     }
 
-    /// Each short-term constraint's value `[rows, 1]` and derivative `[rows, decisions]` at `y`.
+    /// Each short-term constraint's value and derivative at `y`.
     pub fn linearised_constraints(&self, y: &Expr) -> Result<Vec<(Expr, Expr)>, Error> {
-        // The derivative's size is the square of the decisions', so it is not formed for nothing.
-        if self.constraints(y)?.is_empty() {
-            return Ok(Vec::new());
-        }
-        let y = Expr::decision(self.as_decisions(y)?);
-        let linearise = |h: Expr| Ok((h.tensor().into(), h.gradient(y.width())?.into()));
+        let y = self.decisions(y)?.copy();
+        let linearise = |h: Expr| h.gradient_in_decisions(&y).map(|gradient| (h, gradient));
         self.constraints(&y)?.into_iter().map(linearise).collect()
     }
 
     /// `y` as a `[rows, decisions]` tensor, or the first shape mistake made in building it.
     pub fn as_decisions(&self, y: &Expr) -> Result<Tensor<2>, Error> {
-        Ok(y.shaped("the decisions", self.rows(), self.definition.decisions)?.tensor())
+        self.tensor("the decisions", &self.decisions(y)?)
     }
 
-    pub(crate) fn evaluate(&self, y: Tensor<2>) -> Result<Tensor<2>, Error> {
-        let y = self.as_decisions(&y.into())?.into();
-        Ok(Tensor::cat(self.functions(&y)?.iter().map(Expr::tensor).collect(), 1))
+    pub(crate) fn tensor(&self, what: &str, expr: &Expr) -> Result<Tensor<2>, Error> {
+        expr.in_rows(what, self.rows, &self.samples)
+    }
+
+    /// `y` as a row of decisions, or the first shape mistake made in building it.
+    pub(crate) fn decisions(&self, y: &Expr) -> Result<Expr, Error> {
+        y.shaped("the decisions", self.rows, self.definition.decisions)
+    }
+
+    /// The functions as one row.
+    pub(crate) fn values(&self, y: &Expr) -> Result<Expr, Error> {
+        Ok(Expr::concatenate(0, &self.functions(&self.decisions(y)?)?))
     }
 
     pub(crate) fn functions(&self, y: &Expr) -> Result<Vec<Expr>, Error> {
@@ -172,13 +208,5 @@ impl ShortTermProblem<'_> {
         };
         Ok((1..functions.len())
             .fold(signed(0), |sum, i| sum + signed(i) * multipliers.column(i - 1)))
-    }
-
-    fn for_each_row(&self, factor: Tensor<3>) -> Expr {
-        let width = factor.dims()[2];
-        factor
-            .expand([self.x.dims()[0], self.samples.dims()[0], width])
-            .reshape([self.rows(), width])
-            .into()
     }
 }

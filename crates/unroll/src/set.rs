@@ -1,4 +1,3 @@
-use crate::backend::tiny;
 use crate::{Expr, Operand};
 
 /// A convex set for the decisions, with a differentiable projection.
@@ -51,19 +50,19 @@ impl Set {
 
     /// The nearest point of the set to each row of `y`.
     pub fn project(&self, y: &Expr) -> Expr {
-        let floor = tiny(y.tensor().dtype());
+        let floor = Expr::tiny();
         match self.0.clone() {
             Shape::Everywhere => y.clone(),
             Shape::Orthant => y.max(0.0),
             Shape::Box { lower, upper } => y.max(lower).min(upper),
             Shape::Ball { centre, radius } => {
-                let (offset, radius) = (y - centre.clone(), radius.beside(y));
+                let (offset, radius) = (y - centre.clone(), Expr::of(radius));
                 let distance = offset.square().sum().max(radius.square()).max(floor).sqrt();
                 offset * (radius / distance) + centre
             }
-            Shape::Simplex { total } => project_on_simplex(y, &total.beside(y)),
+            Shape::Simplex { total } => project_on_simplex(y, &Expr::of(total)),
             Shape::HalfSpace { normal, bound } => {
-                let normal = normal.beside(y) * vec![1.0; y.width()];
+                let normal = Expr::of(normal).broadcast_to(y.shape());
                 let excess = (y.dot(&normal) - bound).max(0.0);
                 y - &normal * (excess / normal.square().sum().max(floor))
             }
@@ -72,16 +71,11 @@ impl Set {
 }
 
 /// `(y − level)⁺`. The level is the largest, over `i`, of the one that keeps just the entries
-/// not below `y_i`. Comparing pairs needs no sort, so it stays on the device.
+/// not below `y_i`. Comparing pairs needs no sort.
 fn project_on_simplex(y: &Expr, total: &Expr) -> Expr {
-    let values = y.tensor().detach();
-    let level = |i: usize| {
-        let pivot = values.clone().narrow(1, i, 1).expand(values.dims());
-        let kept =
-            Expr::from(values.zeros_like().mask_fill(values.clone().greater_equal(pivot), 1.0));
-        (y.dot(&kept) - total) / kept.sum()
-    };
-    (y - (1..y.width()).map(level).fold(level(0), |highest, next| highest.max(next))).max(0.0)
+    let kept = y.flatten().greater_or_equal(y.reshape([y.width(), 1]));
+    let levels = (kept.matmul(y.flatten()) - total) / kept.sum_axis(1);
+    (y - levels.largest()).max(0.0)
 }
 
 /// Projects onto an intersection of sets by Dykstra's method.
@@ -99,7 +93,7 @@ impl Intersection {
         if let [only] = sets {
             return only.project(target);
         }
-        self.corrections.resize_with(sets.len(), || target.tensor().zeros_like().into());
+        self.corrections.resize_with(sets.len(), || Expr::of(0.0));
         let mut point =
             self.corrections.iter().fold(target.clone(), |point, correction| point - correction);
         for _ in 0..sweeps {

@@ -20,10 +20,10 @@
 
 mod channel;
 mod cmac;
-mod engine;
 mod hybrid;
 mod kernel;
 mod limits;
+mod links;
 mod model;
 mod rates;
 mod uplink;
@@ -32,10 +32,9 @@ mod uplink;
 pub use burn;
 pub use channel::{Channels, Geometry, Paths};
 pub use cmac::{Cmac, PowerModule, PowerPolicy, PowerRule};
-pub use engine::Engine;
 pub use hybrid::{
     FirstLayer, Hybrid, HybridBuilder, Init, LayerKind, Precoder, PrecoderModule, Runner, SlnrMax,
 };
 pub use num_complex::Complex64;
-pub use unroll::{Backend, BackendKind, Error};
+pub use unroll::{Backend, BackendKind, Engine, Error};
 pub use uplink::{Uplink, UplinkModel};

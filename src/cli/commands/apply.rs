@@ -45,6 +45,14 @@ pub(crate) fn run(args: &Apply, common: &Common) -> Result<Exit> {
         Model::Cmac(policy) => {
             vec![("p", Array::real(vec![samples, policy.problem().users()], decisions)?)]
         }
+        Model::Custom(policy) => {
+            let (x, width) = (&policy.point().x, policy.network().definition().decisions);
+            let mut arrays = vec![("y", Array::real(vec![samples, width], decisions)?)];
+            if !x.is_empty() {
+                arrays.insert(0, ("x", Array::real(vec![x.len()], x.clone())?));
+            }
+            arrays
+        }
         Model::Uplink(model) => vec![
             ("p", Array::real(vec![model.powers().len()], model.powers().into())?),
             (

@@ -4,8 +4,8 @@ use crate::args::{Bench, Common};
 use crate::config::Config;
 use crate::failure::Result;
 use crate::output::{self, digits};
-use crate::summary::{engine_json, engine_name, merged};
-use pdd_ssca::{Jacobian, Network, Online, Purpose, Settings, Source};
+use crate::summary::{engine_json, merged};
+use pdd_ssca::{Engine, Jacobian, Network, Online, Purpose, Settings, Source};
 use serde_json::json;
 use std::hint::black_box;
 use std::time::Instant;
@@ -26,15 +26,16 @@ pub(crate) fn run(args: &Bench, common: &Common) -> Result<Exit> {
     let (point, mut jacobian) = (network.start(), Jacobian::default());
     let jacobian_seconds = median(|| seconds(|| network.jacobian(&point, &batch, &mut jacobian)))?;
     let forward_seconds = median(|| seconds(|| network.values(&point, &batch)))?;
-    let surrogate_seconds =
-        network.has_kernel().then(|| surrogate_seconds(&network, source, settings)).transpose()?;
+    let surrogate_seconds = (network.engine() != Engine::Burn)
+        .then(|| surrogate_seconds(&network, source, settings))
+        .transpose()?;
 
     let times = json!({"jacobian_seconds": jacobian_seconds, "forward_seconds": forward_seconds, "surrogate_seconds": surrogate_seconds});
     let setup = json!({"batch": args.batch, "threads": rayon::current_num_threads()});
     let mut text = format!(
         "medians for a batch of {}, {} engine on {}",
         args.batch,
-        engine_name(&network),
+        network.engine(),
         network.backend().kind()
     );
     for (what, seconds) in [

@@ -38,11 +38,17 @@ impl Identity {
         let show = |value: &Value| if value.is_null() { "unset".into() } else { value.to_string() };
         checkpoint.get::<Map<String, Value>>("identity")?.iter().try_for_each(|(key, then)| {
             let now = self.0.get(key).unwrap_or(&Value::Null);
-            require(now == then, || {
+            // The fused loops of cmac have become the compiled engine.
+            let renamed = key == "--engine" && then == "fused" && now == "compiled" && self.0["problem"] == "cmac";
+            require(now == then || renamed, || {
                 format!("the config has changed since the checkpoint: `{key}` was {}, and is now {}; restore it to resume, or start again with --force instead of --resume", show(then), show(now))
             })
         })
     }
+}
+
+pub(super) fn ran_on_burn(checkpoint: &Archive) -> bool {
+    checkpoint.get::<Value>("identity").is_ok_and(|identity| identity["--engine"] == "burn")
 }
 
 /// The checkpoint to continue from, if any. Refuses a run that would destroy earlier work.

@@ -45,11 +45,15 @@ pub(crate) fn run(args: &Eval, common: &Common) -> Result<Exit> {
         let note = sample_note(&source, &evaluation, optimism.is_some());
         (source, settings, evaluation, note)
     };
-    let kkt = Kkt::of(&policy, &source, &settings, &evaluation)?;
+    // A stored graph does not say enough about its short-term problem for the residuals.
+    let built_in = !matches!(model, Model::Custom(_));
+    let kkt = built_in.then(|| Kkt::of(&policy, &source, &settings, &evaluation)).transpose()?;
 
     let (status, missed) = (evaluation.verdict(), evaluation.names_of(Verdict::Missed));
     let verdict = json!({"problem": archive.text("problem"), "status": status.to_string(), "constraints_met": evaluation.constraints_met(), "unmet_constraints": missed});
-    let rest = json!({"multipliers": policy.point().multipliers, "kkt": kkt_json(&kkt)});
+    let rest =
+        json!({"multipliers": policy.point().multipliers, "kkt": kkt.as_ref().map(kkt_json)});
+    let kkt = kkt.map_or(String::new(), |kkt| format!("{kkt}\n\n"));
     let summary = [evaluation_json(&evaluation), rest, engine_json(policy.network())]
         .into_iter()
         .fold(verdict, merged);
@@ -57,7 +61,7 @@ pub(crate) fn run(args: &Eval, common: &Common) -> Result<Exit> {
         common.json,
         &summary,
         format_args!(
-            "{}\nconstraints {status}\n\n{}\n\n{kkt}\n\n{note}",
+            "{}\nconstraints {status}\n\n{}\n\n{kkt}{note}",
             model.title(),
             evaluation_text(&evaluation)
         ),

@@ -9,9 +9,9 @@ use crate::output::{self, Folder, digits};
 use crate::progress::Activity;
 use crate::report;
 use crate::summary::{
-    engine_json, engine_name, evaluation_json, evaluation_text, merged, sample_note, status_json,
+    engine_json, evaluation_json, evaluation_text, merged, sample_note, status_json,
 };
-use pdd_ssca::{Definition, Progress, Record, Source, Trained, Trainer};
+use pdd_ssca::{Definition, Engine, Progress, Record, Source, Trained, Trainer};
 use serde_json::{Value, json};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -21,8 +21,11 @@ const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(1);
 pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
     let started = Instant::now();
     let mut config = Config::load(&args.config)?;
-    let compute = common.compute()?;
+    let mut compute = common.compute()?;
     let checkpoint = checkpoints::open(args)?;
+    if compute.engine == Engine::Auto && checkpoint.as_ref().is_some_and(checkpoints::ran_on_burn) {
+        compute.engine = Engine::Burn;
+    }
     if checkpoint.as_ref().is_some_and(|checkpoint| checkpoint.format_version() == 1) {
         config.split_by_rows();
     }
@@ -106,7 +109,7 @@ fn summarise(
     let text = format!(
         "{}\n{status}\n{steps} steps in {seconds:.2} s, {} engine on {}\n\n{}\n\n{}",
         model.title(),
-        engine_name(network),
+        network.engine(),
         network.backend().kind(),
         evaluation_text(evaluation),
         sample_note(source, evaluation, trained.optimism.is_some()),

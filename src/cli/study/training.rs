@@ -57,6 +57,7 @@ pub(super) fn train(
 ) -> Result<Trained> {
     let (settings, source) = (job.study.settings(job), application.source().clone());
     let (backend, engine) = (&job.study.compute.backend, job.study.compute.engine);
+    let unfused = job.study.compute.unfused();
     let observer = |step: usize, point: &Point| snapshots.offer(step, point);
     match (job.method, job.tuning, application) {
         (Method::PddSsca, ..) => snapshots.watch(Trainer::new(network, source, settings)?),
@@ -65,7 +66,7 @@ pub(super) fn train(
             Ok(Trainer::new(network, source, untrained)?.train()?)
         }
         (Method::SscaThp, _, Application::Hybrid { problem, .. }) => {
-            let network = problem.zero_forcing_network(backend)?;
+            let network = problem.zero_forcing_network(backend)?.with_engine(unfused)?;
             snapshots.watch(Trainer::new(network, source, settings.max_steps(THP_MOST_STEPS))?)
         }
         (Method::SaaPddSca, Tuning::Horizon(horizon), _) => {
@@ -90,7 +91,8 @@ pub(super) fn train(
             )?)
         }
         (Method::Dnn, Tuning::Rates { primal, dual }, Application::Cmac { problem, .. }) => {
-            let network = problem.perceptron_network(backend, &source, job.seed)?;
+            let network =
+                problem.perceptron_network(backend, &source, job.seed)?.with_engine(unfused)?;
             let settings = settings.steps(DNN_STEPS).batch(batch(job));
             Ok(PrimalDual::new(primal, dual).train(network, source, settings, observer)?)
         }

@@ -39,6 +39,11 @@ impl Samples {
         &self.dims
     }
 
+    /// The reals in one sample, two for each complex value.
+    pub fn width(&self) -> usize {
+        self.entries.len() * (1 + usize::from(self.complex))
+    }
+
     /// One line that says how the file was read.
     pub fn description(&self) -> &str {
         &self.description
@@ -58,11 +63,7 @@ impl Samples {
     /// If `index` is out of range, or `out` is not exactly the size of a sample.
     pub fn fill(&self, index: usize, out: &mut [f64]) {
         assert!(index < self.len(), "there is no sample {index}");
-        assert_eq!(
-            out.len(),
-            self.entries.len() * (1 + usize::from(self.complex)),
-            "`out` must be the size of a sample"
-        );
+        assert_eq!(out.len(), self.width(), "`out` must be the size of a sample");
         let start = offset(&self.sample_axes, index);
         if self.complex {
             let sign = if self.conjugate { -1.0 } else { 1.0 };

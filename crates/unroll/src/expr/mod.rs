@@ -1,71 +1,61 @@
-mod arithmetic;
-mod functions;
+mod operations;
+mod tensors;
+
+pub(crate) use tensors::{Probe, Rows};
 
 use crate::Error;
-use crate::backend::{constant_like, identity};
-use burn::prelude::*;
+use graph::{Array, Real};
 use std::ops::Range;
-use std::sync::Arc;
 
-/// A `[batch, columns]` tensor that carries its own derivative in the decisions `y`.
+/// A real array expression with the shape of one sample. A row of n numbers has the shape `[n]`.
 ///
-/// Burn has no second derivatives, so an unrolled solver needs `∂g/∂y` as tensor operations.
-/// Writing `g` with `Expr` derives them. Operators work entry by entry, with other expressions,
-/// numbers or rows of numbers, and a single column broadcasts.
+/// An expression is recorded, not computed. A [`Network`](crate::Network) derives it and compiles
+/// it, or runs it on Burn. Operators work entry by entry, with other expressions, numbers or rows
+/// of numbers, and broadcast as NumPy's do. For complex arrays see [`ComplexExpr`].
 ///
-/// For anything else, work on the [`tensor`](Self::tensor) and come back through
-/// [`with_gradient`](Self::with_gradient). A shape mistake does not panic: it surfaces as an
-/// error from the [`Network`](crate::Network).
+/// A shape mistake does not panic: it surfaces as an error from the network.
+///
+/// [`tensor`](Self::tensor), [`map`](Self::map) and [`with_gradient`](Self::with_gradient) give
+/// all of Burn, but a problem that uses them is not compiled.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct Expr {
-    value: Tensor<2>,
-    /// `[entries of y, batch, columns]`; `None` stands for zero.
-    tangent: Option<Tensor<3>>,
-    fault: Option<Arc<str>>,
-}
+pub struct Expr(Array);
+
+/// A complex array expression, whose parts are [`Expr`]s.
+///
+/// ```
+/// use pdd_ssca_unroll::{ComplexExpr, Expr};
+///
+/// /// The capacity of a 2 × 3 channel, in nats. Real and imaginary parts alternate in the sample.
+/// fn capacity(sample: &Expr, power: &Expr) -> Expr {
+///     let channel = ComplexExpr::from_pairs(sample, [2, 3]);
+///     (channel.matmul(channel.adjoint()) * power + Expr::identity(2)).log_det()
+/// }
+/// ```
+pub type ComplexExpr = graph::Complex<Expr>;
 
 /// What an [`Expr`] combines with: a number, a row of numbers, a tensor or another expression.
 #[derive(Clone, Debug)]
-pub struct Operand(Content);
-
-#[derive(Clone, Debug)]
-enum Content {
-    Row(Vec<f64>),
-    Expr(Box<Expr>),
-}
-
-impl Operand {
-    pub(crate) fn beside(self, other: &Expr) -> Expr {
-        match self.0 {
-            Content::Expr(expr) => *expr,
-            Content::Row(row) if row.is_empty() => other.faulty("a row of numbers is empty".into()),
-            Content::Row(row) => {
-                let shape = [1, row.len()];
-                constant_like(&other.value, row, shape).into()
-            }
-        }
-    }
-}
+pub struct Operand(Array);
 
 macro_rules! operands {
-    ($($source:ty: $it:ident => $content:expr;)*) => {$(
+    ($($source:ty: $it:ident => $array:expr;)*) => {$(
         impl From<$source> for Operand {
             fn from($it: $source) -> Self {
-                Self($content)
+                Self($array)
             }
         }
     )*};
 }
 
 operands! {
-    f64: number => Content::Row(vec![number]);
-    Vec<f64>: row => Content::Row(row);
-    &Vec<f64>: row => Content::Row(row.clone());
-    &[f64]: row => Content::Row(row.to_vec());
-    Expr: expr => Content::Expr(Box::new(expr));
-    &Expr: expr => Content::Expr(Box::new(expr.clone()));
-    Tensor<2>: tensor => Content::Expr(Box::new(tensor.into()));
+    f64: number => number.into();
+    Vec<f64>: row => row.into();
+    &Vec<f64>: row => row.clone().into();
+    &[f64]: row => row.to_vec().into();
+    Expr: expr => expr.0;
+    &Expr: expr => expr.0.clone();
+    burn::Tensor<2>: tensor => Expr::from(tensor).0;
 }
 
 impl<const N: usize> From<[f64; N]> for Operand {
@@ -74,158 +64,112 @@ impl<const N: usize> From<[f64; N]> for Operand {
     }
 }
 
-/// A tensor whose derivative in `y` counts as zero.
-impl From<Tensor<2>> for Expr {
-    fn from(value: Tensor<2>) -> Self {
-        Self { value, tangent: None, fault: None }
+impl From<Array> for Expr {
+    fn from(array: Array) -> Self {
+        Self(array)
+    }
+}
+
+impl Real for Expr {
+    fn array(&self) -> &Array {
+        &self.0
     }
 }
 
 impl Expr {
-    /// A `[batch, 1]` function with a derivative of your own, `[batch, entries of y]`.
-    ///
-    /// [`Network::check_gradients`](crate::Network::check_gradients) verifies it.
-    pub fn with_gradient(value: Tensor<2>, gradient: Tensor<2>) -> Self {
-        let ([rows, columns], given) = (value.dims(), gradient.dims());
-        if columns != 1 || given[0] != rows {
-            return Self::from(value).faulty(format!(
-                "a value of shape {:?} has a gradient of shape {given:?}; give [batch, 1] and [batch, decisions]",
-                [rows, columns]
-            ));
-        }
-        Self { value, tangent: Some(gradient.transpose().unsqueeze_dim(2)), fault: None }
+    /// A number, a row of numbers or a tensor as an expression.
+    pub fn of(operand: impl Into<Operand>) -> Self {
+        Self(operand.into().0)
     }
 
-    /// The values, `[batch, columns]`.
-    pub fn tensor(&self) -> Tensor<2> {
-        self.value.clone()
+    /// Fixed row-major values.
+    pub fn constant(shape: impl Into<Vec<usize>>, values: impl Into<Vec<f64>>) -> Self {
+        Self(Array::constant(shape, values))
     }
 
-    /// The number of columns.
+    /// The identity matrix.
+    pub fn identity(size: usize) -> Self {
+        Self(Array::identity(size))
+    }
+
+    /// The first number in f64, and the second on a backend that computes in f32.
+    pub fn for_precision(double: f64, single: f64) -> Self {
+        Self(Array::for_precision(double, single))
+    }
+
+    /// Joins expressions along one of their axes.
+    pub fn concatenate(axis: usize, parts: &[Self]) -> Self {
+        Self(Array::concatenate(axis, &arrays(parts)))
+    }
+
+    /// Joins expressions of one shape along a new axis.
+    pub fn stack(axis: usize, parts: &[Self]) -> Self {
+        Self(Array::stack(axis, &arrays(parts)))
+    }
+
+    /// The length of each axis, for one sample.
+    pub fn shape(&self) -> &[usize] {
+        self.0.shape()
+    }
+
+    /// The number of entries, which are its columns in a batch.
     pub fn width(&self) -> usize {
-        self.value.dims()[1]
+        self.0.size()
     }
 
-    /// One column.
+    /// One entry, counted row-major.
     pub fn column(&self, index: usize) -> Self {
         self.columns(index..index.saturating_add(1))
     }
 
-    /// A range of columns.
+    /// A range of entries as a row, counted row-major.
     pub fn columns(&self, range: Range<usize>) -> Self {
-        if range.is_empty() || range.end > self.width() {
-            return self.faulty(format!(
-                "columns {range:?} were taken from an expression of width {}",
-                self.width()
-            ));
+        if self.0.fault().is_none() && (range.is_empty() || range.end > self.width()) {
+            let width = self.width();
+            return Self(Array::faulty(format!(
+                "columns {range:?} were taken from an expression of width {width}"
+            )));
         }
-        let (start, length) = (range.start, range.len());
-        self.derived(self.tensor().narrow(1, start, length), |tangent| {
-            tangent.narrow(2, start, length)
-        })
+        self.flatten().slice(0, range)
     }
 
-    /// The sum of the columns, `[batch, 1]`.
-    pub fn sum(&self) -> Self {
-        self.derived(self.tensor().sum_dim(1), |tangent| tangent.sum_dim(2))
-    }
-
-    /// The sum of the entry-wise product, `[batch, 1]`.
-    pub fn dot(&self, other: impl Into<Operand>) -> Self {
-        (self * other).sum()
-    }
-
-    /// These columns, followed by those of `other`.
+    /// Its entries, followed by those of `other`, as a row.
     pub fn join(&self, other: impl Into<Operand>) -> Self {
-        let other = other.into().beside(self);
-        let rows = self.rows().max(other.rows());
-        let parts = [self, &other].map(|part| part.broadcast(rows, part.width()));
-        let entries = parts.iter().find_map(|part| Some(part.tangent.as_ref()?.dims()[0]));
-        let tangent = entries.map(|entries| {
-            Tensor::cat(parts.iter().map(|part| part.tangent_or_zero(entries)).collect(), 2)
-        });
-        let value = Tensor::cat(parts.iter().map(Self::tensor).collect(), 1);
-        Self { value, tangent, fault: parts.into_iter().find_map(|part| part.fault) }
+        Self::concatenate(0, &[self.flatten(), Self::of(other).flatten()])
     }
 
-    /// `y` itself, whose derivative is the identity.
-    pub(crate) fn decision(y: Tensor<2>) -> Self {
-        let [rows, entries] = y.dims();
-        let tangent = constant_like(&y, identity(entries), [entries, 1, entries])
-            .expand([entries, rows, entries]);
-        Self { value: y, tangent: Some(tangent), fault: None }
+    /// The derivative of the sum of its entries in `input`, which may be differentiated again.
+    ///
+    /// `input` is any expression that this one was built from, and only the paths through that
+    /// very expression count.
+    pub fn gradient(&self, input: &Self) -> Self {
+        Self(self.0.gradient(&input.0))
     }
 
-    /// The values broadcast to `[rows, columns]`, or the first mistake made in building them.
+    /// The derivative of each entry in each entry of `input`, with this shape followed by that one.
+    pub fn jacobian(&self, input: &Self) -> Self {
+        Self(self.0.jacobian(&input.0))
+    }
+
+    /// A positive number whose inverse square, which a derivative forms, is still finite.
+    pub(crate) fn tiny() -> Self {
+        Self::for_precision(1e-100, 1e-18)
+    }
+
+    /// As a row of `columns` entries, or the first mistake made in building it. `rows` is the
+    /// size of the batch, for the message.
     pub(crate) fn shaped(&self, what: &str, rows: usize, columns: usize) -> Result<Self, Error> {
-        let shaped = self.broadcast(rows, columns);
-        match shaped.fault {
-            Some(fault) => Err(Error::Invalid(format!("in {what}, {fault}"))),
-            None => Ok(shaped),
+        if let Some(fault) = self.0.fault() {
+            return Err(Error::Invalid(format!("in {what}, {fault}")));
         }
-    }
-
-    /// The derivative of a single column, `[batch, entries]`.
-    pub(crate) fn gradient(&self, entries: usize) -> Result<Tensor<2>, Error> {
-        let tangent = self.shaped("a derivative", self.rows(), 1)?.tangent_or_zero(entries);
-        let found = tangent.dims()[0];
-        Error::unless(found == entries, || {
-            format!(
-                "a supplied gradient has {found} columns; give one for each of the {entries} decisions"
-            )
+        Error::unless([1, columns].contains(&self.width()), || {
+            let (found, needed) = ([rows, self.width()], [rows, columns]);
+            format!("in {what}, an expression of shape {found:?} stands where {needed:?} is needed")
         })?;
-        Ok(tangent.reshape([entries, self.rows()]).transpose())
+        Ok(self.flatten().broadcast_to([columns]))
     }
+}
 
-    pub(crate) fn rows(&self) -> usize {
-        self.value.dims()[0]
-    }
-
-    fn tangent_or_zero(&self, entries: usize) -> Tensor<3> {
-        let zero = || {
-            self.value.zeros_like().unsqueeze::<3>().expand([entries, self.rows(), self.width()])
-        };
-        self.tangent.clone().unwrap_or_else(zero)
-    }
-
-    fn derived(&self, value: Tensor<2>, tangent: impl FnOnce(Tensor<3>) -> Tensor<3>) -> Self {
-        Self { value, tangent: self.tangent.clone().map(tangent), fault: self.fault.clone() }
-    }
-
-    /// A stand-in that broadcasts to anything and remembers the first mistake.
-    fn faulty(&self, message: String) -> Self {
-        let fault = self.fault.clone().or_else(|| Some(message.into()));
-        Self { value: constant_like(&self.value, vec![0.0], [1, 1]), tangent: None, fault }
-    }
-
-    fn broadcast(&self, rows: usize, columns: usize) -> Self {
-        let shape = self.value.dims();
-        if shape == [rows, columns] {
-            return self.clone();
-        }
-        if ![1, rows].contains(&shape[0]) || ![1, columns].contains(&shape[1]) {
-            let message = format!(
-                "an expression of shape {shape:?} stands where {:?} is needed",
-                [rows, columns]
-            );
-            return self.faulty(message).broadcast(rows, columns);
-        }
-        self.derived(self.tensor().expand([rows, columns]), |tangent| {
-            let entries = tangent.dims()[0];
-            tangent.expand([entries, rows, columns])
-        })
-    }
-
-    /// Both operands at their common shape.
-    fn aligned(&self, other: impl Into<Operand>) -> (Self, Self) {
-        let mut other = other.into().beside(self);
-        if let (Some(a), Some(b)) = (&self.tangent, &other.tangent)
-            && a.dims()[0] != b.dims()[0]
-        {
-            other = other
-                .faulty("a supplied gradient does not have one column for each decision".into());
-        }
-        let (rows, columns) = (self.rows().max(other.rows()), self.width().max(other.width()));
-        (self.broadcast(rows, columns), other.broadcast(rows, columns))
-    }
+fn arrays(parts: &[Expr]) -> Vec<Array> {
+    parts.iter().map(|part| part.0.clone()).collect()
 }

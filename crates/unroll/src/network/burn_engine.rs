@@ -1,100 +1,12 @@
 //! Values, decisions and derivatives through the Burn modules.
 
+use super::any_solver::{AnySolver, Batch};
 use super::{Jacobian, Network, Point};
 use crate::backend::identity;
-use crate::{Backend, Error, ShortTermProblem, ShortTermSolver, parameters};
+use crate::expr::Rows;
+use crate::{Backend, Error, Expr, ShortTermProblem};
 use burn::prelude::*;
 use rayon::prelude::*;
-
-/// [`ShortTermSolver`] without its type, run with given parameter values.
-pub(super) trait AnySolver: Send + Sync {
-    fn decisions(&self, problem: &ShortTermProblem, parameters: &[f64])
-    -> Result<Tensor<2>, Error>;
-    fn values(&self, problem: &ShortTermProblem, parameters: &[f64]) -> Result<Tensor<2>, Error>;
-    /// One backward pass. Each replica gets the gradient of its row of `weights` times the values.
-    fn derivatives(
-        &self,
-        problem: &ShortTermProblem,
-        parameters: &[f64],
-        weights: Tensor<2>,
-    ) -> Result<Derivatives, Error>;
-    fn uses_gradients(&self) -> bool;
-    fn parameter_scale(&self) -> f64;
-}
-
-pub(super) struct Derivatives {
-    /// The mean of each function.
-    values: Tensor<1>,
-    /// A row for each replica, and a column for each variable of the point. `None` if it has none.
-    gradients: Option<Tensor<2>>,
-}
-
-fn checked_values(
-    solver: &impl ShortTermSolver,
-    problem: &ShortTermProblem,
-) -> Result<Tensor<2>, Error> {
-    let (values, expected) =
-        (solver.solve_and_evaluate(problem)?, [problem.rows(), problem.definition.functions()]);
-    Error::unless(values.dims() == expected, || {
-        format!("the solver's values have shape {:?}; return {expected:?}", values.dims())
-    })?;
-    Ok(values)
-}
-
-impl<S: ShortTermSolver> AnySolver for S {
-    fn decisions(
-        &self,
-        problem: &ShortTermProblem,
-        parameters: &[f64],
-    ) -> Result<Tensor<2>, Error> {
-        problem.as_decisions(
-            &parameters::with_values(self, parameters, &problem.x).solve(problem)?.into(),
-        )
-    }
-
-    fn values(&self, problem: &ShortTermProblem, parameters: &[f64]) -> Result<Tensor<2>, Error> {
-        checked_values(&parameters::with_values(self, parameters, &problem.x), problem)
-    }
-
-    fn derivatives(
-        &self,
-        problem: &ShortTermProblem,
-        parameters: &[f64],
-        weights: Tensor<2>,
-    ) -> Result<Derivatives, Error> {
-        let solver = parameters::with_values(self, parameters, &problem.x);
-        let [replicas, functions] = weights.dims();
-        let values = checked_values(&solver, problem)?.reshape([
-            replicas,
-            problem.rows() / replicas,
-            functions,
-        ]);
-        let means = values.mean_dim(1).reshape([replicas, functions]);
-        let gradients = parameters::backward(means.clone() * weights);
-
-        let mut columns = Vec::new();
-        if !problem.definition.variables.is_empty() {
-            columns.push(parameters::gradient(&problem.x, &gradients));
-        }
-        if !problem.definition.constraints.is_empty() {
-            columns.push(parameters::gradient(&problem.multipliers, &gradients));
-        }
-        columns
-            .extend(parameters::gradients(&solver, &gradients).into_iter().map(Tensor::unsqueeze));
-        Ok(Derivatives {
-            values: means.inner().narrow(0, 0, 1).reshape([functions]),
-            gradients: (!columns.is_empty()).then(|| Tensor::cat(columns, 1)),
-        })
-    }
-
-    fn uses_gradients(&self) -> bool {
-        ShortTermSolver::uses_gradients(self)
-    }
-
-    fn parameter_scale(&self) -> f64 {
-        ShortTermSolver::parameter_scale(self)
-    }
-}
 
 impl Network {
     pub(super) fn burn_values(
@@ -133,8 +45,7 @@ impl Network {
         samples: &[f64],
         out: &mut [f64],
         units: &[f64],
-        run: impl Fn(&(dyn AnySolver + 'static), &ShortTermProblem, &[f64]) -> Result<Tensor<2>, Error>
-        + Sync,
+        run: impl Fn(&(dyn AnySolver + 'static), &Batch, &[f64]) -> Result<Tensor<2>, Error> + Sync,
     ) -> Result<(), Error> {
         let (width, chunk) = (self.definition.sample_width, self.chunk_samples(1));
         let Some(outputs) = out.len().checked_div(samples.len() / width) else {
@@ -244,7 +155,7 @@ impl Network {
         point: &Point,
         samples: &[f64],
         replicas: usize,
-    ) -> Result<ShortTermProblem<'_>, Error> {
+    ) -> Result<Batch<'_>, Error> {
         let (units, width) = (&self.definition.units, self.definition.sample_width);
         let leaf = |row: &[f64]| {
             let row = if row.is_empty() { &[0.0] } else { row };
@@ -253,14 +164,15 @@ impl Network {
         };
         let multipliers: Vec<f64> =
             point.multipliers.iter().enumerate().map(|(i, m)| m / units.of_multiplier(i)).collect();
-        Ok(ShortTermProblem {
-            problem: &*self.problem,
-            definition: &self.definition,
-            x: leaf(&point.x)?,
-            multipliers: leaf(&multipliers)?,
-            samples: backend
-                .tensor(in_units(samples, width, &units.sample), [samples.len() / width, width])?,
-        })
+        let (x, multipliers) = (leaf(&point.x)?, leaf(&multipliers)?);
+        let rows = Rows { replicas, samples: samples.len() / width };
+        let samples =
+            backend.tensor(in_units(samples, width, &units.sample), [rows.samples, width])?;
+        let shared = |leaf: &Tensor<2>| Expr::leaf(leaf.clone().transpose().unsqueeze_dim(2), rows);
+        let samples = Expr::leaf(samples.transpose().reshape([width, 1, rows.samples]), rows);
+        let leaves = [shared(&x), shared(&multipliers), samples];
+        let problem = ShortTermProblem::new(&*self.problem, &self.definition, leaves, rows.count());
+        Ok(Batch { problem, x, multipliers })
     }
 }
 

@@ -17,8 +17,10 @@ impl Network {
         let (entries, functions) = (self.definition.decisions, self.definition.functions());
         let tolerance = if backend.is_gpu() { 1e-3 } else { 1e-6 };
 
-        for (i, function) in all(&Expr::decision(y.clone()))?.iter().enumerate() {
-            let supplied = Backend::read(function.gradient(entries)?)?;
+        let decisions = Expr::from(y.clone());
+        for (i, function) in all(&decisions)?.iter().enumerate() {
+            let supplied =
+                Backend::read(problem.as_decisions(&function.gradient_in_decisions(&decisions)?)?)?;
             let problem = self.short_term_problem(&backend, point, samples, 1)?;
             let leaf = y.clone().require_grad();
             let again = [
@@ -28,7 +30,7 @@ impl Network {
             .concat();
             let expected = Backend::read(parameters::gradient(
                 &leaf,
-                &parameters::backward(again[i].tensor()),
+                &parameters::backward(problem.tensor("a function", &again[i])?),
             ))?;
 
             let size =

@@ -1,76 +1,25 @@
+mod any_solver;
 mod burn_engine;
+mod compiled;
+mod engines;
 mod gradient_check;
+mod kernel;
+mod recorder;
 mod residuals;
 
+pub(crate) use compiled::{Compiled, Output, with_entries};
+pub use engines::decision_tape;
+pub use kernel::Kernel;
 pub use residuals::Residuals;
 
 use crate::source::require_finite;
 use crate::{
-    Archive, Backend, BackendKind, Definition, Error, Problem, ShortTermSolver, Source, parameters,
+    Archive, Backend, BackendKind, Definition, Engine, Error, Jacobian, NotCompiled, Point,
+    Problem, ShortTermSolver, Source, parameters,
 };
-use burn_engine::AnySolver;
+use any_solver::AnySolver;
 use std::fmt;
-use std::sync::Arc;
-
-/// The long-term variables: all that training changes.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Point {
-    /// The problem's own variables.
-    pub x: Vec<f64>,
-    /// One multiplier λ for each constraint, in units of the objective per unit of it.
-    pub multipliers: Vec<f64>,
-    /// The solver's trainable parameters, flattened.
-    pub parameters: Vec<f64>,
-}
-
-impl Point {
-    /// A point from its three parts.
-    pub fn new(x: Vec<f64>, multipliers: Vec<f64>, parameters: Vec<f64>) -> Self {
-        Self { x, multipliers, parameters }
-    }
-
-    /// The total number of variables.
-    pub fn size(&self) -> usize {
-        self.x.len() + self.multipliers.len() + self.parameters.len()
-    }
-
-    /// `x`, then the multipliers, then the parameters: the order of a Jacobian's columns.
-    pub fn iter(&self) -> impl Iterator<Item = &f64> {
-        self.x.iter().chain(&self.multipliers).chain(&self.parameters)
-    }
-}
-
-/// A batch's mean functions and their derivatives. Reusing one avoids allocation.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Jacobian {
-    /// The mean of each function.
-    pub values: Vec<f64>,
-    /// Row-major, with a row for each function and a column for each variable of the [`Point`].
-    pub gradients: Vec<f64>,
-}
-
-/// A faster way to the results that the Burn modules define, in the user's units.
-///
-/// The [`Network`] checks all sizes first, and zeroes the outputs.
-pub trait Kernel: Send + Sync + 'static {
-    /// Writes each sample's functions, `[samples, m + 1]`.
-    fn values(&self, point: &Point, samples: &[f64], out: &mut [f64]) -> Result<(), Error>;
-
-    /// Writes each sample's decisions, `[samples, decisions]`.
-    fn decisions(&self, point: &Point, samples: &[f64], out: &mut [f64]) -> Result<(), Error>;
-
-    /// Writes the Jacobian and returns true, or returns false to leave it to Burn.
-    fn jacobian(
-        &self,
-        _point: &Point,
-        _samples: &[f64],
-        _out: &mut Jacobian,
-    ) -> Result<bool, Error> {
-        Ok(false)
-    }
-}
+use std::sync::{Arc, OnceLock};
 
 /// How a network is made whose form depends on the data or on defaults. A stored point keeps the
 /// form that it was trained with.
@@ -96,6 +45,10 @@ pub struct Network {
     backend: Backend,
     kernel: Option<Arc<dyn Kernel>>,
     recipe: Option<Arc<dyn Recipe>>,
+    /// The engine that was asked for.
+    engine: Engine,
+    /// Recorded on first use.
+    compiled: Arc<OnceLock<Result<Compiled, NotCompiled>>>,
 }
 
 impl Network {
@@ -120,10 +73,12 @@ impl Network {
             backend: backend.clone(),
             kernel: None,
             recipe: None,
+            engine: Engine::Auto,
+            compiled: Arc::default(),
         })
     }
 
-    /// Computes through `kernel` instead of Burn.
+    /// Computes through `kernel` instead of the other engines.
     #[must_use]
     pub fn with_kernel(self, kernel: impl Kernel) -> Self {
         Self { kernel: Some(Arc::new(kernel)), ..self }
@@ -156,7 +111,7 @@ impl Network {
         Point { x: self.problem.start_from(source).unwrap_or(start.x), ..start }
     }
 
-    /// Whether a kernel stands in for Burn.
+    /// Whether it has a kernel of its own.
     pub fn has_kernel(&self) -> bool {
         self.kernel.is_some()
     }
@@ -195,10 +150,7 @@ impl Network {
     pub fn values(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
         let functions = self.definition.functions();
         let mut values = vec![0.0; self.count(point, samples)? * functions];
-        match &self.kernel {
-            Some(kernel) => kernel.values(point, samples, &mut values)?,
-            None => self.burn_values(point, samples, &mut values)?,
-        }
+        self.forward(Output::Values, point, samples, &mut values)?;
         self.require_finite(&values, samples, |k| {
             format!("`{}`", self.definition.name(k % functions))
         })?;
@@ -209,10 +161,7 @@ impl Network {
     pub fn decisions(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
         let width = self.definition.decisions;
         let mut decisions = vec![0.0; self.count(point, samples)? * width];
-        match &self.kernel {
-            Some(kernel) => kernel.decisions(point, samples, &mut decisions)?,
-            None => self.burn_decisions(point, samples, &mut decisions)?,
-        }
+        self.forward(Output::Decisions, point, samples, &mut decisions)?;
         self.require_finite(&decisions, samples, |k| format!("the decision y[{}]", k % width))?;
         Ok(decisions)
     }
@@ -226,7 +175,7 @@ impl Network {
     ) -> Result<(), Error> {
         self.prepare(point, samples, self.definition.functions(), out)?;
         if !self.kernel_jacobian(point, samples, out)? {
-            self.burn_derivatives(point, samples, None, out)?;
+            self.differentiate(point, samples, None, out)?;
         }
         self.require_finite(&out.values, samples, |i| format!("`{}`", self.definition.name(i)))?;
         self.require_finite(&out.gradients, samples, |k| {
@@ -253,7 +202,7 @@ impl Network {
                     weights.iter().enumerate().map(|(i, w)| w * out.gradients[i * size + j]).sum();
             }
         } else {
-            self.burn_derivatives(point, samples, Some(weights), out)?;
+            self.differentiate(point, samples, Some(weights), out)?;
         }
         out.gradients.truncate(size);
         self.require_finite(&out.gradients, samples, |_| "the gradient".into())
@@ -314,14 +263,14 @@ impl Network {
                 samples.len()
             )
         })?;
-        // A comparison can swallow a NaN. A kernel answers for passing it on.
-        if self.kernel.is_none() {
-            self.require_finite_samples(samples)?;
-        }
         Ok(samples.len() / width)
     }
 
     fn require_finite_samples(&self, samples: &[f64]) -> Result<(), Error> {
+        // Without a branch, this scan runs in SIMD lanes.
+        if samples.iter().fold(true, |finite, value| finite & value.is_finite()) {
+            return Ok(());
+        }
         samples
             .chunks(self.definition.sample_width)
             .enumerate()

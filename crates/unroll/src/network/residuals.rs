@@ -94,7 +94,8 @@ impl Network {
         {
             let problem = self.short_term_problem(&backend, point, samples, 1)?;
             let y = backend.tensor(y.to_vec(), [y.len() / width, width])?.require_grad();
-            let gradients = parameters::backward(problem.lagrangian(&y.clone().into())?.tensor());
+            let lagrangian = problem.lagrangian(&y.clone().into())?;
+            let gradients = parameters::backward(problem.tensor("the functions", &lagrangian)?);
             y_gradient.extend(Backend::read(parameters::gradient(&y, &gradients))?);
             let terms = Backend::read(parameters::gradient(&problem.x, &gradients))?;
             x_gradient.iter_mut().zip(terms).for_each(|(sum, term)| *sum += per_sample * term);

@@ -22,18 +22,14 @@ impl fmt::Debug for Formula {
 }
 
 impl ClosedForm {
-    /// `formula(x, multipliers, sample)` gives the decisions, `[batch, decisions]`.
+    /// `formula(x, multipliers, sample)` gives the decisions.
     pub fn new(formula: impl Fn(&Expr, &Expr, &Expr) -> Expr + Send + Sync + 'static) -> Self {
         Self { formula: Formula(Arc::new(formula)) }
     }
 }
 
 impl ShortTermSolver for ClosedForm {
-    fn solve(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
-        problem.as_decisions(&(self.formula.0)(
-            &problem.x(),
-            &problem.multipliers(),
-            &problem.samples(),
-        ))
+    fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
+        Some(Ok((self.formula.0)(&problem.x(), &problem.multipliers(), &problem.samples())))
     }
 }

@@ -49,10 +49,8 @@ impl GradientProjection {
     fn step(&self, layer: usize) -> f64 {
         if self.diminishing { self.step / (layer as f64 + 1.0).sqrt() } else { self.step }
     }
-}
 
-impl ShortTermSolver for GradientProjection {
-    fn solve(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
+    fn unroll(&self, problem: &ShortTermProblem) -> Result<Expr, Error> {
         require_layers(self.layers)?;
         require_positive("gradient projection's step", self.step)?;
         let (set, mut y) = (problem.feasible_set(), problem.first_decision()?);
@@ -61,17 +59,24 @@ impl ShortTermSolver for GradientProjection {
         })?;
         let factors =
             problem.problem.step_factors(&problem.x(), &problem.multipliers(), &problem.samples());
+        let learned = self.log_factors.as_ref().map(|logs| problem.parameter(logs).exp());
         for layer in 0..self.layers {
-            let learned = self
-                .log_factors
-                .as_ref()
-                .map(|all| Expr::from(all.val().narrow(0, layer, 1).exp()));
-            let plain = problem.gradient(&y)? * self.step(layer);
-            y = set.project(
-                &(y - factors.iter().chain(&learned).fold(plain, |step, factor| step * factor)),
-            );
+            let mut step = Expr::of(self.step(layer));
+            if let Some(learned) = &learned {
+                step = step * learned.index(0, layer);
+            }
+            if let Some(factors) = &factors {
+                step = step * factors;
+            }
+            y = set.project(&(&y - problem.gradient(&y)? * step));
         }
-        problem.as_decisions(&y)
+        Ok(y)
+    }
+}
+
+impl ShortTermSolver for GradientProjection {
+    fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
+        Some(self.unroll(problem))
     }
 
     fn uses_gradients(&self) -> bool {

@@ -1,5 +1,4 @@
 use super::{require_layers, require_positive};
-use crate::backend::tiny;
 use crate::set::Intersection;
 use crate::{Error, Expr, Set, ShortTermProblem, ShortTermSolver};
 use burn::prelude::*;
@@ -39,12 +38,12 @@ impl Majorization {
 /// `h + ∇h·(z − y) + τ ‖z − y‖² ≤ 0`. Where that is empty, the point that violates it least.
 fn majorized(y: &Expr, (value, gradient): (Expr, Expr), tau: f64) -> Set {
     let offset = gradient / (2.0 * tau);
-    let radius = (offset.square().sum() - value / tau).max(tiny(y.tensor().dtype())).sqrt();
+    let radius = (offset.square().sum() - value / tau).max(Expr::tiny()).sqrt();
     Set::ball(y - offset, radius)
 }
 
-impl ShortTermSolver for Majorization {
-    fn solve(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
+impl Majorization {
+    fn unroll(&self, problem: &ShortTermProblem) -> Result<Expr, Error> {
         require_layers(self.layers)?;
         Error::unless((1..=1000).contains(&self.sweeps), || {
             format!("MM has {} sweeps; use 1 to 1000", self.sweeps)
@@ -71,7 +70,13 @@ impl ShortTermSolver for Majorization {
             let unconstrained = &y - problem.gradient(&y)? / (2.0 * self.objective_tau);
             y = intersection.project(&unconstrained, &sets, self.sweeps);
         }
-        problem.as_decisions(&y)
+        Ok(y)
+    }
+}
+
+impl ShortTermSolver for Majorization {
+    fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
+        Some(self.unroll(problem))
     }
 
     fn uses_gradients(&self) -> bool {

@@ -1,7 +1,9 @@
 //! Expressions, projections and solvers against closed forms and finite differences.
 
 mod archives;
+mod engines;
 mod mistakes;
+mod operations;
 mod projections;
 mod solvers;
 mod sources;

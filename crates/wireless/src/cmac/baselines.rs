@@ -4,8 +4,9 @@ use super::Cmac;
 use crate::model::batch_size;
 use burn::module::Param;
 use burn::prelude::*;
-use burn::tensor::activation::relu;
-use unroll::{Backend, Error, Network, Purpose, Random, ShortTermProblem, ShortTermSolver, Source};
+use unroll::{
+    Backend, Error, Expr, Network, Purpose, Random, ShortTermProblem, ShortTermSolver, Source,
+};
 
 /// Three hidden layers of this width make 2,072 parameters for two users.
 const HIDDEN: usize = 30;
@@ -23,13 +24,13 @@ struct Perceptron {
 }
 
 impl ShortTermSolver for Perceptron {
-    fn solve(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
-        let mut signal = (problem.samples() / &self.means + 1e-4).ln().tensor() * 0.5;
+    fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
+        let mut signal = (problem.samples() / &self.means + 1e-4).ln() * 0.5;
         for (layer, (weight, bias)) in self.weights.iter().zip(&self.biases).enumerate() {
-            signal =
-                if layer > 0 { relu(signal) } else { signal }.matmul(weight.val()) + bias.val();
+            let active = if layer > 0 { signal.max(0.0) } else { signal };
+            signal = active.matmul(problem.parameter(weight)) + problem.parameter(bias).flatten();
         }
-        Ok((signal + self.start).clamp(-30.0, 8.0).exp())
+        Some(Ok((signal + self.start).max(-30.0).min(8.0).exp()))
     }
 }
 
@@ -79,16 +80,20 @@ impl Cmac {
         let users = self.users();
         let count = batch_size(samples.len(), samples.len() / (2 * users), (2 * users, 1))?;
         let (mut values, mut order) = (vec![0.0; count * (users + 2)], Vec::from_iter(0..users));
-        self.write_values(samples, &mut values, |direct, cross, powers| {
+        for (gains, out) in samples.chunks(2 * users).zip(values.chunks_mut(users + 2)) {
+            let (direct, cross) = gains.split_at(users);
             order.sort_unstable_by(|&i, &j| {
                 (direct[j] / cross[j]).total_cmp(&(direct[i] / cross[i]))
             });
-            let mut room = self.interference_limit;
+            let (mut room, mut received) = (self.interference_limit, 0.0);
             for &i in order.iter().filter(|&&i| direct[i] > 0.0) {
-                powers[i] = self.power_budgets[i].min(room / cross[i]);
-                room = (room - powers[i] * cross[i]).max(0.0);
+                out[i + 1] = self.power_budgets[i].min(room / cross[i]);
+                room = (room - out[i + 1] * cross[i]).max(0.0);
+                received += out[i + 1] * direct[i];
             }
-        });
+            (out[0], out[users + 1]) =
+                ((received / self.noise_power).ln_1p(), self.interference_limit - room);
+        }
         Ok(values)
     }
 }

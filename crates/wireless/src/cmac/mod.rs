@@ -2,19 +2,17 @@
 //! limit on the mean interference at the primary user.
 
 mod baselines;
-mod loops;
 mod policy;
 mod rule;
 
 pub use policy::{PowerModule, PowerPolicy};
 pub use rule::PowerRule;
 
-use crate::Engine;
 use crate::limits::{MOST_LAYERS, MOST_USERS, for_each_user, require_count, require_positive};
 use serde::{Deserialize, Serialize};
 use unroll::{
-    Backend, ClosedForm, Constraint, Definition, Error, Expr, GradientProjection, Network, Problem,
-    Set, Source, Units,
+    Backend, BackendKind, Constraint, Definition, Engine, Error, Expr, Jacobian, Kernel, Network,
+    Point, Problem, Set, Source, Units,
 };
 
 /// The cognitive multiple-access problem for N users.
@@ -117,26 +115,18 @@ impl Cmac {
         }))
     }
 
-    /// The problem joined to its rule.
+    /// The problem joined to its rule. [`Engine::Fused`] gives the compiled engine.
     pub fn network(&self, backend: &Backend, engine: Engine) -> Result<Network, Error> {
-        let network = match self.rule {
-            PowerRule::Exact => Network::on(
-                backend,
-                self.clone(),
-                ClosedForm::new(|_, prices, gains| rule::exact(prices, gains)),
-            ),
-            PowerRule::Printed => Network::on(
-                backend,
-                self.clone(),
-                ClosedForm::new(|_, prices, gains| rule::printed(prices, gains)),
-            ),
-            PowerRule::GradientProjection => Network::on(
-                backend,
-                self.clone(),
-                GradientProjection::fixed(self.layers, rule::STEP),
-            ),
-        };
-        engine.attach(network?, self.clone())
+        let engine = if engine == Engine::Fused { Engine::Compiled } else { engine };
+        Network::on(backend, self.clone(), self.solver())?.with_engine(engine)
+    }
+
+    fn solver(&self) -> rule::Solver {
+        rule::Solver { rule: self.rule, layers: self.layers }
+    }
+
+    fn compiled(&self) -> Result<Network, Error> {
+        self.network(&Backend::new(BackendKind::default())?, Engine::Auto)
     }
 
     /// The units of `a` and `b` in which every budget, the limit and the noise are 1.
@@ -191,5 +181,20 @@ impl Problem for Cmac {
 
     fn step_factors(&self, _x: &Expr, multipliers: &Expr, gains: &Expr) -> Option<Expr> {
         Some(rule::step_factors(multipliers, gains))
+    }
+}
+
+/// Its own [network](Cmac::network), built anew for each call.
+impl Kernel for Cmac {
+    fn values(&self, point: &Point, samples: &[f64], out: &mut [f64]) -> Result<(), Error> {
+        self.compiled()?.values(point, samples).map(|values| out.copy_from_slice(&values))
+    }
+
+    fn decisions(&self, point: &Point, samples: &[f64], out: &mut [f64]) -> Result<(), Error> {
+        self.compiled()?.decisions(point, samples).map(|powers| out.copy_from_slice(&powers))
+    }
+
+    fn jacobian(&self, point: &Point, samples: &[f64], out: &mut Jacobian) -> Result<bool, Error> {
+        self.compiled()?.jacobian(point, samples, out).map(|()| true)
     }
 }

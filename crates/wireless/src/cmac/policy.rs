@@ -1,9 +1,14 @@
-use super::{Cmac, PowerRule, rule};
+use super::Cmac;
+use crate::limits::MOST_USERS;
 use crate::model::{self, batch_size, require_values};
 use burn::module::Param;
 use burn::prelude::*;
+use graph::Tape;
 use std::path::Path;
-use unroll::{Archive, Backend, Error, Expr, Point, Set};
+use std::sync::Arc;
+use unroll::{
+    Archive, Backend, Error, Expr, Point, Problem, ShortTermProblem, ShortTermSolver, decision_tape,
+};
 
 /// A trained power policy for the cognitive multiple-access channel.
 ///
@@ -17,17 +22,25 @@ use unroll::{Archive, Backend, Error, Expr, Point, Set};
 /// assert_eq!(powers, [1.5, 0.0]);
 /// # Ok::<(), Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct PowerPolicy {
     problem: Cmac,
     multipliers: Vec<f64>,
+    tape: Arc<Tape>,
+}
+
+impl PartialEq for PowerPolicy {
+    fn eq(&self, other: &Self) -> bool {
+        (&self.problem, &self.multipliers) == (&other.problem, &other.multipliers)
+    }
 }
 
 impl Cmac {
     /// The policy at a trained point of this problem.
     pub fn policy(&self, point: &Point) -> Result<PowerPolicy, Error> {
         require_values("multipliers", &point.multipliers, self.users() + 1, f64::MIN_POSITIVE)?;
-        Ok(PowerPolicy { problem: self.clone(), multipliers: point.multipliers.clone() })
+        let tape = decision_tape(self, &self.solver())?;
+        Ok(PowerPolicy { problem: self.clone(), multipliers: point.multipliers.clone(), tape })
     }
 }
 
@@ -75,11 +88,14 @@ impl PowerPolicy {
         let users = self.problem.users();
         batch_size(a.len(), powers.len(), (users, users))?;
         batch_size(b.len(), powers.len(), (users, users))?;
+        let gains = &mut [0.0; 2 * MOST_USERS][..2 * users];
         for (sample, ((a, b), powers)) in
             a.chunks(users).zip(b.chunks(users)).zip(powers.chunks_mut(users)).enumerate()
         {
-            self.problem.allocate(&self.multipliers, a, b, powers);
-            Error::unless(powers.iter().all(|power| power.is_finite()), || {
+            gains[..users].copy_from_slice(a);
+            gains[users..].copy_from_slice(b);
+            self.tape.run_here(&self.multipliers, gains, powers)?;
+            Error::unless(gains.iter().chain(&*powers).all(|power| power.is_finite()), || {
                 format!(
                     "sample {sample} (counted from 0) has a gain that is negative or not finite; give linear power gains"
                 )
@@ -129,21 +145,13 @@ impl PowerModule {
                 )
             },
         )?;
-        let multipliers = Expr::from(self.log_multipliers.val().exp());
-        let gains = Expr::from(a).join(b) / problem.gain_units();
-        let gains = Expr::from(gains.tensor().cast(multipliers.tensor().dtype()));
-        let powers = match problem.rule {
-            PowerRule::Exact => rule::exact(&multipliers, &gains),
-            PowerRule::Printed => rule::printed(&multipliers, &gains),
-            PowerRule::GradientProjection => {
-                let (direct, costs) = (rule::split(&gains).0, rule::costs(&multipliers, &gains));
-                let steps = rule::step_factors(&multipliers, &gains) * rule::STEP;
-                (0..problem.layers).fold(rule::first_guess(&multipliers, &gains), |powers, _| {
-                    let gradient = &costs - &direct / (powers.dot(&direct) + 1.0);
-                    Set::orthant().project(&(powers - gradient * &steps))
-                })
-            }
-        };
-        Ok((Expr::from(powers.tensor().cast(dtype)) * &problem.power_budgets).tensor())
+        let (rows, multipliers) = (a.dims()[0], self.log_multipliers.val().exp());
+        let gains =
+            (Expr::from(a).join(b) / problem.gain_units()).tensor().cast(multipliers.dtype());
+        let (definition, leaves) =
+            (problem.definition(), [Expr::of(0.0), multipliers.into(), gains.into()]);
+        let powers =
+            problem.solver().solve(&ShortTermProblem::new(problem, &definition, leaves, rows))?;
+        Ok((Expr::from(powers.cast(dtype)) * &problem.power_budgets).tensor())
     }
 }

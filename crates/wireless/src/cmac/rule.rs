@@ -1,10 +1,11 @@
-//! The short-term rules as tensor code, with noise power 1.
+//! The short-term rules, with noise power 1.
 //!
 //! A unit of user i's power costs `c_i = λ_i + Υ b_i`. Alone it would send `(1/c_i − 1/a_i)⁺`,
 //! written here as `(1 − 1/q_i)/c_i` with `q_i = max(a_i/c_i, 1)` so that `a_i = 0` is harmless.
 
+use burn::prelude::*;
 use serde::{Deserialize, Serialize};
-use unroll::Expr;
+use unroll::{Error, Expr, GradientProjection, ShortTermProblem, ShortTermSolver};
 
 /// How the powers follow from the multipliers and the gains.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -21,15 +22,37 @@ pub enum PowerRule {
 }
 
 /// Gradient projection's step, in units of `1/c²`: the inverse curvature at the optimum.
-pub(super) const STEP: f64 = 0.7;
-pub(super) const TINY: f64 = 1e-12;
+const STEP: f64 = 0.7;
+const TINY: f64 = 1e-12;
+
+#[derive(Module, Debug)]
+pub(super) struct Solver {
+    #[module(skip)]
+    pub(super) rule: PowerRule,
+    pub(super) layers: usize,
+}
+
+impl ShortTermSolver for Solver {
+    fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
+        let (multipliers, gains) = (problem.multipliers(), problem.samples());
+        let powers = match self.rule {
+            PowerRule::Exact => Ok(exact(&multipliers, &gains)),
+            PowerRule::Printed => Ok(printed(&multipliers, &gains)),
+            PowerRule::GradientProjection => {
+                GradientProjection::fixed(self.layers, STEP).express(problem)?
+            }
+        };
+        // Gains in dB must not pass for valid ones.
+        Some(powers.map(|powers| gains.less(0.0).sum().select(f64::NAN, powers)))
+    }
+}
 
 pub(super) fn split(gains: &Expr) -> (Expr, Expr) {
     let users = gains.width() / 2;
     (gains.columns(0..users), gains.columns(users..2 * users))
 }
 
-pub(super) fn costs(multipliers: &Expr, gains: &Expr) -> Expr {
+fn costs(multipliers: &Expr, gains: &Expr) -> Expr {
     let users = gains.width() / 2;
     multipliers.columns(0..users) + multipliers.column(users) * split(gains).1
 }
@@ -43,15 +66,13 @@ fn alone(multipliers: &Expr, gains: &Expr) -> (Expr, Expr) {
 }
 
 /// Users who tie share the slot equally.
-pub(super) fn exact(multipliers: &Expr, gains: &Expr) -> Expr {
+fn exact(multipliers: &Expr, gains: &Expr) -> Expr {
     let (merit, power) = alone(multipliers, gains);
-    let merit = merit.tensor().detach();
-    let best = merit.clone().max_dim(1).expand(merit.dims());
-    let winners = Expr::from(merit.zeros_like().mask_fill(merit.greater_equal(best), 1.0));
+    let winners = merit.equal(merit.largest());
     power * (&winners / winners.sum())
 }
 
-pub(super) fn printed(multipliers: &Expr, gains: &Expr) -> Expr {
+fn printed(multipliers: &Expr, gains: &Expr) -> Expr {
     alone(multipliers, gains).1 / (gains.width() / 2) as f64
 }
 

@@ -3,7 +3,7 @@
 use super::wmmse::Stack;
 use super::{Hybrid, LayerKind, Shape};
 use burn::prelude::*;
-use unroll::{Backend, Error, Network, Point, Random, ShortTermProblem, ShortTermSolver};
+use unroll::{Backend, Error, Expr, Network, Point, Random, ShortTermProblem, ShortTermSolver};
 
 #[derive(Module, Debug)]
 struct Imitation {
@@ -12,17 +12,15 @@ struct Imitation {
 }
 
 impl ShortTermSolver for Imitation {
-    fn solve(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
-        self.student.solve(problem)
+    fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
+        self.student.express(problem)
     }
 
-    fn solve_and_evaluate(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
-        let (_, slot) = self.student.slot(problem);
-        let label = self.teacher.forward(&slot).map(Tensor::detach);
-        let error = (self.student.forward(&slot) - label).norm_sqr()
-            / slot.multipliers.clone().swap_dims(0, 1).detach();
-        let distance = error.sum_dims(&[0, 1]).reshape([problem.rows(), 1]);
-        Ok(Tensor::cat(vec![distance, problem.multipliers().tensor().zeros_like()], 1))
+    fn express_values(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
+        let (_, slot, precoder) = self.student.run(problem);
+        let label = self.teacher.forward(&slot, |rows| problem.parameter(rows)).detach();
+        let distance = ((precoder - label).norm_sqr() / slot.multipliers.detach()).sum();
+        Some(Ok(distance.join(vec![0.0; self.student.shape.users])))
     }
 }
 

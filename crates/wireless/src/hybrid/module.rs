@@ -1,9 +1,10 @@
 use super::Precoder;
 use super::analog::Analog;
-use super::wmmse::{Slot, Stack};
+use super::slot::Slot;
+use super::wmmse::Stack;
 use burn::module::Param;
 use burn::prelude::*;
-use unroll::{Backend, ComplexMatrices, Error};
+use unroll::{Backend, ComplexExpr, Error, Expr};
 
 /// A trained precoder as a Burn module, differentiable in its input and its parameters.
 ///
@@ -52,21 +53,22 @@ impl PrecoderModule {
         &self,
         input: Tensor<4>,
         columns: usize,
-        whiten: fn(&Analog, Tensor<2>) -> ComplexMatrices,
+        whiten: fn(&Analog, &Expr) -> ComplexExpr,
     ) -> Result<Tensor<4>, Error> {
         let (shape, found, dtype) = (self.stack.shape, input.dims(), input.dtype());
         Error::unless(found[0] > 0 && found[1..] == [shape.users, columns, 2], || {
             format!("the input has shape {found:?}; give [batch, {}, {columns}, 2]", shape.users)
         })?;
         let phases = self.phases.val().reshape([1, shape.phases()]);
-        let samples = (input / shape.channel_gain.sqrt()).cast(phases.dtype()).flatten(1, 3);
-        let analog = Analog::new(phases, shape);
-        let slot = Slot::new(
-            whiten(&analog, samples),
-            self.log_multipliers.val().exp().expand([found[0], shape.users]),
-        );
-        let digital =
-            analog.decisions(&self.stack.forward(&slot)).cast(dtype) * shape.power_unit().sqrt();
+        let samples = (input / shape.channel_gain.sqrt()).cast(phases.dtype()).flatten::<2>(1, 3);
+        let analog = Analog::new(&phases.into(), shape);
+        let multipliers = Expr::from(self.log_multipliers.val()).exp();
+        let slot = Slot { channel: whiten(&analog, &samples.into()), multipliers };
+        let rows = |rows: &Param<Tensor<2>>| {
+            Expr::from(rows.val().reshape([1, -1])).reshape(rows.val().dims())
+        };
+        let digital = analog.decisions(&self.stack.forward(&slot, rows)).tensor().cast(dtype)
+            * shape.power_unit().sqrt();
         Ok(digital.reshape([found[0], shape.rf_chains, shape.users, 2]))
     }
 }

@@ -1,17 +1,17 @@
 use super::form::Form;
 use super::iaidnn::untrained_parameters;
+use super::slot::Reception;
 use super::starts::starts;
-use super::wmmse::{Reception, Stack};
+use super::wmmse::Stack;
 use super::{Init, Shape};
-use crate::Engine;
 use crate::channel::Pilot;
 use crate::kernel::FusedKernel;
+use crate::links::channel;
 use crate::model::require_values;
 use crate::rates::rate_constraint;
-use burn::prelude::*;
 use unroll::{
-    Archive, Backend, ComplexMatrices, Definition, Error, Expr, Network, Problem, Recipe, Source,
-    Variable,
+    Archive, Backend, ComplexExpr, Definition, Engine, Error, Expr, Network, Problem, Recipe,
+    Source, Variable,
 };
 
 /// The hybrid precoding problem: analog phases θ for the long term and a digital precoder G for
@@ -59,7 +59,7 @@ impl Hybrid {
         let network =
             Network::on(backend, self.clone(), Stack::new(self.shape, &self.parameters, backend)?)?;
         let recipe = Layers { problem: self.clone(), backend: backend.clone(), engine };
-        engine.attach(network.with_recipe(recipe), FusedKernel::new(self.shape))
+        network.with_recipe(recipe).with_kernel(FusedKernel::new(self.shape)).with_engine(engine)
     }
 
     /// The problem with the layers that a checkpoint or a stored policy was trained with.
@@ -136,16 +136,11 @@ impl Problem for Hybrid {
     }
 
     fn functions(&self, x: &Expr, y: &Expr, sample: &Expr) -> Vec<Expr> {
-        let (Shape { antennas, rf_chains, users, .. }, rows) = (self.shape, y.tensor().dims()[0]);
-        let analog = super::analog::matrix(x.tensor(), self.shape);
-        let digital =
-            ComplexMatrices::from_batch_first(y.tensor().reshape([rows, rf_chains, users, 2]));
-        let channel =
-            ComplexMatrices::from_batch_first(sample.tensor().reshape([rows, users, antennas, 2]));
-
-        let transmitted = analog.matmul(&digital);
-        let values: Tensor<2> = Reception::new(&channel.matmul(&transmitted))
-            .values(transmitted.norm_sqr().sum_dims(&[0, 1]));
-        (0..=users).map(|i| values.clone().narrow(1, i, 1).into()).collect()
+        let Shape { rf_chains, users, .. } = self.shape;
+        let (analog, digital) =
+            (super::analog::matrix(x, self.shape), ComplexExpr::from_pairs(y, [rf_chains, users]));
+        let received = channel(sample, users).matmul(&analog).matmul(&digital);
+        let values = Reception::new(&received).values(&analog.matmul(&digital).norm_sqr().sum());
+        (0..=users).map(|function| values.column(function)).collect()
     }
 }

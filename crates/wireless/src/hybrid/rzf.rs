@@ -1,11 +1,11 @@
 //! The network of the SSCA-THP baseline: regularised zero forcing in place of WMMSE.
 
-use super::analog::{for_each_row, times};
-use super::wmmse::{Reception, inverse_root};
+use super::slot::Reception;
 use super::{Hybrid, Shape};
+use crate::links::{channel, inverse_root};
 use burn::prelude::*;
 use unroll::{
-    Backend, ComplexMatrices, Definition, Error, Expr, Network, Problem, ShortTermProblem,
+    Backend, ComplexExpr, Definition, Error, Expr, Network, Problem, ShortTermProblem,
     ShortTermSolver, Source, Variable,
 };
 
@@ -42,32 +42,29 @@ struct ZeroForcing {
 
 impl ZeroForcing {
     /// `E`, `G` and each stream's power.
-    fn precode(&self, problem: &ShortTermProblem) -> (ComplexMatrices, ComplexMatrices, Tensor<3>) {
-        let ([x, _, samples], rows) = (problem.factors(), problem.rows());
-        let analog = super::analog::matrix(x.clone(), self.shape);
-        let effective = times(samples, &analog);
-        let regulariser = x.narrow(1, self.shape.phases(), 1).exp().reshape([1, 1, -1])
-            * analog.identity(self.shape.rf_chains);
-        let regulariser = ComplexMatrices { im: regulariser.zeros_like(), re: regulariser };
-        let matrix = effective.adjoint().matmul(&effective) + for_each_row(&regulariser, rows);
-        let directions = matrix.solve(&effective.adjoint());
+    fn precode(&self, problem: &ShortTermProblem) -> (ComplexExpr, ComplexExpr, Expr) {
+        let (x, shape) = (problem.x(), self.shape);
+        let analog = super::analog::matrix(&x, shape);
+        let effective = channel(&problem.samples(), shape.users).matmul(&analog);
+        let regulariser = x.column(shape.phases()).exp() * Expr::identity(shape.rf_chains);
+        let directions =
+            (effective.adjoint().matmul(&effective) + regulariser).solve(effective.adjoint());
 
-        let spread = for_each_row(&analog.adjoint().matmul(&analog), rows).matmul(&directions);
-        let costs = (directions.conj() * spread).re.sum_dim(0);
-        let amplitudes = problem.multipliers().tensor().transpose().unsqueeze::<3>().sqrt()
-            * inverse_root(costs.clone());
-        (effective, directions * amplitudes.clone(), costs * amplitudes.square())
+        let spread = analog.adjoint().matmul(&analog).matmul(&directions);
+        let costs = (directions.conj() * spread).re().sum_axis(0);
+        let amplitudes = problem.multipliers().sqrt() * inverse_root(&costs);
+        (effective, directions * &amplitudes, costs * amplitudes.square())
     }
 }
 
 impl ShortTermSolver for ZeroForcing {
-    fn solve(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
-        Ok(self.precode(problem).1.into_batch_first().flatten(1, 3))
+    fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
+        Some(Ok(self.precode(problem).1.to_pairs()))
     }
 
-    fn solve_and_evaluate(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
+    fn express_values(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
         let (effective, digital, powers) = self.precode(problem);
-        Ok(Reception::new(&effective.matmul(&digital)).values(powers.sum_dim(1)))
+        Some(Ok(Reception::new(&effective.matmul(digital)).values(&powers.sum())))
     }
 }
 

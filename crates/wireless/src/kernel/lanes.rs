@@ -2,7 +2,6 @@
 
 use fearless_simd::{f64x4, mask64x4, prelude::*};
 use num_complex::Complex64;
-use std::f64::consts::{FRAC_1_SQRT_2, LN_2};
 use std::ops::{Add, Mul, Neg, Sub};
 
 pub(super) const LANES: usize = 4;
@@ -98,22 +97,6 @@ fn transpose<S: Simd>([a, b, c, d]: [Reals<S>; LANES]) -> [Reals<S>; LANES] {
 #[inline(always)]
 pub(super) fn inverse_or_zero<S: Simd>(x: Reals<S>) -> Reals<S> {
     x.simd_lt(1e-150).select(Reals::splat(x.simd, 0.0), x.recip())
-}
-
-/// `ln x` for a positive normal number, as `e ln 2 + 2 atanh((m − 1)/(m + 1))` with `x = m·2^e`.
-#[inline(always)]
-pub(super) fn ln<S: Simd>(x: Reals<S>) -> Reals<S> {
-    const MANTISSA: u64 = (1 << 52) - 1;
-    const TWO_TO_52: f64 = (1_u64 << 52) as f64;
-    let shifted = x.to_bits() + (1_f64.to_bits() - FRAC_1_SQRT_2.to_bits());
-    let exponent = Reals::from_bits((shifted >> 52) | TWO_TO_52.to_bits()) - (TWO_TO_52 + 1023.0);
-    let mantissa = Reals::from_bits((shifted & MANTISSA) + FRAC_1_SQRT_2.to_bits());
-    let ratio = (mantissa - 1.0) / (mantissa + 1.0);
-    let (square, mut series) = (ratio * ratio, Reals::splat(x.simd, 2.0 / 15.0));
-    for odd in [13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0] {
-        series = series.mul_add(square, 2.0 / odd);
-    }
-    exponent.mul_add(LN_2, ratio * series)
 }
 
 impl<S: Simd> Neg for Complexes<S> {

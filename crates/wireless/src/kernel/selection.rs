@@ -3,9 +3,10 @@
 //! R is swept on each chosen user in turn. For the set A so far, entry (a, c) of the table is then
 //! `[R_A⁻¹ R]_ac` in the rows of A, and the Schur complement of `R_A` in the others.
 
-use super::lanes::{Complexes, Mask, Reals, ln};
+use super::lanes::{Complexes, Mask, Reals};
 use crate::hybrid::{DITHER, LEAST_NEW_SHARE, Shape};
 use fearless_simd::prelude::*;
+use graph::engine::ln;
 
 #[derive(Clone, Copy)]
 pub(super) struct Candidate<S: Simd> {

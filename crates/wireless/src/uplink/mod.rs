@@ -5,16 +5,16 @@ mod start;
 
 pub use model::UplinkModel;
 
-use crate::hybrid::inverse_root;
 use crate::limits::{MOST_ANTENNAS, MOST_USERS, require_count, require_entries, require_positive};
+use crate::links::{channel, column, inverse_root, signal_and_interference};
 use crate::model::require_values;
 use crate::rates::{checked_targets, rate_constraint};
 use crate::{Channels, Engine};
 use burn::prelude::*;
 use serde::{Deserialize, Serialize};
 use unroll::{
-    Backend, ComplexMatrices, Definition, Error, Expr, Network, Point, Problem, ShortTermProblem,
-    ShortTermSolver, Units, Variable,
+    Backend, Definition, Error, Expr, Network, Point, Problem, ShortTermProblem, ShortTermSolver,
+    Units, Variable,
 };
 
 /// The uplink problem: long-term powers of least sum that meet each user's mean rate, when the
@@ -107,14 +107,8 @@ impl Uplink {
 
     /// The problem joined to the MMSE receiver.
     pub fn network(&self, backend: &Backend, engine: Engine) -> Result<Network, Error> {
-        Error::unless(engine != Engine::Fused, || {
-            "the uplink problem has no fused engine; choose auto or burn".into()
-        })?;
-        Network::on(
-            backend,
-            self.clone(),
-            MmseReceiver { users: self.users(), antennas: self.network.antennas },
-        )
+        Network::on(backend, self.clone(), MmseReceiver { users: self.users() })?
+            .with_engine(engine)
     }
 
     /// The model at a trained point of this problem.
@@ -129,16 +123,6 @@ impl Uplink {
     fn power_units(&self) -> impl Iterator<Item = f64> {
         self.network.channel_gains.iter().map(|gain| self.network.noise_power / gain)
     }
-}
-
-fn matrices(rows: Tensor<2>, users: usize, antennas: usize) -> ComplexMatrices {
-    let batch = rows.dims()[0];
-    ComplexMatrices::from_batch_first(rows.reshape([batch, users, antennas, 2]))
-}
-
-/// `[batch, K]` as `[K, 1, batch]`.
-fn column(values: Tensor<2>) -> Tensor<3> {
-    values.transpose().unsqueeze_dim(1)
 }
 
 impl Problem for Uplink {
@@ -170,18 +154,11 @@ impl Problem for Uplink {
 
     fn functions(&self, x: &Expr, y: &Expr, sample: &Expr) -> Vec<Expr> {
         let (users, total) = (self.users(), self.power_units().sum::<f64>());
-        let [receivers, channel] =
-            [y, sample].map(|rows| matrices(rows.tensor(), users, self.network.antennas));
-        let own = channel.identity(users);
+        let receivers = channel(y, users);
         // Entry (k, l) is p_l |u_kᴴ a_l|².
-        let received = receivers.matmul(&channel.adjoint()).norm_sqr()
-            * column(x.exp().tensor()).swap_dims(0, 1);
-        let disturbance = (received.clone() * (-own.clone() + 1.0)).sum_dim(1)
-            + receivers.norm_sqr().sum_dim(1)
-            + 1e-15;
-        let rates = Expr::from(
-            ((received * own).sum_dim(1) / disturbance).log1p().squeeze_dim::<2>(1).transpose(),
-        );
+        let received = receivers.matmul(channel(sample, users).adjoint()).norm_sqr() * x.exp();
+        let (signal, interference) = signal_and_interference(&received);
+        let rates = (signal / (interference + receivers.norm_sqr().sum_axis(1) + 1e-15)).ln_1p();
         let power = x.exp().dot(self.power_units().map(|unit| unit / total).collect::<Vec<_>>());
         [power].into_iter().chain((0..users).map(|user| rates.column(user))).collect()
     }
@@ -191,16 +168,15 @@ impl Problem for Uplink {
 #[derive(Module, Debug)]
 struct MmseReceiver {
     users: usize,
-    antennas: usize,
 }
 
 impl ShortTermSolver for MmseReceiver {
-    fn solve(&self, problem: &ShortTermProblem) -> Result<Tensor<2>, Error> {
-        let channel = matrices(problem.samples().tensor(), self.users, self.antennas);
-        let mut gram = channel.matmul(&channel.adjoint());
-        gram.re = gram.re + column((-problem.x()).exp().tensor()) * channel.identity(self.users);
+    fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
+        let channel = channel(&problem.samples(), self.users);
+        let gram =
+            channel.matmul(channel.adjoint()) + (-problem.x()).exp() * Expr::identity(self.users);
         let receivers = gram.solve(&channel);
-        let per_norm = inverse_root(receivers.norm_sqr().sum_dim(1));
-        Ok((receivers * per_norm).into_batch_first().flatten(1, 3))
+        let per_norm = inverse_root(&receivers.norm_sqr().sum_axis(1));
+        Some(Ok((receivers * column(&per_norm)).to_pairs()))
     }
 }

@@ -61,6 +61,8 @@ fn the_engines_agree_on_random_shapes() {
         let [fused, burn] =
             [Engine::Fused, Engine::Burn].map(|engine| problem.network(&cpu(), engine).unwrap());
         assert_agreement(&fused, &burn, &point, &samples, 1e-9);
+        let compiled = problem.network(&cpu(), Engine::Compiled).unwrap();
+        assert_agreement(&compiled, &burn, &point, &samples, 1e-9);
     }
 }
 

@@ -1,0 +1,174 @@
+//! The inner loops. A slot holds N vectors of samples.
+//!
+//! All code here is `#[inline(always)]`, so that it is compiled for the instruction set of the
+//! `vectorize` call above it.
+
+use super::math::{self, Vector};
+use super::program::{Code, Instruction, Kind, Program};
+use super::sweep::{Pass, Step};
+use crate::op::{Binary, Unary};
+use fearless_simd::prelude::*;
+
+/// One arm for each operation, in which the operation is a constant.
+macro_rules! for_each_op {
+    ($kind:expr, $family:ident: $($name:ident)*, $op:ident => $body:expr) => {
+        match $kind {
+            $($family::$name => {
+                let $op = $family::$name;
+                $body
+            })*
+        }
+    };
+}
+
+#[inline(always)]
+pub(super) fn run<S: Simd, V: Vector<S>, const N: usize>(
+    simd: S,
+    code: &Code,
+    slots: &mut [[V; N]],
+) {
+    let mut factors = &code.factors[..];
+    for &Instruction { kind, out, a, b } in &code.instructions {
+        let (a, b) = (a as usize, b as usize);
+        let mut result = [V::splat(simd, 0.0); N];
+        match kind {
+            Kind::Sum => {
+                let (added, rest) = factors.split_at(a);
+                let (subtracted, rest) = rest.split_at(b);
+                factors = rest;
+                for &[left, right] in added {
+                    let (left, right) = (&slots[left as usize], &slots[right as usize]);
+                    for n in 0..N {
+                        result[n] = left[n].mul_add(right[n], result[n]);
+                    }
+                }
+                for &[left, right] in subtracted {
+                    let (left, right) = (&slots[left as usize], &slots[right as usize]);
+                    for n in 0..N {
+                        result[n] = (-left[n]).mul_add(right[n], result[n]);
+                    }
+                }
+            }
+            Kind::Unary(op) => for_each_op!(
+                op, Unary: Copy Detach Negate Recip Sqrt Exp Ln Ln1p Sin Cos Tanh Abs Round,
+                op => for (result, &a) in result.iter_mut().zip(&slots[a]) {
+                    *result = math::unary(op, a);
+                }
+            ),
+            Kind::Binary(op) => for_each_op!(
+                op, Binary: Add Subtract Multiply Divide Power Max Min Less LessOrEqual Equal,
+                op => for (n, result) in result.iter_mut().enumerate() {
+                    *result = math::binary(op, slots[a][n], slots[b][n]);
+                }
+            ),
+            Kind::Select => {
+                let condition = &slots[factors[0][0] as usize];
+                factors = &factors[1..];
+                for n in 0..N {
+                    result[n] = condition[n].simd_eq(0.0).select(slots[b][n], slots[a][n]);
+                }
+            }
+        }
+        slots[out as usize] = result;
+    }
+}
+
+/// Runs a linear pass for D directions, on vector `n` of the values' slots.
+#[inline(always)]
+pub(super) fn sweep<S: Simd, V: Vector<S>, const N: usize, const D: usize>(
+    simd: S,
+    pass: &Pass,
+    (values, n): (&[[V; N]], usize),
+    tangents: &mut [[V; D]],
+) {
+    let (mut edges, n) = (&pass.edges[..], n.min(N - 1));
+    for &Step { out, added, subtracted } in &pass.steps {
+        let (added, rest) = edges.split_at(added as usize);
+        let (subtracted, rest) = rest.split_at(subtracted as usize);
+        edges = rest;
+        let mut sums = [V::splat(simd, 0.0); D];
+        for &[value, source] in added {
+            let (partial, source) = (values[value as usize][n], &tangents[source as usize]);
+            for d in 0..D {
+                sums[d] = partial.mul_add(source[d], sums[d]);
+            }
+        }
+        for &[value, source] in subtracted {
+            let (partial, source) = (-values[value as usize][n], &tangents[source as usize]);
+            for d in 0..D {
+                sums[d] = partial.mul_add(source[d], sums[d]);
+            }
+        }
+        tangents[out as usize] = sums;
+    }
+}
+
+/// Sets the constants and the shared input.
+#[inline(always)]
+pub(super) fn prepare<S: Simd, V: Vector<S>, const N: usize>(
+    simd: S,
+    program: &Program,
+    shared: &[f64],
+    slots: &mut [[V; N]],
+) {
+    for &(slot, number) in &program.constants {
+        slots[slot as usize] = [V::splat(simd, number); N];
+    }
+    for (slot, &number) in slots.iter_mut().zip(shared) {
+        *slot = [V::splat(simd, number); N];
+    }
+}
+
+/// Moves up to a block of row-major samples into their slots. The last one fills the spare lanes.
+#[inline(always)]
+pub(super) fn load<S: Simd, V: Vector<S>, const N: usize>(
+    simd: S,
+    samples: &[f64],
+    slots: &mut [[V; N]],
+) {
+    const MOST_LANES: usize = 8;
+    let width = slots.len();
+    let last = samples.len() - width;
+    for n in 0..N {
+        let mut rows = [samples; MOST_LANES];
+        for (lane, row) in rows[..V::LEN].iter_mut().enumerate() {
+            *row = &samples[((n * V::LEN + lane) * width).min(last)..][..width];
+        }
+        let whole = width - width % V::LEN;
+        for first in (0..whole).step_by(V::LEN) {
+            let mut tile = [V::splat(simd, 0.0); MOST_LANES];
+            for lane in 0..V::LEN {
+                tile[lane] = V::from_slice(simd, &rows[lane][first..][..V::LEN]);
+            }
+            // Each round of interleaving moves one bit of the row's number into the lane's.
+            for _ in 0..V::LEN.ilog2() {
+                let before = tile;
+                for k in 0..V::LEN / 2 {
+                    (tile[2 * k], tile[2 * k + 1]) = before[k].interleave(before[k + V::LEN / 2]);
+                }
+            }
+            for (slot, &column) in slots[first..][..V::LEN].iter_mut().zip(&tile) {
+                slot[n] = column;
+            }
+        }
+        for (column, slot) in slots.iter_mut().enumerate().skip(whole) {
+            for lane in 0..V::LEN {
+                slot[n][lane] = rows[lane][column];
+            }
+        }
+    }
+}
+
+/// Writes the outputs of the first `out.len() / outputs.len()` lanes, row-major.
+#[inline(always)]
+pub(super) fn store<S: Simd, V: Vector<S>, const N: usize>(
+    outputs: &[u32],
+    slots: &[[V; N]],
+    out: &mut [f64],
+) {
+    for (lane, row) in out.chunks_exact_mut(outputs.len()).enumerate() {
+        for (entry, &slot) in row.iter_mut().zip(outputs) {
+            *entry = slots[slot as usize][lane / V::LEN][lane % V::LEN];
+        }
+    }
+}

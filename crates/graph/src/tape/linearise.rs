@@ -1,0 +1,140 @@
+//! The derivative of a graph of single numbers, as a sparse linear graph.
+//!
+//! Each node's tangent is a sum of earlier tangents times partial derivatives, which are values
+//! of the forward pass. A node is bypassed where that multiplies few partials together, since a
+//! partial is computed once but a tangent for every direction.
+
+use super::scalars::{Scalar, Scalars, Signed, Stage};
+use crate::op::{Binary, Unary};
+use crate::rules::{self, Algebra, Partial};
+
+/// A node, and the partial derivative in it.
+pub(super) type Edge = (usize, Signed);
+
+/// The nodes that are left, in order, each with its edges. The variables have none.
+pub(super) type Linear = Vec<(usize, Vec<Edge>)>;
+
+impl Scalars {
+    /// The partial derivatives of a node in those of its operands that are `active`.
+    pub(super) fn edges(&mut self, node: usize, active: impl Fn(usize) -> bool) -> Vec<Edge> {
+        let (scalar, out, mut edges) = (self.nodes[node], Signed::of(node), Vec::new());
+        for (which, &operand) in scalar.operands().iter().enumerate() {
+            if !active(operand.node()) {
+                continue;
+            }
+            let partial = match &scalar {
+                Scalar::Unary(op, a) => rules::of_unary(self, *op, a, &out),
+                Scalar::Binary(op, [a, b]) => rules::of_binary(self, *op, [a, b], &out, which),
+                _ => rules::of_select(scalar.operands()[0], which),
+            };
+            let factor = match partial {
+                Partial::Zero => continue,
+                Partial::One => Signed::ONE,
+                Partial::MinusOne => -Signed::ONE,
+                Partial::Factor(factor) => factor,
+                Partial::Where(condition) => self.select(condition, Signed::ONE, Signed::ZERO),
+                Partial::Unless(condition) => {
+                    self.binary(Binary::Equal, &condition.unsigned(), &Signed::ZERO)
+                }
+            };
+            edges.push((operand.node(), factor.negated_if(operand.is_negated())));
+        }
+        edges
+    }
+
+    /// Whether each node lies on a path of derivatives from a variable to an output.
+    pub(super) fn activity(&self, variables: &[Signed], outputs: &[Signed]) -> Vec<bool> {
+        let carriers = |node: usize| match &self.nodes[node] {
+            Scalar::Unary(Unary::Detach | Unary::Round, _)
+            | Scalar::Binary(Binary::Less | Binary::LessOrEqual | Binary::Equal, _) => &[][..],
+            Scalar::Select([_, branches @ ..]) => branches,
+            other => other.operands(),
+        };
+        let (mut varies, mut matters) =
+            (vec![false; self.nodes.len()], vec![false; self.nodes.len()]);
+        variables.iter().for_each(|variable| varies[variable.node()] = true);
+        for node in 0..varies.len() {
+            varies[node] |= carriers(node).iter().any(|operand| varies[operand.node()]);
+        }
+        outputs.iter().for_each(|output| matters[output.node()] = true);
+        for node in (0..matters.len()).rev() {
+            matters[node] &= varies[node];
+            if matters[node] {
+                carriers(node).iter().for_each(|operand| matters[operand.node()] = true);
+            }
+        }
+        matters
+    }
+
+    /// Adds up the edges that lead to one node.
+    pub(super) fn merge(&mut self, mut edges: Vec<Edge>) -> Vec<Edge> {
+        edges.sort_by_key(|&(source, _)| source);
+        edges.dedup_by(|later, first| {
+            if later.0 == first.0 {
+                first.1 = self.add(first.1, later.1);
+            }
+            later.0 == first.0
+        });
+        edges.retain(|&(_, partial)| partial != Signed::ZERO);
+        edges
+    }
+
+    pub(super) fn linearise(&mut self, variables: &[Signed], outputs: &[Signed]) -> Linear {
+        let active = self.activity(variables, outputs);
+        let mut edges: Vec<Vec<Edge>> = vec![Vec::new(); active.len()];
+        // How many edges read a node, and how many of those have a partial other than ±1.
+        let (mut readers, mut scaled) = (vec![0_u32; active.len()], vec![0_u32; active.len()]);
+        let mut kept = vec![false; active.len()];
+        outputs.iter().chain(variables).for_each(|end| kept[end.node()] = true);
+        for node in (0..active.len()).filter(|&node| active[node]) {
+            let own = self.edges(node, |operand| active[operand]);
+            edges[node] = self.merge(own);
+            for &(source, partial) in &edges[node] {
+                readers[source] += 1;
+                scaled[source] += u32::from(partial.unsigned() != Signed::ONE);
+                kept[source] |=
+                    self.stages[source] == Stage::Shared && self.stages[node] == Stage::Sample;
+            }
+        }
+
+        let mut linear = Vec::new();
+        for node in (0..active.len()).filter(|&node| active[node]) {
+            let mut expanded = Vec::new();
+            for (source, partial) in std::mem::take(&mut edges[node]) {
+                if kept[source] {
+                    expanded.push((source, partial));
+                } else if readers[source] == 1
+                    && partial == Signed::ONE
+                    && expanded.len() < edges[source].len()
+                {
+                    // Taking over the longer list keeps a long sum linear in time.
+                    std::mem::swap(&mut expanded, &mut edges[source]);
+                    expanded.append(&mut edges[source]);
+                } else {
+                    expanded.extend(
+                        edges[source]
+                            .iter()
+                            .map(|&(from, own)| (from, self.multiply(own, partial))),
+                    );
+                }
+            }
+            if expanded.len() <= 4 {
+                expanded = self.merge(expanded);
+            }
+            kept[node] |= !match expanded[..] {
+                [(_, partial)] => readers[node] <= 2 || partial.unsigned() == Signed::ONE,
+                [_, _] => readers[node] == 1,
+                _ => readers[node] == 1 && scaled[node] == 0 && expanded.len() < LONGEST_SUM,
+            };
+            if kept[node] {
+                linear.push((node, self.merge(expanded)));
+            } else {
+                edges[node] = expanded;
+            }
+        }
+        linear
+    }
+}
+
+/// A longer sum is cut, so that changing its sign again and again takes no quadratic time.
+const LONGEST_SUM: usize = 512;

@@ -1,0 +1,87 @@
+//! From a function of arrays to a graph of single numbers.
+
+use super::scalars::{Scalars, Signed, Stage};
+use crate::error::Error;
+use crate::function::{Function, Step};
+use crate::op::Op;
+use crate::rules::Algebra;
+
+#[derive(Clone)]
+pub(super) struct Lowered {
+    pub(super) scalars: Scalars,
+    pub(super) shared: Vec<Signed>,
+    pub(super) sample: Vec<Signed>,
+    /// 1 for a sample, and 0 in a lane that only fills a block.
+    pub(super) weight: Signed,
+    /// The entries of all outputs, in order.
+    pub(super) outputs: Vec<Signed>,
+}
+
+impl Lowered {
+    pub(super) fn new(function: &Function) -> Result<Self, Error> {
+        let [shared, sample] = function.input_sizes()[..] else {
+            return Err(Error::Shape(
+                "a tape takes two inputs: one for the batch, and one sample".into(),
+            ));
+        };
+        let mut scalars = Scalars::new();
+        let shared: Vec<Signed> = (0..shared).map(|_| scalars.input(Stage::Shared)).collect();
+        let sample: Vec<Signed> = (0..sample).map(|_| scalars.input(Stage::Sample)).collect();
+        let weight = scalars.input(Stage::Sample);
+        let outputs = scalars.apply(function, vec![shared.clone(), sample.clone()]).concat();
+        Ok(Self { scalars, shared, sample, weight, outputs })
+    }
+}
+
+impl Scalars {
+    /// The entries of each output, for inputs of the function's sizes.
+    pub(super) fn apply(
+        &mut self,
+        function: &Function,
+        inputs: Vec<Vec<Signed>>,
+    ) -> Vec<Vec<Signed>> {
+        let mut values = inputs;
+        for step in &function.steps[values.len()..] {
+            let operands: Vec<&[Signed]> =
+                step.operands.iter().map(|&own| &values[own][..]).collect();
+            values.push(self.step(step, &operands));
+        }
+        function.outputs.iter().map(|&output| values[output].clone()).collect()
+    }
+
+    fn step(&mut self, Step { op, size, .. }: &Step, operands: &[&[Signed]]) -> Vec<Signed> {
+        let at = |operand: usize, entry: usize| {
+            operands[operand][entry.min(operands[operand].len() - 1)]
+        };
+        let entries = 0..*size;
+        match op {
+            Op::Constant(values) => values.iter().map(|&value| self.constant(value)).collect(),
+            Op::ForPrecision(double, _) => vec![self.constant(*double)],
+            Op::Unary(op) => entries.map(|k| self.unary(*op, &at(0, k))).collect(),
+            Op::Binary(op) => entries.map(|k| self.binary(*op, &at(0, k), &at(1, k))).collect(),
+            Op::Select => entries.map(|k| self.select(at(0, k), at(1, k), at(2, k))).collect(),
+            Op::Gather(indices) => indices.iter().map(|&index| at(0, index as usize)).collect(),
+            Op::Scatter(indices) => {
+                let mut sums = vec![Signed::ZERO; *size];
+                for (&index, &term) in indices.iter().zip(operands[0]) {
+                    sums[index as usize] = self.add(sums[index as usize], term);
+                }
+                sums
+            }
+            &Op::MatMul([_, inner, columns]) => {
+                let entry = |k: usize| {
+                    (0..inner).fold(Signed::ZERO, |sum, i| {
+                        let product = self.multiply(
+                            at(0, k / columns * inner + i),
+                            at(1, i * columns + k % columns),
+                        );
+                        self.add(sum, product)
+                    })
+                };
+                entries.map(entry).collect()
+            }
+            // A function's inputs come first, and it holds no fault.
+            Op::Concat | Op::Input | Op::Fault(_) => operands.concat(),
+        }
+    }
+}

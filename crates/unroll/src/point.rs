@@ -1,0 +1,38 @@
+/// The long-term variables: all that training changes.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Point {
+    /// The problem's own variables.
+    pub x: Vec<f64>,
+    /// One multiplier λ for each constraint, in units of the objective per unit of it.
+    pub multipliers: Vec<f64>,
+    /// The solver's trainable parameters, flattened.
+    pub parameters: Vec<f64>,
+}
+
+impl Point {
+    /// A point from its three parts.
+    pub fn new(x: Vec<f64>, multipliers: Vec<f64>, parameters: Vec<f64>) -> Self {
+        Self { x, multipliers, parameters }
+    }
+
+    /// The total number of variables.
+    pub fn size(&self) -> usize {
+        self.x.len() + self.multipliers.len() + self.parameters.len()
+    }
+
+    /// `x`, then the multipliers, then the parameters: the order of a Jacobian's columns.
+    pub fn iter(&self) -> impl Iterator<Item = &f64> {
+        self.x.iter().chain(&self.multipliers).chain(&self.parameters)
+    }
+}
+
+/// A batch's mean functions and their derivatives. Reusing one avoids allocation.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Jacobian {
+    /// The mean of each function.
+    pub values: Vec<f64>,
+    /// Row-major, with a row for each function and a column for each variable of the [`Point`].
+    pub gradients: Vec<f64>,
+}
