@@ -4,6 +4,7 @@ Usage: own_problems.py COMMAND...
 The command runs benches/compiled.rs. Its values and Jacobians are first checked against JAX's.
 """
 
+import itertools
 import json
 import subprocess
 import sys
@@ -23,20 +24,26 @@ LAYERS = {"interference": 20, "hybrid": 5}
 Network = Callable[[Array, Array], Array]
 
 
-def link_rates(powers: Array, gains: Array) -> Array:
-    signal = jnp.diagonal(gains) * powers
-    return jnp.log1p(signal / (gains @ powers - signal + 1))
+def interference(prices: Array, samples: Array, *, batch_last: bool, looped: bool) -> Array:
+    """XLA's speed depends much on the layout and on whether the layers are unrolled."""
+    gains = jnp.moveaxis(samples, 0, -1) if batch_last else samples
+    rows, columns = (0, 1) if batch_last else (1, 2)
+    own = jnp.diagonal(samples, axis1=1, axis2=2)
+    own, weights = (own.T, 1 + prices[:, None]) if batch_last else (own, 1 + prices)
 
+    def receive(powers: Array) -> tuple[Array, Array]:
+        total = (gains * jnp.expand_dims(powers, rows)).sum(columns) + 1
+        return total, total - own * powers
 
-def interference(prices: Array, samples: Array) -> Array:
-    def solve(gains: Array) -> Array:
-        ascent = jax.grad(lambda powers: (1 + prices) @ link_rates(powers, gains))
-        powers = jnp.zeros(LINKS)
-        for _ in range(LAYERS["interference"]):
-            powers = jnp.clip(powers + 0.1 * ascent(powers), 0, 1)
-        return link_rates(powers, gains)
+    def layer(powers: Array, _: None) -> tuple[Array, None]:
+        total, noise = receive(powers)
+        harm = (gains * jnp.expand_dims(weights * (1 / total - 1 / noise), columns)).sum(rows)
+        return jnp.clip(powers + 0.1 * (harm + weights * own / noise), 0, 1), None
 
-    rates = jax.vmap(solve)(samples).mean(0)
+    depth = LAYERS["interference"]
+    powers, _ = jax.lax.scan(layer, jnp.zeros_like(own), length=depth, unroll=not looped)
+    total, noise = receive(powers)
+    rates = jnp.log(total / noise).mean(1 if batch_last else 0)
     return jnp.concatenate([rates.sum()[None], rates])
 
 
@@ -52,20 +59,25 @@ def ours(command: list[str], name: str, layers: int, batch: int) -> dict[str, An
 
 
 def time_jax(name: str, found: dict[str, Any]) -> dict[str, float]:
-    """The Jacobian's time is that of the faster mode."""
-    samples = np.array(found["samples"])
-    function: Network = interference if name == "interference" else hybrid
+    """The least times of any version, and of either mode for the Jacobian."""
+    samples, versions = np.array(found["samples"]), list[Network]()
     if name == "interference":
         point, batch = jnp.ones(LINKS), jnp.asarray(samples.reshape(-1, LINKS, LINKS))
+        for batch_last, looped in itertools.product((False, True), repeat=2):
+            versions.append(partial(interference, batch_last=batch_last, looped=looped))
     else:
         point = jnp.asarray(found["x"] + [1.0] * USERS)
         batch = jnp.asarray(samples.view(complex).reshape(-1, USERS, ANTENNAS))
-    forward = partial(jax.jit(function), point, batch)
-    modes = [partial(jax.jit(mode(function)), point, batch) for mode in (jax.jacfwd, jax.jacrev)]
-    np.testing.assert_allclose(found["values"], forward(), rtol=1e-9)
-    np.testing.assert_allclose(found["gradients"], modes[1]().ravel(), rtol=1e-6, atol=1e-9)
-    fastest = min(median_seconds(mode) for mode in modes)
-    return {"jacobian_seconds": fastest, "forward_seconds": median_seconds(forward)}
+        versions.append(hybrid)
+    forwards = [partial(jax.jit(version), point, batch) for version in versions]
+    modes = itertools.product((jax.jacfwd, jax.jacrev), versions)
+    jacobians = [partial(jax.jit(mode(version)), point, batch) for mode, version in modes]
+    np.testing.assert_allclose(found["values"], forwards[0](), rtol=1e-9)
+    np.testing.assert_allclose(found["gradients"], jacobians[-1]().ravel(), rtol=1e-6, atol=1e-9)
+    return {
+        "jacobian_seconds": min(map(median_seconds, jacobians)),
+        "forward_seconds": min(map(median_seconds, forwards)),
+    }
 
 
 def main(command: list[str]) -> None:

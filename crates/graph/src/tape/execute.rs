@@ -4,7 +4,8 @@
 //! `vectorize` call above it.
 
 use super::math::{self, Vector};
-use super::program::{Code, Instruction, Kind, Program};
+use super::program::{Code, Instruction, Program, Slot};
+use super::schedule::Kind;
 use super::sweep::{Pass, Step};
 use crate::op::{Binary, Unary};
 use fearless_simd::prelude::*;
@@ -21,33 +22,85 @@ macro_rules! for_each_op {
     };
 }
 
+/// Takes the next `count` items of a stream.
+#[inline(always)]
+fn next<'a, T>(stream: &mut &'a [T], count: usize) -> &'a [T] {
+    let taken;
+    (taken, *stream) = stream.split_at(count);
+    taken
+}
+
+/// `total` plus the instruction's products.
+#[inline(always)]
+fn sum<S: Simd, V: Vector<S>, const N: usize>(
+    mut total: [V; N],
+    instruction: &Instruction,
+    factors: &mut &[[Slot; 2]],
+    slots: &[[V; N]],
+) -> [V; N] {
+    for &[left, right] in next(factors, instruction.a as usize) {
+        let (left, right) = (&slots[left as usize], &slots[right as usize]);
+        for n in 0..N {
+            total[n] = left[n].mul_add(right[n], total[n]);
+        }
+    }
+    for &[left, right] in next(factors, instruction.b as usize) {
+        let (left, right) = (&slots[left as usize], &slots[right as usize]);
+        for n in 0..N {
+            total[n] = (-left[n]).mul_add(right[n], total[n]);
+        }
+    }
+    total
+}
+
+/// Runs the G sums of a bundle. `ROW` is G + 1.
+#[inline(always)]
+fn sums<S: Simd, V: Vector<S>, const N: usize, const G: usize, const ROW: usize>(
+    zero: [V; N],
+    (bundle, members): (&Instruction, &[Instruction]),
+    (shared, factors): (&mut &[Slot], &mut &[[Slot; 2]]),
+    slots: &mut [[V; N]],
+) {
+    let mut totals = [zero; G];
+    for (count, sign) in [(bundle.a, 1.0), (bundle.b, -1.0)] {
+        for row in next(shared, count as usize * ROW).as_chunks::<ROW>().0 {
+            let common = &slots[row[0] as usize];
+            for g in 0..G {
+                let own = &slots[row[g + 1] as usize];
+                for n in 0..N {
+                    totals[g][n] = (common[n] * sign).mul_add(own[n], totals[g][n]);
+                }
+            }
+        }
+    }
+    for g in 0..G {
+        totals[g] = sum(totals[g], &members[g], factors, slots);
+    }
+    for g in 0..G {
+        slots[members[g].out as usize] = totals[g];
+    }
+}
+
 #[inline(always)]
 pub(super) fn run<S: Simd, V: Vector<S>, const N: usize>(
     simd: S,
     code: &Code,
     slots: &mut [[V; N]],
 ) {
-    let mut factors = &code.factors[..];
-    for &Instruction { kind, out, a, b } in &code.instructions {
-        let (a, b) = (a as usize, b as usize);
+    let (mut instructions, mut factors, mut shared) =
+        (&code.instructions[..], &code.factors[..], &code.shared_factors[..]);
+    while let Some(instruction) = instructions.split_off_first() {
+        let (a, b) = (instruction.a as usize, instruction.b as usize);
         let mut result = [V::splat(simd, 0.0); N];
-        match kind {
-            Kind::Sum => {
-                let (added, rest) = factors.split_at(a);
-                let (subtracted, rest) = rest.split_at(b);
-                factors = rest;
-                for &[left, right] in added {
-                    let (left, right) = (&slots[left as usize], &slots[right as usize]);
-                    for n in 0..N {
-                        result[n] = left[n].mul_add(right[n], result[n]);
-                    }
+        match instruction.kind {
+            Kind::Sum => result = sum(result, instruction, &mut factors, slots),
+            Kind::Sums => {
+                let bundle = (instruction, next(&mut instructions, instruction.out as usize));
+                match bundle.1.len() {
+                    4 => sums::<S, V, N, 4, 5>(result, bundle, (&mut shared, &mut factors), slots),
+                    _ => sums::<S, V, N, 2, 3>(result, bundle, (&mut shared, &mut factors), slots),
                 }
-                for &[left, right] in subtracted {
-                    let (left, right) = (&slots[left as usize], &slots[right as usize]);
-                    for n in 0..N {
-                        result[n] = (-left[n]).mul_add(right[n], result[n]);
-                    }
-                }
+                continue;
             }
             Kind::Unary(op) => for_each_op!(
                 op, Unary: Copy Detach Negate Recip Sqrt Exp Ln Ln1p Sin Cos Tanh Abs Round,
@@ -62,14 +115,13 @@ pub(super) fn run<S: Simd, V: Vector<S>, const N: usize>(
                 }
             ),
             Kind::Select => {
-                let condition = &slots[factors[0][0] as usize];
-                factors = &factors[1..];
+                let condition = &slots[next(&mut factors, 1)[0][0] as usize];
                 for n in 0..N {
                     result[n] = condition[n].simd_eq(0.0).select(slots[b][n], slots[a][n]);
                 }
             }
         }
-        slots[out as usize] = result;
+        slots[instruction.out as usize] = result;
     }
 }
 
@@ -83,17 +135,14 @@ pub(super) fn sweep<S: Simd, V: Vector<S>, const N: usize, const D: usize>(
 ) {
     let (mut edges, n) = (&pass.edges[..], n.min(N - 1));
     for &Step { out, added, subtracted } in &pass.steps {
-        let (added, rest) = edges.split_at(added as usize);
-        let (subtracted, rest) = rest.split_at(subtracted as usize);
-        edges = rest;
         let mut sums = [V::splat(simd, 0.0); D];
-        for &[value, source] in added {
+        for &[value, source] in next(&mut edges, added as usize) {
             let (partial, source) = (values[value as usize][n], &tangents[source as usize]);
             for d in 0..D {
                 sums[d] = partial.mul_add(source[d], sums[d]);
             }
         }
-        for &[value, source] in subtracted {
+        for &[value, source] in next(&mut edges, subtracted as usize) {
             let (partial, source) = (-values[value as usize][n], &tangents[source as usize]);
             for d in 0..D {
                 sums[d] = partial.mul_add(source[d], sums[d]);

@@ -33,9 +33,12 @@ impl Scalars {
                 Partial::MinusOne => -Signed::ONE,
                 Partial::Factor(factor) => factor,
                 Partial::Where(condition) => self.select(condition, Signed::ONE, Signed::ZERO),
-                Partial::Unless(condition) => {
-                    self.binary(Binary::Equal, &condition.unsigned(), &Signed::ZERO)
-                }
+                Partial::Unless(condition) => match self.nodes[condition.node()] {
+                    Scalar::Binary(Binary::Less, [a, b]) => {
+                        self.binary(Binary::LessOrEqual, &b, &a)
+                    }
+                    _ => self.binary(Binary::Equal, &condition.unsigned(), &Signed::ZERO),
+                },
             };
             edges.push((operand.node(), factor.negated_if(operand.is_negated())));
         }
@@ -80,7 +83,8 @@ impl Scalars {
     }
 
     pub(super) fn linearise(&mut self, variables: &[Signed], outputs: &[Signed]) -> Linear {
-        let active = self.activity(variables, outputs);
+        let (active, directions) =
+            (self.activity(variables, outputs), variables.len().min(outputs.len()));
         let mut edges: Vec<Vec<Edge>> = vec![Vec::new(); active.len()];
         // How many edges read a node, and how many of those have a partial other than ±1.
         let (mut readers, mut scaled) = (vec![0_u32; active.len()], vec![0_u32; active.len()]);
@@ -118,14 +122,18 @@ impl Scalars {
                     );
                 }
             }
-            if expanded.len() <= 4 {
+            if expanded.len() <= SHORT_SUM {
                 expanded = self.merge(expanded);
             }
-            kept[node] |= !match expanded[..] {
-                [(_, partial)] => readers[node] <= 2 || partial.unsigned() == Signed::ONE,
-                [_, _] => readers[node] == 1,
-                _ => readers[node] == 1 && scaled[node] == 0 && expanded.len() < LONGEST_SUM,
-            };
+            let own_scaled = expanded
+                .iter()
+                .take(SHORT_SUM)
+                .filter(|(_, own)| own.unsigned() != Signed::ONE)
+                .count();
+            let products = if expanded.len() <= SHORT_SUM { own_scaled } else { expanded.len() }
+                * scaled[node] as usize;
+            kept[node] |=
+                !pays_to_bypass(expanded.len(), readers[node] as usize, products, directions);
             if kept[node] {
                 linear.push((node, self.merge(expanded)));
             } else {
@@ -136,5 +144,18 @@ impl Scalars {
     }
 }
 
+/// Up to this many edges are merged at once, since entry-wise chains lead back to few nodes.
+const SHORT_SUM: usize = 12;
 /// A longer sum is cut, so that changing its sign again and again takes no quadratic time.
 const LONGEST_SUM: usize = 512;
+/// In loads of a vector: storing a tangent takes as long as two edges, and a further partial,
+/// which goes through the second-level cache, takes this many.
+const NODE_COST: usize = 2;
+const PRODUCT_COST: usize = 8;
+
+/// Whether a node with these many edges and readers costs more than the edges that would bypass it.
+fn pays_to_bypass(edges: usize, readers: usize, products: usize, directions: usize) -> bool {
+    let each = directions + 1;
+    edges < LONGEST_SUM
+        && edges * readers * each + products * PRODUCT_COST <= (edges + readers + NODE_COST) * each
+}

@@ -1,10 +1,11 @@
 //! The compiled CPU engine.
 //!
 //! A function is lowered to a graph of single numbers (`lower`, `scalars`), and that to
-//! instructions (`program`), each of which runs on a block of samples in SIMD lanes (`execute`).
+//! instructions (`schedule`, `bundle`, `program`), each of which runs on a block of samples in SIMD lanes (`execute`).
 //! For a Jacobian, the forward pass keeps each edge's partial derivative (`linearise`), and one
 //! sparse linear pass carries several directions at once (`sweep`).
 
+mod bundle;
 mod execute;
 mod linearise;
 mod lower;
@@ -13,6 +14,7 @@ pub(crate) mod math;
 mod pool;
 mod program;
 mod scalars;
+mod schedule;
 mod sweep;
 
 use crate::error::Error;
