@@ -4,7 +4,7 @@
 //! constraints on expectations. None of it need be convex.
 //!
 //! 1. State a [`Problem`], or take [`Hybrid`], [`Cmac`] or [`Uplink`].
-//! 2. Join it to a short-term solver in a [`Network`].
+//! 2. Make it a [`Network`], with the [automatic](Network::automatic) short-term solver or another.
 //! 3. Give that and a [`Source`] of samples to a [`Trainer`].
 //!
 //! ```
@@ -24,12 +24,16 @@
 //! The optimiser alone is the crate `pdd-ssca-cssca`, and the file readers are `pdd-ssca-arrays`.
 //! A program that only runs a trained model needs just `pdd-ssca-wireless`.
 
+mod progress;
+
 /// The version of Burn whose tensors and modules appear in this API.
 pub use burn;
 pub use cssca::{Error as OptimiserError, Schedule, Solver};
+pub use progress::ProgressBar;
 pub use train::{
-    ConstraintEstimate, Ellipsoid, Error, Estimate, Evaluation, Kkt, Observer, Online, Optimism,
-    PrimalDual, Progress, Record, Settings, Stage, Status, Trained, Trainer, Verdict, pretrain,
+    ConstraintEstimate, Ellipsoid, Error, Estimate, Evaluation, Gap, Kkt, Observer, Online,
+    Optimism, PrimalDual, Progress, Record, Settings, Stage, Status, Trained, Trainer, Verdict,
+    pretrain,
 };
 pub use unroll::{
     Archive, Backend, BackendKind, ClosedForm, ComplexExpr, Constraint, Decider, Definition,

@@ -75,7 +75,7 @@ impl Application {
     }
 
     /// With the layers that a checkpoint was trained with.
-    pub(crate) fn as_stored(mut self, checkpoint: &Archive) -> Result<Self> {
+    pub(crate) fn with_stored_form(mut self, checkpoint: &Archive) -> Result<Self> {
         if let Self::Hybrid { problem, .. } = &mut self {
             *problem = problem.as_stored(checkpoint)?;
         }

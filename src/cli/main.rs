@@ -8,7 +8,6 @@ mod data;
 mod failure;
 mod model;
 mod output;
-mod progress;
 mod report;
 mod study;
 mod summary;

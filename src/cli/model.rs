@@ -13,6 +13,7 @@ use std::path::Path;
 pub(crate) const MODEL_FILE: &str = "model.safetensors";
 
 #[derive(Clone, Debug)]
+#[allow(clippy::large_enum_variant, reason = "a command holds one model")]
 pub(crate) enum Model {
     Hybrid(Precoder),
     Cmac(PowerPolicy),

@@ -1,6 +1,6 @@
 //! A policy's figures, as text and as JSON.
 
-use pdd_ssca::{Estimate, Evaluation, Kkt, Network, Source, Status, Verdict};
+use pdd_ssca::{Estimate, Evaluation, Gap, Kkt, Network, Source, Status, Verdict};
 use serde_json::{Value, json};
 
 /// The transmit power is in the unit of the noise power, so it is also given in dB over that unit.
@@ -28,10 +28,14 @@ pub(crate) fn evaluation_json(evaluation: &Evaluation) -> Value {
         objective["db"] = level.into();
     }
     let constraints = evaluation.constraints.iter().map(|c| {
-        let sense = if c.at_least { "at_least" } else { "at_most" };
+        let sense = if c.equality { "equal_to" } else if c.at_least { "at_least" } else { "at_most" };
         merged(estimate_json(&c.estimate), json!({"sense": sense, "bound": c.bound, "violation": c.violation, "tolerance": c.tolerance, "verdict": c.verdict.to_string(), "met": c.met, "conclusive": c.conclusive}))
     });
     json!({"test_samples": evaluation.samples, "independent_samples": evaluation.groups, "unverified_constraints": evaluation.names_of(Verdict::Unverified), "objective": objective, "constraints": Value::from_iter(constraints)})
+}
+
+pub(crate) fn gap_json(gap: &Gap) -> Value {
+    json!({"total": gap.total(), "short_term": gap.short_term, "long_term": gap.long_term})
 }
 
 pub(crate) fn kkt_json(kkt: &Kkt) -> Value {
@@ -41,6 +45,7 @@ pub(crate) fn kkt_json(kkt: &Kkt) -> Value {
         "stationarity": kkt.stationarity,
         "feasibility": kkt.feasibility,
         "complementary_slackness": kkt.complementary_slackness,
+        "gap": gap_json(&kkt.gap),
     })
 }
 

@@ -8,7 +8,15 @@ use crate::support::{Desk, assert_within, objective};
 use arrays::Array;
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
-use pdd_ssca::{Purpose, Status};
+use pdd_ssca::{GradientProjection, Network, Purpose, Settings, Source, Status, Trained, Trainer};
+
+fn days() -> Source {
+    Source::from_fn(3, example::draw_day)
+}
+
+fn train(network: Network) -> Trained {
+    Trainer::new(network, days(), Settings::default()).unwrap().train().unwrap()
+}
 
 /// The unknowns are the two capacities, then each day's two purchases, then its two shortfalls.
 fn sample_average_solution(days: &[f64]) -> (f64, [f64; 2]) {
@@ -24,16 +32,16 @@ fn sample_average_solution(days: &[f64]) -> (f64, [f64; 2]) {
         }
         bounds.push(bound);
     };
-    let mut costs = [example::BUILD_COSTS.to_vec(), vec![0.0; 2 * cells]].concat();
-    at_most(&[(0, 1.0), (1, 1.0)], example::MOST_CAPACITY);
+    let mut costs = [vec![1.0, 1.4], vec![0.0; 2 * cells]].concat();
+    at_most(&[(0, 1.0), (1, 1.0)], 170.0);
     for cell in 0..cells {
         let day = &days[cell / 2 * 3..][..3];
         costs[bought(cell)] = day[2] / (cells / 2) as f64;
         at_most(&[(bought(cell), -1.0)], 0.0);
-        at_most(&[(bought(cell), 1.0)], example::MOST_SPOT);
+        at_most(&[(bought(cell), 1.0)], 30.0);
         at_most(&[(cell % 2, -1.0), (bought(cell), -1.0), (short(cell), -1.0)], -day[cell % 2]);
     }
-    at_most(&[], (example::SHORTFALL_LIMIT * (cells / 2) as f64).sqrt());
+    at_most(&[], (50.0 * (cells / 2) as f64).sqrt());
     (0..cells).for_each(|cell| at_most(&[(short(cell), 1.0)], 0.0));
 
     let cones = [
@@ -60,8 +68,8 @@ fn sample_average_solution(days: &[f64]) -> (f64, [f64; 2]) {
 #[test]
 fn the_example_matches_a_large_sample_average_solution() {
     let (cost, capacities) =
-        sample_average_solution(&example::days().pass(99, Purpose::Test, 20_000).to_vec());
-    let trained = example::train().unwrap();
+        sample_average_solution(&days().pass(99, Purpose::Test, 20_000).to_vec());
+    let trained = train(Network::automatic(example::Planning).unwrap());
     println!(
         "cost {} against {cost}, capacities {:?} against {capacities:?}",
         trained.evaluation.objective,
@@ -76,9 +84,10 @@ fn the_example_matches_a_large_sample_average_solution() {
 
 #[test]
 fn the_command_line_runs_a_saved_policy() {
-    let (desk, policy) = (Desk::new(), example::train().unwrap().policy);
+    let network = Network::new(example::Planning, GradientProjection::automatic(12)).unwrap();
+    let (desk, policy) = (Desk::new(), train(network).policy);
     policy.save(desk.path("plan.safetensors")).unwrap();
-    let days = example::days().pass(7, Purpose::Test, 40_000).to_vec();
+    let days = days().pass(7, Purpose::Test, 40_000).to_vec();
     let lines: Vec<String> =
         days.chunks(3).map(|day| format!("{},{},{}\n", day[0], day[1], day[2])).collect();
     desk.write("days.csv", format!("demand1,demand2,price\n{}", lines.concat()));

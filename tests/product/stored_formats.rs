@@ -11,6 +11,8 @@ fn models_of_every_format_give_their_stored_decisions() {
         (1, "uplink", "channels.npz", &["p", "U"]),
         (1, "cmac", "gains.csv", &["p"]),
         (2, "hybrid", "channels.npz", &["F", "G"]),
+        (2, "plan-automatic", "../format-2/days.npz", &["x", "y"]),
+        (2, "plan-unrolled", "../format-2/days.npz", &["x", "y"]),
     ] {
         let model = format!("@tests/fixtures/format-{format}/{name}.safetensors");
         desk.json(&format!("apply {model} --data @tests/fixtures/format-1/{data} --out out.npz"));
@@ -32,7 +34,12 @@ fn models_of_every_format_give_their_stored_decisions() {
             );
         }
         assert_eq!(desk.json(&format!("inspect {model}"))["format_version"], format);
-        assert_eq!(desk.json(&format!("eval {model}"))["constraints_met"], true);
+        let given = if name.starts_with("plan") {
+            format!("--data @tests/fixtures/format-1/{data}")
+        } else {
+            String::new()
+        };
+        assert_eq!(desk.json(&format!("eval {model} {given}"))["constraints_met"], true);
     }
 }
 

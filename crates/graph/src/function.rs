@@ -65,13 +65,17 @@ impl Function {
     }
 
     pub(crate) fn within_limit(steps: Vec<Step>, outputs: Vec<usize>) -> Result<Self, Error> {
-        let work =
-            steps.iter().fold(0_usize, |sum, step| sum.saturating_add(step.op.work(step.size)));
-        if work > MOST_WORK {
+        let function = Self { steps, outputs };
+        if function.work() > MOST_WORK {
             Err(Error::TooLarge { most: MOST_WORK })
         } else {
-            Ok(Self { steps, outputs })
+            Ok(function)
         }
+    }
+
+    /// The operations on single numbers that it takes as written, before any is simplified.
+    pub fn work(&self) -> usize {
+        self.steps.iter().fold(0, |sum, step| sum.saturating_add(step.op.work(step.size)))
     }
 
     /// The size of each input.
@@ -86,6 +90,17 @@ impl Function {
 
     /// Its flat outputs, as expressions in other inputs of the same sizes.
     pub fn apply(&self, inputs: &[Array]) -> Vec<Array> {
+        self.apply_with(inputs, 0, |_, _| None)
+    }
+
+    /// As [`apply`](Self::apply), but `replace` may stand in for any step that uses input `watched`.
+    #[doc(hidden)]
+    pub fn apply_with(
+        &self,
+        inputs: &[Array],
+        watched: usize,
+        mut replace: impl FnMut(&Op, &[&Array]) -> Option<Array>,
+    ) -> Vec<Array> {
         let (given, wanted): (Vec<_>, _) =
             (inputs.iter().map(Array::size).collect(), self.input_sizes());
         if given != wanted {
@@ -96,10 +111,26 @@ impl Function {
             ];
         }
         let mut values: Vec<Array> = inputs.iter().map(Array::flatten).collect();
-        for Step { op, operands, size } in &self.steps[inputs.len()..] {
+        let steps = self.steps.iter().zip(self.steps_using(watched)).skip(inputs.len());
+        for (Step { op, operands, size }, is_watched) in steps {
             let operands: Vec<&Array> = operands.iter().map(|&operand| &values[operand]).collect();
-            values.push(Array::new(op.clone(), &operands, vec![*size]));
+            let other = if is_watched { replace(op, &operands) } else { None };
+            values.push(other.unwrap_or_else(|| Array::new(op.clone(), &operands, vec![*size])));
         }
         self.outputs.iter().map(|&output| values[output].clone()).collect()
+    }
+
+    /// Whether each output is built from this input.
+    pub fn outputs_using(&self, input: usize) -> Vec<bool> {
+        let using = self.steps_using(input);
+        self.outputs.iter().map(|&output| using[output]).collect()
+    }
+
+    fn steps_using(&self, input: usize) -> Vec<bool> {
+        let mut using = Vec::with_capacity(self.steps.len());
+        for (place, step) in self.steps.iter().enumerate() {
+            using.push(place == input || step.operands.iter().any(|&operand| using[operand]));
+        }
+        using
     }
 }

@@ -4,6 +4,7 @@
 use crate::calibration::Score;
 use crate::cross_fit::CrossFit;
 use crate::descent::Descent;
+use crate::observer::Watcher;
 use crate::samples::require_width;
 use crate::scales::Scales;
 use crate::task::Task;
@@ -119,7 +120,14 @@ impl Trainer {
         }
 
         let cross_fit = stored_folds(checkpoint, &network)?;
-        let task = Task { network, source, settings, scales, shifts: Vec::new() };
+        let task = Task {
+            network,
+            source,
+            settings,
+            scales,
+            shifts: Vec::new(),
+            watcher: Watcher::default(),
+        };
         let mut descent = Descent::new(task, best)?;
         let (mut state, mut scores) = (descent.long_term.optimiser.state().clone(), vec![0.0; 4]);
         for (name, values) in [

@@ -3,10 +3,9 @@
 
 use crate::descent::Descent;
 use crate::moments::Moments;
-use crate::observer::Tally;
 use crate::samples::CHECK_SAMPLES;
 use crate::task::Task;
-use crate::{Error, Observer, Stage};
+use crate::{Error, Stage};
 use rayon::prelude::*;
 use unroll::{Point, Purpose};
 
@@ -107,11 +106,7 @@ fn best_reach(paths: &[Path]) -> usize {
 
 impl CrossFit {
     /// `None` if the source or the settings allow no cross-fitting.
-    pub(crate) fn run(
-        task: &Task,
-        first: &Point,
-        observer: &dyn Observer,
-    ) -> Result<Option<Self>, Error> {
+    pub(crate) fn run(task: &Task, first: &Point) -> Result<Option<Self>, Error> {
         let groups = task.source.groups().map_or(0, |(training, _)| training);
         let wanted = task.settings.cross_fit && task.settings.calibrate && task.source.is_sample();
         if !wanted || groups < LEAST_GROUPS {
@@ -122,10 +117,9 @@ impl CrossFit {
             return Ok(Some(Self { folds: Vec::new(), shrinkage: None }));
         }
         let count = FOLDS.min(groups);
-        let tally = Tally::start(observer, Stage::CrossFitting, count);
-        let path = |fold| {
-            Path::new(task.on(task.source.fold(fold, count)), first).inspect(|_| tally.count())
-        };
+        let tally = task.watcher.tally(Stage::CrossFitting, count);
+        let path =
+            |fold| Path::new(task.on(task.source.fold(fold, count)), first).inspect(|_| tally());
         let paths = (0..count).into_par_iter().map(path).collect::<Result<Vec<_>, _>>()?;
 
         let best = best_reach(&paths);

@@ -11,7 +11,22 @@ pub(crate) struct Curvature {
     /// Running means of `|z_j|` and of the squared Jacobian.
     pub(crate) sizes: Vec<f64>,
     pub(crate) squares: Vec<f64>,
+    /// Empty unless the steps [follow the directions](Self::follow_directions).
+    courses: Vec<Course>,
 }
+
+/// A variable's last value and move, and the factor on its `r_j`.
+#[derive(Clone, Copy, Debug)]
+struct Course {
+    value: f64,
+    change: f64,
+    stretch: f64,
+}
+
+/// The factors on a step when its variable goes on and when it turns, and their greatest product.
+const GROWTH: f64 = 1.3;
+const SHRINKAGE: f64 = 0.5;
+const MOST_STRETCH: f64 = 4.0;
 
 /// A variable that hardly matters to a function still gets this share of the mean curvature.
 const SHARED: f64 = 0.01;
@@ -24,7 +39,15 @@ impl Curvature {
             bounds,
             sizes: steps.iter().map(|(size, _)| *size).collect(),
             squares: vec![0.0; functions * steps.len()],
+            courses: Vec::new(),
         }
+    }
+
+    /// For gradients with no noise: each `r_j` grows while its variable keeps its direction, and
+    /// shrinks when it turns. `steps` replace the first variables' `r_j`.
+    pub(crate) fn follow_directions(&mut self, steps: impl Iterator<Item = f64>, stretch: f64) {
+        self.fixed.iter_mut().zip(steps).for_each(|(fixed, step)| *fixed = Some(step));
+        self.courses = vec![Course { value: f64::NAN, change: 0.0, stretch }; self.fixed.len()];
     }
 
     /// Takes in an iterate and its batch's Jacobian with this weight.
@@ -33,6 +56,16 @@ impl Curvature {
             .iter_mut()
             .zip(jacobian)
             .for_each(|(square, g)| *square += weight * (g * g - *square));
+        for (course, &value) in self.courses.iter_mut().zip(iterate) {
+            let change = value - course.value;
+            let factor = match change * course.change {
+                product if product > 0.0 => GROWTH,
+                product if product < 0.0 => SHRINKAGE,
+                _ => 1.0,
+            };
+            *course =
+                Course { value, change, stretch: (course.stretch * factor).min(MOST_STRETCH) };
+        }
         // This slower memory of its size lets a variable cross zero, or leave a bound at zero.
         for (size, z) in self.sizes.iter_mut().zip(iterate).filter(|(_, z)| **z != 0.0) {
             *size += 0.5 * weight.min(0.5) * (z.abs() - *size);
@@ -44,7 +77,8 @@ impl Curvature {
         let step = |j: usize| {
             let (lower, upper) = self.bounds[j];
             let relative = 0.5 * iterate[j].abs().max(self.sizes[j]);
-            self.fixed[j].unwrap_or(relative.min(upper - lower)).max(1e-100)
+            let stretch = self.courses.get(j).map_or(1.0, |course| course.stretch);
+            (stretch * self.fixed[j].unwrap_or(relative.min(upper - lower))).max(1e-100)
         };
         let steps: Vec<f64> = (0..iterate.len()).map(step).collect();
         let mut tau = Vec::with_capacity(self.squares.len());

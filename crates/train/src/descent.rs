@@ -101,7 +101,7 @@ impl Descent {
     pub(crate) fn advance(&mut self) -> Result<(), Error> {
         let settings = &self.task.settings;
         self.task.source.batch(settings.seed, self.steps(), settings.batch, &mut self.batch);
-        self.checks.travel += self.long_term.step(&self.batch)?;
+        self.checks.travel += self.long_term.step(&self.batch, self.task.source.probabilities())?;
         self.checks
             .sum
             .iter_mut()
@@ -119,11 +119,7 @@ impl Descent {
         let found = task.compare(&candidate)?;
         let (score, last, objective) = (found.score, checks.last_score, found.score.objective);
 
-        let gain = LEAST_GAIN
-            * objective
-                .abs()
-                .max(0.1 * found.moments.deviation(0))
-                .max(1e-6 * task.scales.objective);
+        let gain = LEAST_GAIN * task.objective_size(&found.moments);
         let settled = match (last.violation > 0.0, score.violation > 0.0) {
             // A small rise is noise, but a large one means that the iterates still wander.
             (false, false) => (-gain..5.0 * gain).contains(&(objective - last.objective)),

@@ -13,6 +13,16 @@ pub enum Error {
     ChangedRun(String),
 }
 
+impl Error {
+    /// With an infeasible sample numbered as the source has it.
+    pub(crate) fn numbered_in(self, source: &unroll::Source) -> Self {
+        match self {
+            Self::Problem(error) => Self::Problem(source.numbered(error)),
+            other => other,
+        }
+    }
+}
+
 pub(crate) fn require(holds: bool, message: impl FnOnce() -> String) -> Result<(), Error> {
     Ok(unroll::Error::unless(holds, message)?)
 }

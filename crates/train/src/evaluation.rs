@@ -1,7 +1,9 @@
 use crate::error::require;
 use crate::figures::{Figures, interval_factor};
 use crate::moments::Moments;
-use crate::samples::{CHECK_SAMPLES, FEW_SAMPLES, most_samples, require_width, samples_needed};
+use crate::samples::{
+    CHECK_SAMPLES, FEW_SAMPLES, affordable, most_samples, require_width, samples_needed,
+};
 use crate::tolerance::Leeway;
 use crate::{Error, Optimism, Settings, Verdict};
 use std::fmt;
@@ -47,6 +49,8 @@ pub struct ConstraintEstimate {
     pub bound: f64,
     /// Whether the bound is a lower one.
     pub at_least: bool,
+    /// Whether the mean is to equal the bound, so that either side is wrong.
+    pub equality: bool,
     /// By how much the mean is on the wrong side of the bound; negative if it has room.
     pub violation: f64,
     /// The violation that still counts as met.
@@ -82,7 +86,8 @@ impl Evaluation {
         optimism: Option<&Optimism>,
     ) -> Result<Self, Error> {
         let mut figures = policy_figures(policy, source, settings)?;
-        let nothing_held_out = source.split().is_some_and(|(_, held_out)| held_out == 0);
+        let nothing_held_out =
+            source.split().is_some_and(|(_, held_out)| held_out == 0) && !figures.exact;
         let Some(optimism) = optimism.filter(|_| !source.has_separate_tests()) else {
             let mut evaluation = Self::judge(policy, source, settings, &figures)?;
             for constraint in evaluation.constraints.iter_mut().filter(|_| nothing_held_out) {
@@ -159,18 +164,24 @@ impl Evaluation {
             name: definition.name(i).into(),
             unit: unit.into(),
             mean: factor * figures.means[i],
-            half_width: (figures.groups > 1).then(|| factor * spread * figures.errors[i]),
+            half_width: if figures.exact {
+                Some(0.0)
+            } else {
+                (figures.groups > 1).then(|| factor * spread * figures.errors[i])
+            },
         };
         let constraint = |(i, (constraint, &leeway)): (usize, (&Constraint, &Leeway))| {
             let Constraint { name, bound, at_least, unit, unit_factor: factor, .. } = constraint;
             let estimate = estimate(i + 1, unit, *factor);
             let violation = definition.standard_form(i + 1, figures.means[i + 1]);
+            let violation = if constraint.equality { violation.abs() } else { violation };
             let half_width = estimate.half_width.map_or(f64::INFINITY, |width| width / factor);
             let mut judged = ConstraintEstimate {
                 name: name.clone(),
                 estimate,
                 bound: factor * bound,
                 at_least: *at_least,
+                equality: constraint.equality,
                 violation: factor * violation,
                 tolerance: factor * leeway.tolerance,
                 verdict: Verdict::Unverified,
@@ -214,7 +225,7 @@ fn policy_figures(policy: &Policy, source: &Source, settings: &Settings) -> Resu
     let network = policy.network();
     require_width(network, source)?;
     settings.validate(source.width())?;
-    let (leeways, affordable) = (leeways(policy, source, settings)?, network.affordable_samples());
+    let (leeways, affordable) = (leeways(policy, source, settings)?, affordable(network));
     test_figures(network.definition(), source, settings, &leeways, affordable, |samples| {
         network.values(policy.point(), samples)
     })
@@ -286,7 +297,13 @@ impl fmt::Display for Evaluation {
         for c in &self.constraints {
             let goal = format!(
                 "{} {}",
-                if c.at_least { "at least" } else { "at most" },
+                if c.equality {
+                    "equal to"
+                } else if c.at_least {
+                    "at least"
+                } else {
+                    "at most"
+                },
                 digits(c.bound, 4)
             );
             write!(

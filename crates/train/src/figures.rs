@@ -11,6 +11,8 @@ pub(crate) struct Figures {
     pub(crate) groups: usize,
     pub(crate) means: Vec<f64>,
     pub(crate) errors: Vec<f64>,
+    /// Whether they are over scenarios, and so have no error.
+    pub(crate) exact: bool,
 }
 
 /// The factor on a standard error for a two-sided interval of this coverage, by Student's t.
@@ -40,7 +42,7 @@ impl Figures {
             (correction * squares).sqrt() / groups.len() as f64
         };
         let errors = (0..functions).map(error).collect();
-        Self { samples: groups.len(), groups: sums.len(), means, errors }
+        Self { samples: groups.len(), groups: sums.len(), means, errors, exact: false }
     }
 
     /// Of whatever `values` gives for each chunk of a pass.
@@ -53,8 +55,24 @@ impl Figures {
             return Ok(Self::of(&pass.map(values)?.concat(), functions, &groups));
         }
         let moments = Moments::over(pass, functions, values)?;
+        if pass.probabilities().is_some() {
+            let (samples, errors) = (pass.samples(), vec![0.0; functions]);
+            return Ok(Self {
+                samples,
+                groups: samples,
+                means: moments.means,
+                errors,
+                exact: true,
+            });
+        }
         let errors = (0..functions).map(|i| moments.standard_error(i)).collect();
-        Ok(Self { samples: moments.count, groups: moments.count, means: moments.means, errors })
+        Ok(Self {
+            samples: moments.count,
+            groups: moments.count,
+            means: moments.means,
+            errors,
+            exact: false,
+        })
     }
 
     /// The spread of one group's mean.

@@ -2,7 +2,7 @@
 
 use crate::task::Task;
 use crate::tolerance::TOLERANCE;
-use crate::{Error, Evaluation, Optimism, Record, Status, Trained, Verdict};
+use crate::{Error, Evaluation, Optimism, Record, Stage, Status, Trained, Verdict};
 use unroll::{Point, Policy, Purpose};
 
 /// Each round cuts the error in the optimism several times over.
@@ -16,24 +16,26 @@ pub(crate) struct Ending {
     pub(crate) history: Vec<Record>,
     /// The policies of cross-fitting, if it was done.
     pub(crate) folds: Option<Vec<Point>>,
+    pub(crate) long_term_gap: Option<f64>,
 }
 
 impl Ending {
     /// Of a method with no history and no cross-fitting.
     pub(crate) fn plain(point: Point, converged: bool, steps: usize) -> Self {
-        Self { point, converged, steps, history: Vec::new(), folds: None }
+        Self { point, converged, steps, history: Vec::new(), folds: None, long_term_gap: None }
     }
 }
 
 impl Task {
     /// Calibrates a trained point, tests it and gives the verdict.
     pub(crate) fn finish(mut self, ending: Ending) -> Result<Trained, Error> {
-        let Ending { mut point, converged, steps, history, folds } = ending;
+        let Ending { mut point, converged, steps, history, folds, long_term_gap } = ending;
+        self.watcher.tell(Stage::Calibrating, 0, 1, None);
         let leeways = self.leeways(&point)?;
         for (scale, leeway) in self.scales.constraints.iter_mut().zip(leeways) {
             scale.tolerance = leeway.tolerance;
         }
-        let (mut conflict, mut tight, mut optimism) = (Vec::new(), true, None);
+        let (mut conflict, mut tight, mut optimism, mut gap) = (Vec::new(), true, None, None);
         if self.settings.calibrate {
             let mut fitting = self.clone();
             if let Some(folds) = folds {
@@ -43,6 +45,9 @@ impl Task {
             }
             let found = fitting.calibrate(&point)?;
             (conflict, tight) = (fitting.conflict(&found)?, fitting.is_tight(&found));
+            if !conflict.is_empty() && self.network.can_be_audited() {
+                gap = fitting.obstacle(&found)?;
+            }
             point = found.point;
         }
         let policy = Policy::new(self.network.clone(), point)?;
@@ -52,10 +57,16 @@ impl Task {
         let mut missed = evaluation.names_of(Verdict::Missed);
         let count = ((1 << 18) / self.source.width()).clamp(1, 1024).min(evaluation.samples);
         let samples = self.source.pass(self.settings.seed, Purpose::Test, count).to_vec();
-        if self.network.short_term_violation(policy.point(), &samples)? > TOLERANCE {
+        // The automatic solver has checked every sample itself.
+        if !self.network.is_automatic()
+            && self.network.short_term_violation(policy.point(), &samples)? > TOLERANCE
+        {
             missed.push("the short-term constraints".into());
         }
-        let status = if !conflict.is_empty() {
+        if converged && conflict.is_empty() && missed.is_empty() && self.network.can_be_audited() {
+            gap = Some(self.gap(policy.point(), long_term_gap)?);
+        }
+        let status = if !conflict.is_empty() && gap.is_none() {
             Status::Infeasible(
                 conflict.iter().map(|&i| evaluation.constraints[i].name.clone()).collect(),
             )
@@ -63,12 +74,12 @@ impl Task {
             Status::Missed(missed)
         } else if !evaluation.constraints_met() {
             Status::Unverified(evaluation.names_of(Verdict::Unverified))
-        } else if converged && tight {
+        } else if converged && tight && gap.is_some_and(|gap| gap.is_closed()) {
             Status::Converged
         } else {
             Status::NotConverged
         };
-        Ok(Trained { policy, status, evaluation, steps, history, optimism })
+        Ok(Trained { policy, status, evaluation, steps, history, optimism, gap })
     }
 
     /// Optimism depends on the multipliers. Where it moves them far, it is measured again there.

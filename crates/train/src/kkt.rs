@@ -1,8 +1,10 @@
+use crate::error::require;
 use crate::long_term::domain;
 use crate::moments::Moments;
-use crate::samples::require_width;
+use crate::observer::Watcher;
+use crate::task::Task;
 use crate::tolerance::{Leeway, step_scale};
-use crate::{Error, Evaluation, Settings};
+use crate::{Error, Evaluation, Gap, Settings};
 use std::fmt;
 use unroll::{Policy, Purpose, Source};
 
@@ -22,6 +24,8 @@ pub struct Kkt {
     pub feasibility: f64,
     /// The largest `|λ_i · f_i|`, relative to the objective.
     pub complementary_slackness: f64,
+    /// The share of the objective that a harder search gains.
+    pub gap: Gap,
 }
 
 /// The length of the trial step in `x`, relative to a large one.
@@ -38,12 +42,21 @@ impl Kkt {
     ) -> Result<Self, Error> {
         let (network, point, definition) =
             (policy.network(), policy.point(), policy.network().definition());
-        require_width(network, source)?;
+        require(network.can_be_audited(), || {
+            "a policy opened from its file lacks its short-term problem; load it with `Policy::load`".into()
+        })?;
+        let (task, _) = Task::new(
+            network.clone(),
+            source.clone(),
+            settings.clone(),
+            Some(point.clone()),
+            Watcher::default(),
+        )?;
         let count = ((1 << 19) / source.width())
             .clamp(16, 4096)
             .min(settings.test_samples.unwrap_or(usize::MAX));
         let samples = source.pass(settings.seed, Purpose::Test, count).to_vec();
-        let residuals = network.residuals(point, &samples)?;
+        let residuals = network.residuals_over(point, &samples, source.probabilities())?;
         let moments = Moments::of(&network.values(point, &samples)?, definition.functions());
         let objective = moments.size(0).unwrap_or(1.0);
 
@@ -79,6 +92,7 @@ impl Kkt {
             stationarity: moved / (TRIAL_STEP * reach),
             feasibility,
             complementary_slackness,
+            gap: task.gap(point, Some(task.long_term_gap(point)?))?,
         })
     }
 }
@@ -90,6 +104,7 @@ impl fmt::Display for Kkt {
         writeln!(f, "  short-term constraints   {:.1e}", self.short_term_violation)?;
         writeln!(f, "  stationarity in x        {:.1e}", self.stationarity)?;
         writeln!(f, "  feasibility              {:.1e}", self.feasibility)?;
-        write!(f, "  complementary slackness  {:.1e}", self.complementary_slackness)
+        writeln!(f, "  complementary slackness  {:.1e}", self.complementary_slackness)?;
+        write!(f, "  {}", self.gap)
     }
 }

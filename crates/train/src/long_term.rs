@@ -144,9 +144,13 @@ impl LongTerm {
     /// One step of the paper's Algorithm 1. An error leaves the state as it was.
     ///
     /// Returns how far the step could move, as a share of a full one with τ from the gradients.
-    pub(crate) fn step(&mut self, samples: &[f64]) -> Result<f64, Error> {
+    pub(crate) fn step(
+        &mut self,
+        samples: &[f64],
+        probabilities: Option<&[f64]>,
+    ) -> Result<f64, Error> {
         let (point, definition, t) = (self.point(), self.network.definition(), self.steps());
-        self.network.jacobian(&point, samples, &mut self.jacobian)?;
+        self.network.jacobian_over(&point, samples, probabilities, &mut self.jacobian)?;
         let Jacobian { values, gradients, .. } = &mut self.jacobian;
         // A jump leaves the Lagrangian as it is, so the objective pays λ for each unit that it eases.
         for (i, scale) in

@@ -22,6 +22,24 @@ impl Moments {
         Self { count, means, squares }
     }
 
+    /// Of a chunk of a pass. Scenarios count as so many samples that no sampling error is left.
+    fn of_chunk(values: &[f64], functions: usize, pass: Pass) -> Self {
+        let Some(probabilities) = pass.probabilities() else { return Self::of(values, functions) };
+        let mean = |i: usize, of: &dyn Fn(f64) -> f64| {
+            values
+                .chunks(functions)
+                .zip(probabilities)
+                .map(|(row, weight)| weight * of(row[i]))
+                .sum::<f64>()
+        };
+        let (count, means) =
+            (usize::MAX / 4, (0..functions).map(|i| mean(i, &|value| value)).collect::<Vec<_>>());
+        let squares = (0..functions)
+            .map(|i| count as f64 * mean(i, &|value| (value - means[i]).powi(2)))
+            .collect();
+        Self { count, means, squares }
+    }
+
     /// At each point, over one pass.
     pub(crate) fn at_each(
         network: &Network,
@@ -32,7 +50,7 @@ impl Moments {
         let chunks: Vec<Vec<Self>> = pass.map(|samples| {
             points
                 .iter()
-                .map(|point| Ok(Self::of(&network.values(point, samples)?, functions)))
+                .map(|point| Ok(Self::of_chunk(&network.values(point, samples)?, functions, pass)))
                 .collect()
         })?;
         Ok((0..points.len())
@@ -51,7 +69,7 @@ impl Moments {
         values: impl Fn(&[f64]) -> Result<Vec<f64>, Error> + Sync,
     ) -> Result<Self, Error> {
         Ok(Self::total(
-            pass.map(|samples| Ok(Self::of(&values(samples)?, functions)))?.iter(),
+            pass.map(|samples| Ok(Self::of_chunk(&values(samples)?, functions, pass)))?.iter(),
             functions,
         ))
     }

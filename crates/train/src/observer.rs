@@ -1,4 +1,5 @@
 use std::fmt;
+use std::sync::{Arc, Mutex};
 
 /// A part of a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -10,6 +11,14 @@ pub enum Stage {
     CrossFitting,
     /// Trying several starting points.
     Racing,
+    /// Taking steps.
+    Training,
+    /// Trying to improve `x` further.
+    Refining,
+    /// Fitting the constraints on a large sample, and testing on another.
+    Calibrating,
+    /// Trying to improve the short-term decisions.
+    Auditing,
 }
 
 impl fmt::Display for Stage {
@@ -18,6 +27,10 @@ impl fmt::Display for Stage {
             Self::Scaling => "fitting the first multipliers",
             Self::CrossFitting => "cross-fitting",
             Self::Racing => "racing the starting points",
+            Self::Training => "training",
+            Self::Refining => "checking the long-term variables",
+            Self::Calibrating => "calibrating and testing",
+            Self::Auditing => "checking the short-term solver",
         })
     }
 }
@@ -32,37 +45,52 @@ pub struct Progress {
     pub done: usize,
     /// The most parts that the stage can have.
     pub total: usize,
+    /// The running estimate of the objective, during the steps.
+    pub objective: Option<f64>,
 }
 
-/// Watches a run. It may be called from any thread. A closure will do.
-pub trait Observer: Sync {
+/// Watches a run of the trainer or of a baseline. It may be called from any thread. A closure will do.
+pub trait Observer: Send + Sync + 'static {
     /// Called at the start of each stage, and after each of its parts.
     fn observe(&self, progress: &Progress);
 }
 
-impl<F: Fn(&Progress) + Sync> Observer for F {
+impl<F: Fn(&Progress) + Send + Sync + 'static> Observer for F {
     fn observe(&self, progress: &Progress) {
         self(progress);
     }
 }
 
-/// Counts the parts of one stage for an observer.
-pub(crate) struct Tally<'a> {
-    observer: &'a dyn Observer,
-    progress: std::sync::Mutex<Progress>,
-}
+/// The observer of a run, if it has one.
+#[derive(Clone, Default)]
+pub(crate) struct Watcher(Option<Arc<dyn Observer>>);
 
-impl<'a> Tally<'a> {
-    pub(crate) fn start(observer: &'a dyn Observer, stage: Stage, total: usize) -> Self {
-        let progress = Progress { stage, done: 0, total };
-        observer.observe(&progress);
-        Self { observer, progress: progress.into() }
+impl Watcher {
+    pub(crate) fn of(observer: impl Observer) -> Self {
+        Self(Some(Arc::new(observer)))
     }
 
-    pub(crate) fn count(&self) {
-        if let Ok(mut progress) = self.progress.lock() {
-            progress.done += 1;
-            self.observer.observe(&progress);
+    pub(crate) fn tell(&self, stage: Stage, done: usize, total: usize, objective: Option<f64>) {
+        if let Some(observer) = &self.0 {
+            observer.observe(&Progress { stage, done, total, objective });
         }
+    }
+
+    /// Starts a stage, and returns what any thread calls after each of its parts.
+    pub(crate) fn tally(&self, stage: Stage, total: usize) -> impl Fn() + Sync {
+        self.tell(stage, 0, total, None);
+        let done = Mutex::new(0);
+        move || {
+            if let Ok(mut done) = done.lock() {
+                *done += 1;
+                self.tell(stage, *done, total, None);
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Watcher {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("Watcher")
     }
 }

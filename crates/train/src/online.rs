@@ -1,4 +1,5 @@
 use crate::long_term::LongTerm;
+use crate::observer::Watcher;
 use crate::task::Task;
 use crate::{Error, Settings};
 use unroll::{Network, Point, Policy, Source};
@@ -61,7 +62,7 @@ impl Online {
     /// Learns from one or more row-major samples. After an error, all is as it was before.
     pub fn feed(&mut self, samples: &[f64]) -> Result<(), Error> {
         if let Some(long_term) = &mut self.long_term {
-            return long_term.step(samples).map(drop);
+            return long_term.step(samples, None).map(drop);
         }
         // Refuses bad samples now, while the caller can still tell which they are.
         self.network.values(&self.point(), samples)?;
@@ -72,10 +73,16 @@ impl Online {
             return Ok(());
         }
         let source = Source::from_rows(width, pilot.clone())?.hold_out(0.0)?;
-        let (task, start) =
-            Task::new(self.network.clone(), source, self.settings.clone(), self.start.clone())?;
-        let mut long_term = LongTerm::new(&self.network, &self.settings, &task.scales, &start)?;
-        long_term.step(&pilot)?;
+        let (task, start) = Task::new(
+            self.network.clone(),
+            source,
+            self.settings.clone(),
+            self.start.clone(),
+            Watcher::default(),
+        )?;
+        let mut long_term = LongTerm::new(&task.network, &self.settings, &task.scales, &start)?;
+        long_term.step(&pilot, None)?;
+        self.network = task.network;
         (self.long_term, self.waiting) = (Some(long_term), Vec::new());
         Ok(())
     }

@@ -1,4 +1,4 @@
-use crate::{Evaluation, Optimism, Verdict};
+use crate::{Evaluation, Gap, Optimism, Verdict};
 use std::fmt;
 use unroll::Policy;
 
@@ -19,6 +19,29 @@ pub struct Trained {
     pub history: Vec<Record>,
     /// What cross-fitting measured, for [`Evaluation::after_training`].
     pub optimism: Option<Optimism>,
+    /// What the audit found. There is none if the run failed before it.
+    pub gap: Option<Gap>,
+}
+
+impl Trained {
+    /// The status, with the cause and the remedy if the audit found one.
+    pub fn explanation(&self) -> String {
+        match (&self.status, self.gap.filter(|gap| !gap.is_closed())) {
+            (Status::NotConverged, Some(gap)) => format!("not converged, constraints met; {gap}"),
+            (Status::Missed(names), Some(gap)) => {
+                format!("not met: {}; training was stuck, and {gap}", names.join(" and "))
+            }
+            (status, Some(gap)) => format!("{status}; also, {gap}"),
+            (status, None) => status.to_string(),
+        }
+    }
+}
+
+/// The [explanation](Trained::explanation) and the figures.
+impl fmt::Display for Trained {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        write!(f, "{}\n{}", self.explanation(), self.evaluation)
+    }
 }
 
 /// The state after one step.
@@ -37,12 +60,14 @@ pub struct Record {
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Status {
-    /// The constraints are met, and the objective had stopped improving.
+    /// The constraints are met, the objective had stopped improving, and the audit found at most 1% of
+    /// it left to gain.
     Converged,
-    /// The constraints are met, but the objective was not seen to settle, or a constraint was
-    /// left with room that costs over 1% of it.
+    /// The constraints are met, but the objective was not seen to settle, or over 1% of it is left,
+    /// as room in a constraint or as a [`Gap`]. See [`Trained::explanation`].
     NotConverged,
-    /// No policy was found that meets these constraints together on the training samples.
+    /// No policy was found that meets these constraints together on the training samples, by
+    /// training or by a harder search.
     Infeasible(Vec<String>),
     /// These constraints are [missed](Verdict::Missed) on new data.
     Missed(Vec<String>),

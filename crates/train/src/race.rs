@@ -1,9 +1,8 @@
 //! Chooses among a problem's starting points by a short race.
 
 use crate::descent::Descent;
-use crate::observer::Tally;
 use crate::task::Task;
-use crate::{Error, Observer, Stage};
+use crate::{Error, Stage};
 use rayon::prelude::*;
 use std::cmp::Ordering;
 use unroll::Point;
@@ -11,14 +10,14 @@ use unroll::Point;
 /// The step at which each round ends, and how many starts go on from it.
 const ROUNDS: [(usize, usize); 2] = [(100, 3), (300, 1)];
 
-pub(crate) fn winner(task: &Task, first: Point, observer: &dyn Observer) -> Result<Point, Error> {
+pub(crate) fn winner(task: &Task, first: Point) -> Result<Point, Error> {
     let definition = task.network.definition();
     let long_enough = task.settings.step_limit() >= ROUNDS[1].0;
     if definition.other_starts.is_empty() || !task.settings.other_starts || !long_enough {
         return Ok(first);
     }
     let entrants = definition.other_starts.len() + 1;
-    let tally = Tally::start(observer, Stage::Racing, entrants + entrants.min(ROUNDS[0].1));
+    let tally = task.watcher.tally(Stage::Racing, entrants + entrants.min(ROUNDS[0].1));
     let other = |x: &Vec<f64>| task.start_at(x, &first);
     let others = definition.other_starts.par_iter().map(other).collect::<Result<Vec<_>, _>>()?;
     let enter = |start: Point| Ok((Descent::new(task.clone(), start.clone())?, start));
@@ -33,7 +32,7 @@ pub(crate) fn winner(task: &Task, first: Point, observer: &dyn Observer) -> Resu
                 }
                 descent.advance()?;
             }
-            descent.check().map(|()| tally.count())
+            descent.check().map(|()| tally())
         })?;
         field.sort_by(|(a, _), (b, _)| {
             a.checks.last_score.partial_cmp(&b.checks.last_score).unwrap_or(Ordering::Equal)

@@ -28,3 +28,14 @@ pub(crate) fn samples_needed(pilot: &Moments, tolerances: impl Iterator<Item = f
 pub(crate) fn most_samples(affordable: usize) -> usize {
     affordable.clamp(1 << 12, 1 << 21)
 }
+
+/// The samples that a pass over this network may take. The automatic solver is dear, but it gets
+/// enough for a verdict.
+pub(crate) fn affordable(network: &Network) -> usize {
+    let in_a_second = network.affordable_samples();
+    if network.is_automatic() {
+        (2 * in_a_second).max((4 * in_a_second).min(1 << 17))
+    } else {
+        in_a_second
+    }
+}

@@ -143,6 +143,11 @@ impl Settings {
         Ok(())
     }
 
+    /// Whether training may end on a better point than its steps gave.
+    pub(crate) fn leaves_the_end_open(&self) -> bool {
+        self.steps.is_none() && self.average && self.calibrate
+    }
+
     pub(crate) fn step_limit(&self) -> usize {
         self.steps.unwrap_or(self.max_steps)
     }

@@ -2,10 +2,13 @@
 
 use crate::long_term::domain;
 use crate::moments::Moments;
-use crate::samples::{FEW_SAMPLES, most_samples, require_width, samples_needed};
+use crate::observer::Watcher;
+use crate::samples::{
+    CHECK_SAMPLES, FEW_SAMPLES, affordable, most_samples, require_width, samples_needed,
+};
 use crate::scales::Scales;
 use crate::tolerance::Leeway;
-use crate::{Error, Settings, jumps};
+use crate::{Error, Settings, Stage, jumps};
 use unroll::{Network, Pass, Point, Purpose, Source};
 
 #[derive(Clone, Debug)]
@@ -16,6 +19,7 @@ pub(crate) struct Task {
     pub(crate) scales: Scales,
     /// Added to each function's mean over the source, to give the one on new data. May be empty.
     pub(crate) shifts: Vec<f64>,
+    pub(crate) watcher: Watcher,
 }
 
 impl Task {
@@ -25,47 +29,101 @@ impl Task {
         source: Source,
         settings: Settings,
         from: Option<Point>,
+        watcher: Watcher,
     ) -> Result<(Self, Point), Error> {
         require_width(&network, &source)?;
         settings.validate(source.width())?;
-        let mut start = from.clone().unwrap_or_else(|| network.start());
-        start.x = domain(network.definition(), &[]).project(&start.x, settings.solver)?;
-        let mut task = Self {
-            network,
-            source,
-            settings,
-            scales: Scales { objective: 1.0, constraints: Vec::new() },
-            shifts: Vec::new(),
-        };
+        watcher.tell(Stage::Scaling, 0, 1, None);
+        let scales = Scales { objective: 1.0, constraints: Vec::new() };
+        let mut task = Self { network, source, settings, scales, shifts: Vec::new(), watcher };
+        let start = task.set_up(from).map_err(|error| error.numbered_in(&task.source))?;
+        Ok((task, start))
+    }
 
+    fn set_up(&mut self, from: Option<Point>) -> Result<Point, Error> {
+        let mut start = from.clone().unwrap_or_else(|| self.network.start());
+        start.x = self.project(&start.x)?;
         // A compiled problem has no derivatives but its graph's.
-        if task.network.uses_gradients() && task.network.why_not_compiled().is_some() {
-            task.network.check_gradients(&start, &task.pilot(16).to_vec())?;
+        if self.network.uses_gradients() && self.network.why_not_compiled().is_some() {
+            self.network.check_gradients(&start, &self.pilot(16).to_vec())?;
         }
-        let warm_start = from.is_none() && task.settings.warm_start;
-        let (definition, objective) = (task.network.definition(), task.settings.objective_scale);
-        let pilot = Moments::at(&task.network, &start, task.pilot(FEW_SAMPLES))?;
-        task.scales =
-            Scales::measure(definition, &pilot, &task.leeways(&start)?, objective, warm_start);
-        if from.is_none() {
-            start.multipliers = task.scales.constraints.iter().map(|scale| scale.guess).collect();
+        if from.is_some() {
+            self.measure(&mut start, false)?;
+            return Ok(start);
+        }
+        self.network = self.network.sized(&start, &self.audit_samples())?;
+        let first =
+            Point::new(start.x.clone(), self.network.start().multipliers, start.parameters.clone());
+        start = first.clone();
+        self.measure(&mut start, true)?;
+        if self.network.definition().constraints.iter().any(|constraint| constraint.equality) {
+            let slack = self.slack_equalities(&Moments::at(
+                &self.network,
+                &start,
+                self.pilot(FEW_SAMPLES),
+            )?);
+            (self.network, start) = (self.network.turned(&slack)?, first);
+            self.measure(&mut start, true)?;
+        }
+        if self.strengthen(&start)? {
+            self.measure(&mut start, true)?;
+        }
+        Ok(start)
+    }
+
+    /// Gives an automatic solver the starts and layers that pay at this point. Returns whether it
+    /// needed more.
+    pub(crate) fn strengthen(&mut self, point: &Point) -> Result<bool, Error> {
+        let stronger = self.network.strengthened(point, &self.audit_samples())?;
+        Ok(stronger.map(|network| self.network = network).is_some())
+    }
+
+    /// Measures the scales, and fits the multipliers if the start is `fresh`.
+    pub(crate) fn measure(&mut self, start: &mut Point, fresh: bool) -> Result<(), Error> {
+        let warm_start = fresh && self.settings.warm_start;
+        let (definition, objective) = (self.network.definition(), self.settings.objective_scale);
+        let pilot = Moments::at(&self.network, start, self.pilot(FEW_SAMPLES))?;
+        self.scales =
+            Scales::measure(definition, &pilot, &self.leeways(start)?, objective, warm_start);
+        for (i, scale) in self.scales.constraints.iter().enumerate() {
+            if fresh && self.network.measured_price(i).is_none() {
+                start.multipliers[i] = scale.guess;
+            }
         }
         if warm_start {
-            start = task.warm_start(&start)?;
-            let pilot = Moments::at(&task.network, &start, task.pilot(FEW_SAMPLES))?;
-            let leeways = task.leeways(&start)?;
-            task.scales.refine(definition, &pilot, &leeways, objective);
+            *start = self.warm_start(start)?;
+            let pilot = Moments::at(&self.network, start, self.pilot(FEW_SAMPLES))?;
+            let leeways = self.leeways(start)?;
+            self.scales.refine(definition, &pilot, &leeways, objective);
         }
-        for (multiplier, scale) in start.multipliers.iter_mut().zip(&task.scales.constraints) {
+        for (multiplier, scale) in start.multipliers.iter_mut().zip(&self.scales.constraints) {
             *multiplier = multiplier.clamp(scale.floor, scale.cap);
         }
-        if task.settings.warm_start {
-            let slopes = jumps::slopes(&task.network, &start, task.pilot(FEW_SAMPLES))?;
-            for (scale, slope) in task.scales.constraints.iter_mut().zip(slopes) {
+        if self.settings.warm_start {
+            let slopes = jumps::slopes(&self.network, start, self.pilot(FEW_SAMPLES))?;
+            for (scale, slope) in self.scales.constraints.iter_mut().zip(slopes) {
                 scale.jump_slope = slope;
             }
         }
-        Ok((task, start))
+        Ok(())
+    }
+
+    /// The nearest `x` within the bounds and the linear constraints.
+    pub(crate) fn project(&self, x: &[f64]) -> Result<Vec<f64>, Error> {
+        Ok(domain(self.network.definition(), &[]).project(x, self.settings.solver)?)
+    }
+
+    /// What a gain in the objective is measured against.
+    pub(crate) fn objective_size(&self, moments: &Moments) -> f64 {
+        moments.means[0].abs().max(0.1 * moments.deviation(0)).max(1e-6 * self.scales.objective)
+    }
+
+    /// The samples on which points are compared. The automatic solver's cost decides their number.
+    pub(crate) fn check_pass(&self) -> Pass<'_> {
+        let by_cost = self.network.is_automatic() || self.network.definition().decisions == 0;
+        let affordable =
+            || (self.network.affordable_samples() / 32).clamp(CHECK_SAMPLES / 4, 8 * CHECK_SAMPLES);
+        self.pilot(if by_cost { affordable() } else { CHECK_SAMPLES })
     }
 
     /// Up to `count` of the samples that serve set-up and progress checks.
@@ -79,9 +137,7 @@ impl Task {
     }
 
     pub(crate) fn most_samples(&self) -> usize {
-        self.settings
-            .calibration_samples
-            .unwrap_or_else(|| most_samples(self.network.affordable_samples()))
+        self.settings.calibration_samples.unwrap_or_else(|| most_samples(affordable(&self.network)))
     }
 
     /// A dataset is used whole, as far as that is affordable.
@@ -98,7 +154,7 @@ impl Task {
     /// `like` with another `x`, and multipliers that suit it.
     pub(crate) fn start_at(&self, x: &[f64], like: &Point) -> Result<Point, Error> {
         let mut start = like.clone();
-        start.x = domain(self.network.definition(), &[]).project(x, self.settings.solver)?;
+        start.x = self.project(x)?;
         if self.settings.warm_start { self.warm_start(&start) } else { Ok(start) }
     }
 

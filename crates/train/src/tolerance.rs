@@ -36,6 +36,8 @@ pub(crate) fn step_scale(variable: &Variable, value: f64) -> f64 {
     let width = variable.upper - variable.lower;
     let own = if value != 0.0 {
         value.abs()
+    } else if let Some(size) = variable.size_at_zero {
+        size.min(0.1 * width)
     } else if width.is_finite() {
         0.1 * width
     } else {

@@ -10,6 +10,10 @@ use graph::engine::{Binary, Op, Unary};
 
 /// A node's value. A single constant stays a number, which Burn takes without a tensor.
 #[derive(Clone, Debug)]
+#[allow(
+    clippy::large_enum_variant,
+    reason = "nearly every value is a tensor, which a box would slow"
+)]
 pub(crate) enum Value {
     Number(f64),
     Tensor(Tensor<3>),

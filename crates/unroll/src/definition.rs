@@ -1,4 +1,4 @@
-use crate::Error;
+use crate::{Constraint, Error};
 use serde::{Deserialize, Serialize};
 
 /// All about a problem except its formulas: names, sizes, bounds and optional hints.
@@ -29,10 +29,14 @@ pub struct Definition {
     pub convex_parts: Vec<(usize, Vec<f64>)>,
     /// The number of values in one sample `ξ`.
     pub sample_width: usize,
-    /// The number of short-term decisions `y`.
+    /// The number of short-term decisions `y`, which may be 0.
     pub decisions: usize,
     /// The units in which the tensor code works.
     pub units: Units,
+    /// As training measured them. Empty before that.
+    pub(crate) decision_sizes: Vec<f64>,
+    /// Whether it was read from a model file, which keeps too little to solve the problem anew.
+    pub(crate) is_stored: bool,
 }
 
 impl Definition {
@@ -50,6 +54,8 @@ impl Definition {
             sample_width: 0,
             decisions: 0,
             units: Units::default(),
+            decision_sizes: Vec::new(),
+            is_stored: false,
         }
     }
 
@@ -98,6 +104,13 @@ impl Definition {
         self
     }
 
+    /// Adds `coefficients · x = value`, which every iterate satisfies.
+    pub fn linear_equality(self, coefficients: impl Into<Vec<f64>>, value: f64) -> Self {
+        let coefficients = coefficients.into();
+        let negated: Vec<f64> = coefficients.iter().map(|entry| -entry).collect();
+        self.linear_constraint(coefficients, value).linear_constraint(negated, -value)
+    }
+
     /// Declares that a function contains `½ xᵀQx`, which the structured surrogate keeps exact.
     ///
     /// `hessian` is Q, row-major. For a maximised objective or an `at_least` constraint it is the
@@ -132,15 +145,28 @@ impl Definition {
         self.sign(function) * (value - self.constraint(function).map_or(0.0, |c| c.bound))
     }
 
+    /// The width of `y` in the formulas.
+    pub(crate) fn entries(&self) -> usize {
+        self.decisions.max(1)
+    }
+
+    /// The functions that are margins of chance constraints.
+    pub(crate) fn chances(&self) -> impl Iterator<Item = usize> {
+        (1..self.functions()).filter(|&i| self.constraints[i - 1].chance)
+    }
+
     fn constraint(&self, function: usize) -> Option<&Constraint> {
         self.constraints.get(function.checked_sub(1)?)
     }
 
     pub(crate) fn validate(&self) -> Result<(), Error> {
-        Error::unless(self.sample_width > 0 && self.decisions > 0, || {
-            "the definition needs `sample_width` and `decisions` of at least 1".into()
+        Error::unless(self.sample_width > 0, || {
+            "the definition needs a `sample_width` of at least 1".into()
         })?;
-        for (j, &Variable { start, lower, upper, scale }) in self.variables.iter().enumerate() {
+        Error::unless(self.decisions > 0 || !self.variables.is_empty(), || {
+            "the definition has nothing to choose; give it `decisions` of at least 1, or `variables`".into()
+        })?;
+        for (j, &Variable { start, lower, upper, scale, .. }) in self.variables.iter().enumerate() {
             Error::unless(
                 start.is_finite() && lower <= upper && scale.is_none_or(positive),
                 || {
@@ -177,6 +203,12 @@ impl Definition {
             })?;
         }
         for c in &self.constraints {
+            Error::unless(!c.chance || (0.0 < c.bound && c.bound < 1.0), || {
+                format!(
+                    "the chance constraint `{}` allows {}; give a probability between 0 and 1",
+                    c.name, c.bound
+                )
+            })?;
             let hints =
                 [c.tolerance, c.scale, c.multiplier, c.least_multiplier, Some(c.unit_factor)];
             Error::unless(
@@ -218,12 +250,21 @@ pub struct Variable {
     pub upper: f64,
     /// The size of a large step. If `None`, steps are relative to the variable's own size.
     pub scale: Option<f64>,
+    /// Its size while it is at 0, as training measured it.
+    #[doc(hidden)]
+    pub size_at_zero: Option<f64>,
 }
 
 impl Variable {
     /// An unbounded variable.
     pub fn new(start: f64) -> Self {
-        Self { start, lower: f64::NEG_INFINITY, upper: f64::INFINITY, scale: None }
+        Self {
+            start,
+            lower: f64::NEG_INFINITY,
+            upper: f64::INFINITY,
+            scale: None,
+            size_at_zero: None,
+        }
     }
 
     /// Bounds it. Either bound may be infinite.
@@ -234,79 +275,6 @@ impl Variable {
     /// Sets the size of a large step, for a variable such as an angle whose size says nothing.
     pub fn scale(self, scale: f64) -> Self {
         Self { scale: Some(scale), ..self }
-    }
-}
-
-/// A bound on the expectation of one function.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-#[must_use]
-pub struct Constraint {
-    /// Its name in reports.
-    pub name: String,
-    /// The bound.
-    pub bound: f64,
-    /// Whether the bound is a lower one.
-    pub at_least: bool,
-    /// The unit in which reports give it.
-    pub unit: String,
-    /// What reports multiply the function by to reach that unit.
-    pub unit_factor: f64,
-    /// The violation that still counts as met; by default 1% of its scale.
-    pub tolerance: Option<f64>,
-    /// Its typical size; by default the bound's, or the function's spread if the bound is 0.
-    pub scale: Option<f64>,
-    /// A first guess at its multiplier.
-    pub multiplier: Option<f64>,
-    /// The multiplier that it keeps when slack, in objective sizes per constraint size.
-    pub least_multiplier: Option<f64>,
-}
-
-impl Constraint {
-    /// `E[g] ≤ bound`.
-    pub fn at_most(name: impl Into<String>, bound: f64) -> Self {
-        Self {
-            name: name.into(),
-            bound,
-            at_least: false,
-            unit: String::new(),
-            unit_factor: 1.0,
-            tolerance: None,
-            scale: None,
-            multiplier: None,
-            least_multiplier: None,
-        }
-    }
-
-    /// `E[g] ≥ bound`.
-    pub fn at_least(name: impl Into<String>, bound: f64) -> Self {
-        Self { at_least: true, ..Self::at_most(name, bound) }
-    }
-
-    /// Makes reports multiply the function by `factor` and name this unit.
-    pub fn unit(self, unit: impl Into<String>, factor: f64) -> Self {
-        Self { unit: unit.into(), unit_factor: factor, ..self }
-    }
-
-    /// Sets the violation that still counts as met. Calibration aims well inside it.
-    pub fn tolerance(self, tolerance: f64) -> Self {
-        Self { tolerance: Some(tolerance), ..self }
-    }
-
-    /// Sets the typical size, by which violations of different constraints are compared.
-    pub fn scale(self, scale: f64) -> Self {
-        Self { scale: Some(scale), ..self }
-    }
-
-    /// Gives a first guess at the multiplier. Within a factor of 10⁶ is close enough.
-    pub fn multiplier(self, guess: f64) -> Self {
-        Self { multiplier: Some(guess), ..self }
-    }
-
-    /// Sets the multiplier kept when slack, for a policy that is unbounded at a multiplier of 0.
-    /// It is relative: the objective's size over this constraint's counts as 1.
-    pub fn least_multiplier(self, least: f64) -> Self {
-        Self { least_multiplier: Some(least), ..self }
     }
 }
 

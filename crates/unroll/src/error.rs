@@ -26,6 +26,20 @@ pub enum Error {
         /// The true derivative.
         expected: f64,
     },
+    /// No decision was found that meets a sample's short-term constraints.
+    #[error(
+        "found no decision that meets the short-term constraints of sample {sample} (counted from 0), \
+         which begins {:?}; remove that sample, bound x so that every sample can be served, or add a \
+         decision that pays for the shortfall",
+        &values[..values.len().min(6)]
+    )]
+    #[non_exhaustive]
+    NoFeasibleDecision {
+        /// Its row in the dataset, or else in the batch.
+        sample: usize,
+        /// Its values.
+        values: Vec<f64>,
+    },
     /// A backend is not compiled in, has no device, or failed.
     #[error("{0}")]
     Backend(String),

@@ -30,8 +30,10 @@
 compile_error!("enable a backend: the feature `flex`, `ndarray` or `wgpu`");
 
 mod archive;
+mod automatic;
 mod backend;
 mod burn_ops;
+mod constraint;
 mod definition;
 mod engine;
 mod error;
@@ -50,12 +52,13 @@ mod stored_graph;
 
 pub use archive::Archive;
 pub use backend::{Backend, BackendKind};
-pub use definition::{Constraint, Definition, Units, Variable};
+pub use constraint::Constraint;
+pub use definition::{Definition, Units, Variable};
 pub use engine::{Engine, NotCompiled};
 pub use error::Error;
 pub use expr::{ComplexExpr, Expr, Operand};
 pub use files::write_atomically;
-pub use network::{Kernel, Network, Recipe, Residuals, decision_tape};
+pub use network::{Auditor, Kernel, Network, Recipe, Residuals, decision_tape};
 pub use point::{Jacobian, Point};
 pub use policy::{Decider, Policy};
 pub use problem::{Problem, ShortTermProblem, ShortTermSolver};

@@ -1,3 +1,4 @@
+use crate::automatic::{Automatic, Workspace};
 use crate::network::{Output, with_entries};
 use crate::source::require_finite;
 use crate::{Archive, Backend, BackendKind, Error, Network, Point, stored_graph};
@@ -38,10 +39,19 @@ impl Policy {
     pub fn decider(&self) -> Result<Decider, Error> {
         let refusal =
             |cause| Error::Invalid(format!("a decider needs a compiled network, but {cause}"));
-        let tape = self.network.recorded().map_err(refusal)?.tape(Output::Decisions)?;
-        let (definition, runner) =
-            (self.network.definition(), with_entries(&self.point, |entries| tape.runner(entries))?);
-        Ok(Decider { runner, width: definition.sample_width, decisions: definition.decisions })
+        let means = match &self.network.automatic {
+            Some(solver) => {
+                let workspace =
+                    with_entries(&self.point, |entries| Workspace::new(solver, entries, BLOCK))?;
+                Means::Iteration(solver.clone(), Box::new(workspace))
+            }
+            None => {
+                let tape = self.network.recorded().map_err(refusal)?.tape(Output::Decisions)?;
+                Means::Tape(with_entries(&self.point, |entries| tape.runner(entries))?)
+            }
+        };
+        let definition = self.network.definition();
+        Ok(Decider { means, width: definition.sample_width, decisions: definition.decisions })
     }
 
     /// The model file's contents: the long-term variables, and the network's graph if it has one.
@@ -82,10 +92,19 @@ impl Policy {
     }
 }
 
+/// The samples that a decider solves side by side.
+const BLOCK: usize = 32;
+
+#[derive(Debug)]
+enum Means {
+    Tape(graph::Runner),
+    Iteration(Automatic, Box<Workspace>),
+}
+
 /// Computes a policy's decisions on the calling thread, without allocating.
 #[derive(Debug)]
 pub struct Decider {
-    runner: graph::Runner,
+    means: Means,
     width: usize,
     decisions: usize,
 }
@@ -97,7 +116,23 @@ impl Decider {
             .chunks(self.width)
             .enumerate()
             .try_for_each(|(row, sample)| require_finite(sample, row))?;
-        self.runner.run(samples, decisions)?;
+        let count = samples.len() / self.width;
+        Error::unless(
+            (samples.len(), decisions.len()) == (count * self.width, count * self.decisions),
+            || {
+                format!(
+                    "the slices do not fit; give {} values and room for {} decisions for each sample",
+                    self.width, self.decisions
+                )
+            },
+        )?;
+        match &mut self.means {
+            _ if decisions.is_empty() => {}
+            Means::Tape(runner) => runner.run(samples, decisions)?,
+            Means::Iteration(solver, workspace) => {
+                solver.decide(workspace, BLOCK, samples, decisions)?
+            }
+        }
         match decisions.iter().position(|decision| !decision.is_finite()) {
             None => Ok(()),
             Some(index) => Err(Error::NotFinite(format!(

@@ -3,9 +3,9 @@ use burn::module::{Param, ParamId};
 use burn::prelude::*;
 
 /// A two-stage problem: choose `x`, and `y(ξ)` for each sample, to optimise `E[g_0]` subject to
-/// bounds on `E[g_1] … E[g_m]`, with `y` in a convex set and `h_j(y, ξ) ≤ 0`.
+/// bounds on `E[g_1] … E[g_m]`, with `y` in a convex set and `h_j(x, y, ξ) ≤ 0`.
 ///
-/// Every argument is the row of one sample. An empty `x` or `λ` arrives as one zero. The formulas
+/// Every argument is the row of one sample. An empty `x`, `y` or `λ` arrives as one zero. The formulas
 /// are recorded and compiled, so they should be the same each time that they are asked for.
 pub trait Problem: Send + Sync + 'static {
     /// The names, sizes and bounds.
@@ -21,6 +21,17 @@ pub trait Problem: Send + Sync + 'static {
 
     /// Further constraints `h_j ≤ 0`, each one number. They need not be convex.
     fn short_term_constraints(&self, _y: &Expr, _sample: &Expr) -> Vec<Expr> {
+        Vec::new()
+    }
+
+    /// Constraints `h ≤ 0` on each sample's decisions that depend on `x`, such as `y − capacity`.
+    /// Each may be an array.
+    fn coupled_constraints(&self, _x: &Expr, _y: &Expr, _sample: &Expr) -> Vec<Expr> {
+        Vec::new()
+    }
+
+    /// Constraints `e = 0` on each sample's decisions. Each may be an array.
+    fn short_term_equalities(&self, _x: &Expr, _y: &Expr, _sample: &Expr) -> Vec<Expr> {
         Vec::new()
     }
 
@@ -73,6 +84,18 @@ pub trait ShortTermSolver: Module + Sync + 'static {
 
     /// Whether it relies on the problem's derivatives in `y`, which training then checks.
     fn uses_gradients(&self) -> bool {
+        false
+    }
+
+    /// Whether it needs the decisions' sizes, which training then measures.
+    #[doc(hidden)]
+    fn uses_sizes(&self) -> bool {
+        false
+    }
+
+    /// Whether its decisions are optimal by proof, so that training need not look for better ones.
+    #[doc(hidden)]
+    fn is_exact(&self) -> bool {
         false
     }
 
@@ -173,7 +196,7 @@ impl<'a> ShortTermProblem<'a> {
 
     /// `y` as a row of decisions, or the first shape mistake made in building it.
     pub(crate) fn decisions(&self, y: &Expr) -> Result<Expr, Error> {
-        y.shaped("the decisions", self.rows, self.definition.decisions)
+        y.shaped("the decisions", self.rows, self.definition.entries())
     }
 
     /// The functions as one row.
@@ -196,13 +219,41 @@ impl<'a> ShortTermProblem<'a> {
         functions.iter().enumerate().map(shaped).collect()
     }
 
+    /// Every `h ≤ 0`, each one number, with an equality as two.
     pub(crate) fn constraints(&self, y: &Expr) -> Result<Vec<Expr>, Error> {
-        let constraints = self.problem.short_term_constraints(y, &self.samples());
-        constraints.iter().map(|h| h.shaped("a short-term constraint", self.rows(), 1)).collect()
+        let both_ways = self.equalities(y)?.into_iter().flat_map(|e| [-&e, e]);
+        Ok(self.inequalities(y)?.into_iter().chain(both_ways).collect())
+    }
+
+    pub(crate) fn inequalities(&self, y: &Expr) -> Result<Vec<Expr>, Error> {
+        let own = self.problem.short_term_constraints(y, &self.samples);
+        let own = own
+            .iter()
+            .map(|h| h.shaped("a short-term constraint", self.rows, 1))
+            .collect::<Result<_, _>>()?;
+        let coupled = self.problem.coupled_constraints(&self.x, y, &self.samples);
+        Ok([own, self.entries("a coupled constraint", &coupled)?].concat())
+    }
+
+    pub(crate) fn equalities(&self, y: &Expr) -> Result<Vec<Expr>, Error> {
+        self.entries(
+            "a short-term equality",
+            &self.problem.short_term_equalities(&self.x, y, &self.samples),
+        )
+    }
+
+    fn entries(&self, what: &str, arrays: &[Expr]) -> Result<Vec<Expr>, Error> {
+        let mut entries = Vec::new();
+        for array in arrays {
+            let row = array.shaped(what, self.rows, array.width())?;
+            entries.extend((0..row.width()).map(|entry| row.column(entry)));
+        }
+        Ok(entries)
     }
 
     pub(crate) fn lagrangian(&self, y: &Expr) -> Result<Expr, Error> {
-        let (functions, multipliers) = (self.functions(y)?, self.multipliers());
+        let (mut functions, multipliers) = (self.functions(y)?, self.multipliers());
+        self.definition.chances().for_each(|i| functions[i] = functions[i].greater(0.0));
         let signed = |i: usize| {
             if self.definition.sign(i) < 0.0 { -&functions[i] } else { functions[i].clone() }
         };

@@ -48,6 +48,31 @@ impl Set {
         Self(Shape::HalfSpace { normal: normal.into(), bound: bound.into() })
     }
 
+    /// Whether each entry is projected on its own.
+    pub(crate) fn is_box(&self) -> bool {
+        matches!(self.0, Shape::Everywhere | Shape::Orthant | Shape::Box { .. })
+    }
+
+    /// The lower and the upper bound. What else `y` must obey is added to the lists.
+    pub(crate) fn as_constraints(
+        &self,
+        y: &Expr,
+        inequalities: &mut Vec<Expr>,
+        equalities: &mut Vec<Expr>,
+    ) -> [Expr; 2] {
+        match self.0.clone() {
+            Shape::Box { lower, upper } => return [lower, upper].map(Expr::of),
+            Shape::Everywhere | Shape::Orthant => {}
+            Shape::Ball { centre, radius } => {
+                inequalities.push((y - centre).square().sum() - Expr::of(radius).square())
+            }
+            Shape::Simplex { total } => equalities.push(y.sum() - total),
+            Shape::HalfSpace { normal, bound } => inequalities.push(y.dot(normal) - bound),
+        }
+        let signed = matches!(self.0, Shape::Orthant | Shape::Simplex { .. });
+        [if signed { 0.0 } else { f64::NEG_INFINITY }, f64::INFINITY].map(Expr::of)
+    }
+
     /// The nearest point of the set to each row of `y`.
     pub fn project(&self, y: &Expr) -> Expr {
         let floor = Expr::tiny();

@@ -1,5 +1,6 @@
 //! A user's problem and solver in a model file, so that the policy runs without their source code.
 
+use crate::automatic::Automatic;
 use crate::{
     Archive, Backend, Constraint, Definition, Error, Expr, Network, Problem, ShortTermProblem,
     ShortTermSolver, Units, Variable,
@@ -21,6 +22,7 @@ struct Description {
     variables: Vec<[Option<f64>; 3]>,
     linear_constraints: Vec<(Vec<f64>, f64)>,
     units: Units,
+    has_decisions: bool,
 }
 
 /// Adds the graphs, or the reason why there are none.
@@ -30,6 +32,7 @@ pub(crate) fn store(network: &Network, archive: &mut Archive) -> Result<(), Erro
         Err(cause) => return archive.set("no_graph", &cause.to_string()),
     };
     archive.insert("decision_graph", None, &compiled.decisions.to_numbers());
+    network.automatic.as_ref().map_or(Ok(()), |automatic| automatic.store(archive))?;
     archive.insert("problem_graph", None, &compiled.formulas.to_numbers());
     let Definition {
         objective,
@@ -54,8 +57,17 @@ pub(crate) fn store(network: &Network, archive: &mut Archive) -> Result<(), Erro
             variables,
             linear_constraints,
             units,
+            has_decisions: network.definition().decisions > 0,
         },
     )
+}
+
+pub(crate) fn damaged(cause: &dyn std::fmt::Display) -> Error {
+    Error::Format(format!("{cause}; restore the model from a copy, or train again"))
+}
+
+pub(crate) fn read_graph(archive: &Archive, name: &str) -> Result<Function, Error> {
+    Function::from_numbers(archive.array(name)?).map_err(|cause| damaged(&cause))
 }
 
 /// The network that [`store`] described.
@@ -67,10 +79,7 @@ pub(crate) fn network(archive: &Archive, backend: &Backend) -> Result<Network, E
             "the model holds no graph{cause}. Open it with `Policy::load` in the program that defines its problem"
         )));
     }
-    let damaged = |cause: &dyn std::fmt::Display| {
-        Error::Format(format!("{cause}; restore the model from a copy, or train again"))
-    };
-    let read = |name| Function::from_numbers(archive.array(name)?).map_err(|cause| damaged(&cause));
+    let read = |name| read_graph(archive, name);
     let (decisions, formulas, point) =
         (read("decision_graph")?, read("problem_graph")?, archive.point()?);
     let stored: Description = archive.get("definition")?;
@@ -97,11 +106,12 @@ pub(crate) fn network(archive: &Archive, backend: &Backend) -> Result<Network, E
     };
     let definition = Definition {
         maximise: stored.maximise,
+        is_stored: true,
         linear_constraints: stored.linear_constraints,
         ..Definition::minimise(stored.objective)
             .objective_unit(stored.objective_unit)
             .sample_width(width)
-            .decisions(entries)
+            .decisions(if stored.has_decisions { entries } else { 0 })
             .variables(point.x.iter().zip(&stored.variables).map(variable))
             .constraints(stored.constraints)
             .units(stored.units)
@@ -110,11 +120,15 @@ pub(crate) fn network(archive: &Archive, backend: &Backend) -> Result<Network, E
     let parameters = (count > 0)
         .then(|| backend.tensor(point.parameters, [count]).map(Param::from_tensor))
         .transpose()?;
-    Network::on(
-        backend,
-        StoredProblem { definition, formulas },
-        StoredSolver { decisions: Arc::new(decisions), parameters },
-    )
+    let automatic =
+        Automatic::is_in(archive).then(|| Automatic::read(archive, &definition)).transpose()?;
+    let solver = StoredSolver { decisions: Arc::new(decisions), parameters };
+    let network = Network::on(backend, StoredProblem { definition, formulas }, solver)?;
+    match automatic {
+        Some(_) if count > 0 => Err(damaged(&"the solver has parameters that it does not use")),
+        Some(automatic) => network.with_automatic(automatic),
+        None => Ok(network),
+    }
 }
 
 fn apply(function: &Function, inputs: &[&Expr]) -> Vec<Expr> {

@@ -4,7 +4,7 @@ use allocation_counter::measure;
 use pdd_ssca_wireless::{
     Backend, BackendKind, Cmac, Complex64, Engine, Geometry, Hybrid, LayerKind, PowerRule, Precoder,
 };
-use unroll::{Jacobian, Network, Purpose};
+use unroll::{Jacobian, Network, Policy, Purpose};
 
 fn cpu() -> Backend {
     Backend::new(BackendKind::default()).unwrap()
@@ -73,4 +73,17 @@ fn the_module_keeps_no_memory() {
     };
     calls(3);
     assert_eq!(calls(50).bytes_current, 0);
+}
+
+#[test]
+fn a_decider_never_allocates() {
+    let problem = Cmac::new([1.0, 2.0], 0.5).unwrap();
+    for network in
+        [problem.network(&cpu(), Engine::Auto), Network::automatic(problem)].map(Result::unwrap)
+    {
+        let mut decider = Policy::new(network.clone(), network.start()).unwrap().decider().unwrap();
+        let (gains, mut powers) = ([3.0, 1.0, 0.1, 0.2].repeat(40), [0.0; 80]);
+        assert_eq!(measure(|| decider.decide(&gains, &mut powers).unwrap()).count_total, 0);
+        assert!(powers[0] > 0.0);
+    }
 }

@@ -1,10 +1,13 @@
-//! Runs a trained precoder that is compiled into the program.
+//! Runs a trained precoder and a user's own policy, which are compiled into the program.
 
+use pdd_ssca_unroll::Policy;
 use pdd_ssca_wireless::burn::prelude::*;
 use pdd_ssca_wireless::{Backend, BackendKind, Complex64, Error, Precoder};
 
 /// Written by `pdd-ssca train hybrid`.
 const MODEL: &[u8] = include_bytes!("../model.safetensors");
+/// The tutorial's policy, written by `Policy::save`.
+const PLAN: &[u8] = include_bytes!("../plan.safetensors");
 
 fn main() -> Result<(), Error> {
     let precoder = Precoder::from_bytes(MODEL)?;
@@ -29,5 +32,9 @@ fn main() -> Result<(), Error> {
     if let Some(gradient) = input.grad(&loss.backward()) {
         println!("its gradient in HF starts {:.2e}", Backend::read(gradient)?[0]);
     }
+
+    let (mut decider, mut bought) = (Policy::from_bytes(PLAN)?.decider()?, [0.0; 2]);
+    decider.decide(&[130.0, 70.0, 3.0], &mut bought)?;
+    println!("for demand [130, 70], buy {bought:.1?}");
     Ok(())
 }

@@ -5,13 +5,12 @@ use crate::args::{Common, Train};
 use crate::config::Config;
 use crate::failure::Result;
 use crate::model::{MODEL_FILE, Model};
-use crate::output::{self, Folder, digits};
-use crate::progress::Activity;
+use crate::output::{self, Folder};
 use crate::report;
 use crate::summary::{
-    engine_json, evaluation_json, evaluation_text, merged, sample_note, status_json,
+    engine_json, evaluation_json, evaluation_text, gap_json, merged, sample_note, status_json,
 };
-use pdd_ssca::{Definition, Engine, Progress, Record, Source, Trained, Trainer};
+use pdd_ssca::{Definition, Engine, ProgressBar, Record, Source, Trained, Trainer};
 use serde_json::{Value, json};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
@@ -29,10 +28,11 @@ pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
     if checkpoint.as_ref().is_some_and(|checkpoint| checkpoint.format_version() == 1) {
         config.split_by_rows();
     }
-    let activity = Activity::start("reading the samples and choosing where to start");
+    let progress = ProgressBar::new();
+    progress.show("reading the samples and choosing where to start");
     let mut application = Application::new(&config)?;
     if let Some(checkpoint) = &checkpoint {
-        application = application.as_stored(checkpoint)?;
+        application = application.with_stored_form(checkpoint)?;
     }
     let network = application.network(&compute)?;
     let folder = Folder::create(&args.folder.out)?;
@@ -43,25 +43,19 @@ pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
         identity.require_same(checkpoint)?;
         let trainer = Trainer::resume(network.clone(), source, config.settings(), checkpoint)?;
         output::note(format_args!("resuming at step {}", trainer.steps()));
-        trainer
+        trainer.with_observer(progress)
     } else {
         application.pretrain(&config, config.seed, &compute)?;
-        let observer =
-            |progress: &Progress| activity.show(progress.stage, progress.done, progress.total);
-        Trainer::observed(application.network(&compute)?, source, config.settings(), observer)?
+        Trainer::observed(application.network(&compute)?, source, config.settings(), progress)?
     };
-    if !step_until_done(&mut trainer, network.definition(), &activity, |trainer| {
-        identity.save(trainer, &folder)
-    })? {
+    if !step_until_done(&mut trainer, |trainer| identity.save(trainer, &folder))? {
         output::note(format_args!(
             "interrupted at step {}; run the same command with --resume to continue",
             trainer.steps()
         ));
         return Ok(Exit::Interrupted);
     }
-    activity.show("calibrating and testing", 0, 1);
     let trained = trainer.finish()?;
-    drop(activity);
 
     let model = application.model(trained.policy.point())?;
     let (summary, text) =
@@ -89,7 +83,7 @@ pub(crate) fn run(args: &Train, common: &Common) -> Result<Exit> {
         format_args!("{text}\nWrote {} and report.html.", folder.path(MODEL_FILE).display()),
     )?;
     if common.json && !trained.status.constraints_met() {
-        output::note(&trained.status);
+        output::note(trained.explanation());
     }
     Ok(Exit::verdict(trained.status.verdict()))
 }
@@ -104,11 +98,12 @@ fn summarise(
 ) -> (Value, String) {
     let Trained { policy, status, evaluation, steps, .. } = trained;
     let network = policy.network();
-    let run = json!({"steps": steps, "seconds": seconds, "seed": config.seed, "multipliers": policy.point().multipliers});
+    let run = json!({"gap": trained.gap.as_ref().map(gap_json), "steps": steps, "seconds": seconds, "seed": config.seed, "multipliers": policy.point().multipliers});
     let parts = [status_json(status), evaluation_json(evaluation), run, engine_json(network)];
     let text = format!(
-        "{}\n{status}\n{steps} steps in {seconds:.2} s, {} engine on {}\n\n{}\n\n{}",
+        "{}\n{}\n{steps} steps in {seconds:.2} s, {} engine on {}\n\n{}\n\n{}",
         model.title(),
+        trained.explanation(),
         network.engine(),
         network.backend().kind(),
         evaluation_text(evaluation),
@@ -118,12 +113,7 @@ fn summarise(
 }
 
 /// Returns false if Ctrl-C came first. Either way the last state has been saved.
-fn step_until_done(
-    trainer: &mut Trainer,
-    definition: &Definition,
-    activity: &Activity,
-    save: impl Fn(&Trainer) -> Result<()>,
-) -> Result<bool> {
+fn step_until_done(trainer: &mut Trainer, save: impl Fn(&Trainer) -> Result<()>) -> Result<bool> {
     // Set by the first Ctrl-C, or once nothing unsaved is left. Any Ctrl-C after that ends the process.
     static STOPPING: AtomicBool = AtomicBool::new(false);
     ctrlc::set_handler(|| {
@@ -139,10 +129,6 @@ fn step_until_done(
             due = Instant::now() + CHECKPOINT_INTERVAL.max(20 * began.elapsed());
         }
         trainer.step()?;
-        activity.show("training", trainer.steps(), trainer.step_limit());
-        if let Some(record) = trainer.history().last() {
-            activity.remark(format!("{} {}", definition.objective, digits(record.estimates[0], 4)));
-        }
     }
     save(trainer)?;
     Ok(!STOPPING.swap(true, Ordering::SeqCst))

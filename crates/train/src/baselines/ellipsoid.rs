@@ -1,8 +1,9 @@
 use crate::error::require;
 use crate::finish::Ending;
 use crate::moments::Moments;
+use crate::observer::Watcher;
 use crate::task::Task;
-use crate::{Error, Settings, Trained};
+use crate::{Error, Observer, Settings, Stage, Trained};
 use nalgebra::{DMatrix, DVector};
 use unroll::{Network, Point, Purpose, Source};
 
@@ -31,9 +32,31 @@ impl Ellipsoid {
         network: Network,
         source: Source,
         settings: Settings,
-        mut observer: impl FnMut(usize, &Point),
+        observer: impl FnMut(usize, &Point),
     ) -> Result<Trained, Error> {
-        let (task, mut best) = Task::new(network, source, settings, None)?;
+        self.run(network, source, settings, Watcher::default(), observer)
+    }
+
+    /// As [`train`](Self::train), with the observer that a [`Trainer`](crate::Trainer) takes.
+    pub fn train_observed(
+        self,
+        network: Network,
+        source: Source,
+        settings: Settings,
+        observer: impl Observer,
+    ) -> Result<Trained, Error> {
+        self.run(network, source, settings, Watcher::of(observer), |_, _| ())
+    }
+
+    fn run(
+        self,
+        network: Network,
+        source: Source,
+        settings: Settings,
+        watcher: Watcher,
+        mut visit: impl FnMut(usize, &Point),
+    ) -> Result<Trained, Error> {
+        let (task, mut best) = Task::new(network, source, settings, None, watcher)?;
         let (definition, m) = (task.network.definition(), best.multipliers.len());
         require(m > 0 && best.size() == m && self.samples > 0, || {
             "the ellipsoid method needs samples, constraints, and no long-term variables but the multipliers".into()
@@ -65,7 +88,8 @@ impl Ellipsoid {
             }
             converged = cut(&mut centre, &mut shape, &ascent) < GAP;
             steps += 1;
-            observer(steps, &best);
+            task.watcher.tell(Stage::Training, steps, task.settings.step_limit(), Some(means[0]));
+            visit(steps, &best);
         }
         task.finish(Ending::plain(best, converged, steps))
     }

@@ -2,9 +2,10 @@ use super::adam::Adam;
 use crate::error::require;
 use crate::finish::Ending;
 use crate::long_term::domain;
+use crate::observer::Watcher;
 use crate::task::Task;
 use crate::tolerance::step_scale;
-use crate::{Error, Settings, Trained};
+use crate::{Error, Observer, Settings, Stage, Trained};
 use std::f64::consts::PI;
 use unroll::{Jacobian, Network, Point, Source};
 
@@ -32,13 +33,35 @@ impl PrimalDual {
         network: Network,
         source: Source,
         settings: Settings,
-        mut observer: impl FnMut(usize, &Point),
+        observer: impl FnMut(usize, &Point),
+    ) -> Result<Trained, Error> {
+        self.run(network, source, settings, Watcher::default(), observer)
+    }
+
+    /// As [`train`](Self::train), with the observer that a [`Trainer`](crate::Trainer) takes.
+    pub fn train_observed(
+        self,
+        network: Network,
+        source: Source,
+        settings: Settings,
+        observer: impl Observer,
+    ) -> Result<Trained, Error> {
+        self.run(network, source, settings, Watcher::of(observer), |_, _| ())
+    }
+
+    fn run(
+        self,
+        network: Network,
+        source: Source,
+        settings: Settings,
+        watcher: Watcher,
+        mut visit: impl FnMut(usize, &Point),
     ) -> Result<Trained, Error> {
         require(
             [self.rate, self.dual_rate].iter().all(|rate| (0.0..=10.0).contains(rate)),
             || "the primal-dual rates must be from 0 to 10".into(),
         )?;
-        let (task, mut point) = Task::new(network, source, settings, None)?;
+        let (task, mut point) = Task::new(network, source, settings, None, watcher)?;
         let (definition, steps) = (task.network.definition(), task.settings.step_limit());
         let (mut adam, mut batch, mut found) =
             (Adam::new(point.size()), Vec::new(), Jacobian::default());
@@ -58,7 +81,13 @@ impl PrimalDual {
                 .enumerate()
                 .map(|(i, price)| definition.sign(i) * price)
                 .collect();
-            task.network.gradient(&point, &batch, &weights, &mut found)?;
+            task.network.gradient_over(
+                &point,
+                &batch,
+                task.source.probabilities(),
+                &weights,
+                &mut found,
+            )?;
             found.gradients[point.x.len()..][..point.multipliers.len()].fill(0.0);
             let (direction, decay) = (
                 adam.direction(&found.gradients),
@@ -90,7 +119,8 @@ impl PrimalDual {
                         / scale.size;
                 *price = (*price * change.clamp(-0.5, 0.5).exp()).clamp(scale.floor, scale.cap);
             }
-            observer(step + 1, &point);
+            task.watcher.tell(Stage::Training, step + 1, steps, Some(found.values[0]));
+            visit(step + 1, &point);
         }
         task.finish(Ending::plain(point, false, steps))
     }

@@ -1,10 +1,10 @@
 use crate::Error;
-use crate::long_term::domain;
 use crate::moments::Moments;
 use crate::samples::FEW_SAMPLES;
 use crate::scales::ConstraintScale;
 use crate::task::Task;
 use crate::tolerance::step_scale;
+use nalgebra::{DMatrix, DVector};
 use unroll::{Jacobian, Pass, Point};
 
 /// One lever for each constraint. Raising a lever's position eases its constraint.
@@ -33,6 +33,8 @@ enum Action {
 
 /// How far a move may go, in units that ease its constraint by about its size.
 const LONGEST_MOVE: f64 = 3.0;
+/// A linear constraint binds if it is within this share of a large step.
+const BINDING: f64 = 1e-3;
 
 impl Lever {
     const STUCK: Self = Self { action: Action::None, start: 0.0, lowest: 0.0, highest: 0.0 };
@@ -55,11 +57,11 @@ impl Lever {
     fn moving(task: &Task, base: &Point, i: usize, gradient: &[f64]) -> Option<Self> {
         let (scale, sign) = (task.scales.constraints[i], task.network.definition().sign(i + 1));
         let steps = step_sizes(task, base);
+        let slopes = DVector::from_fn(steps.len(), |j, _| gradient[j] * steps[j]);
+        let slopes = along_faces(task, base, &steps, slopes);
         let direction: Vec<f64> =
-            gradient.iter().zip(&steps).map(|(g, step)| -sign * g * step * step).collect();
-        let easing: f64 = direction.iter().zip(gradient).map(|(d, g)| (d * g).abs()).sum();
-        let longest =
-            gradient.iter().zip(&steps).map(|(g, step)| g.abs() * step).fold(0.0, f64::max);
+            slopes.iter().zip(&steps).map(|(slope, step)| -sign * slope * step).collect();
+        let (easing, longest) = (slopes.norm_squared(), slopes.amax());
         // One unit eases the constraint by about its size, but moves nothing by more than a step.
         let length = (scale.size / easing).min(1.0 / longest);
         let action = Action::Move(direction.iter().map(|entry| entry * length).collect());
@@ -67,6 +69,27 @@ impl Lever {
         let lowest = if base.multipliers[i] > 1e3 * scale.floor { -LONGEST_MOVE } else { 0.0 };
         (easing > 0.0).then_some(Self { action, start: 0.0, lowest, highest: LONGEST_MOVE })
     }
+}
+
+/// A direction, in large steps, without its part across the linear constraints that bind.
+fn along_faces(task: &Task, base: &Point, steps: &[f64], direction: DVector<f64>) -> DVector<f64> {
+    let mut faces = Vec::new();
+    for (coefficients, bound) in &task.network.definition().linear_constraints {
+        let normal = DVector::from_fn(steps.len(), |j, _| {
+            coefficients.get(j).map_or(0.0, |own| own * steps[j])
+        });
+        let room = bound - coefficients.iter().zip(&base.x).map(|(own, x)| own * x).sum::<f64>();
+        faces.extend((room < BINDING * normal.norm()).then(|| normal.try_normalize(0.0)).flatten());
+    }
+    if faces.is_empty() {
+        return direction;
+    }
+    let normals = DMatrix::from_columns(&faces);
+    let across =
+        normals.clone().svd(true, true).solve(&direction, 1e-9).map(|weights| normals * weights);
+    let along = across.map_or_else(|_| direction.clone(), |across| &direction - across);
+    // In a corner, only leaving it can help.
+    if along.norm() > BINDING * direction.norm() { along } else { direction }
 }
 
 /// A large step in each entry of a point; 0 for a multiplier or a variable left at a bound.
@@ -120,7 +143,13 @@ impl Levers {
             return Ok(self);
         }
         let mut jacobian = Jacobian::default();
-        task.network.jacobian(&self.base, &task.pilot(FEW_SAMPLES).to_vec(), &mut jacobian)?;
+        let pass = task.check_pass();
+        task.network.jacobian_over(
+            &self.base,
+            &pass.to_vec(),
+            pass.probabilities(),
+            &mut jacobian,
+        )?;
         for i in rows {
             if let Some(lever) =
                 Lever::moving(task, &self.base, i, &jacobian.gradients[(i + 1) * size..][..size])
@@ -154,8 +183,7 @@ impl Levers {
             }
         }
         if moved {
-            point.x =
-                domain(task.network.definition(), &[]).project(&point.x, task.settings.solver)?;
+            point.x = task.project(&point.x)?;
         }
         Ok(point)
     }

@@ -10,7 +10,7 @@ mod search;
 
 use crate::Error;
 use crate::moments::Moments;
-use crate::samples::{CHECK_SAMPLES, FEW_SAMPLES};
+use crate::samples::FEW_SAMPLES;
 use crate::task::Task;
 use levers::Levers;
 use search::{Aim, Search};
@@ -48,6 +48,20 @@ impl Task {
     pub(crate) fn violated(&self, moments: &Moments) -> Vec<usize> {
         (0..self.scales.constraints.len())
             .filter(|&i| self.excess(moments, i) > self.scales.constraints[i].tolerance)
+            .collect()
+    }
+
+    /// The equalities that clearly have room, and so bind from their other side.
+    pub(crate) fn slack_equalities(&self, moments: &Moments) -> Vec<usize> {
+        let constraints =
+            self.network.definition().constraints.iter().zip(&self.scales.constraints);
+        let has_room = |i: usize, tolerance: f64| {
+            -self.excess(moments, i) > tolerance + 3.0 * moments.standard_error(i + 1)
+        };
+        constraints
+            .enumerate()
+            .filter(|(i, (c, scale))| c.equality && has_room(*i, scale.tolerance))
+            .map(|(i, _)| i)
             .collect()
     }
 
@@ -96,7 +110,7 @@ impl Task {
     /// A policy that jumps cannot be fitted to a few samples within its tolerances. They are
     /// widened to the jumps, and the objective is corrected to first order for what is left.
     pub(crate) fn compare(&self, point: &Point) -> Result<Scored, Error> {
-        let before = Moments::at(&self.network, point, self.pilot(CHECK_SAMPLES))?;
+        let before = Moments::at(&self.network, point, self.check_pass())?;
         let mut task = self.clone();
         for (i, scale) in task.scales.constraints.iter_mut().enumerate() {
             let jumps =
@@ -146,7 +160,7 @@ impl Task {
         // A conflict is no reason to miss the other constraints, or to blame them.
         let worst = self.worst_violated(&found.moments);
         if !worth_refining(&found) && worst.len() < self.violated(&found.moments).len() {
-            found = search.giving_up(worst).run(self.pilot(CHECK_SAMPLES), Aim::Tolerance)?;
+            found = search.giving_up(worst).run(self.check_pass(), Aim::Tolerance)?;
         }
         Ok(found)
     }
@@ -161,7 +175,7 @@ impl Task {
     }
 
     fn rough_search(&self, point: &Point) -> Result<(Search<'_>, Calibrated), Error> {
-        let pass = self.pilot(CHECK_SAMPLES);
+        let pass = self.check_pass();
         let levers = Levers::multipliers(self, point)?.or_moves(self, &[])?;
         let mut search = Search::new(self, levers.clone());
         let found = search.run(pass, Aim::Tolerance)?;
@@ -187,7 +201,7 @@ impl Task {
             let probes = Moments::at_each(
                 &self.network,
                 &[0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0].map(forced),
-                self.pilot(CHECK_SAMPLES),
+                self.check_pass(),
             )?;
             conflict.extend(
                 probes

@@ -53,6 +53,10 @@ const NEAR: f64 = 4.0;
 const LIFT_HALVINGS: usize = 14;
 /// The share of the objective that margins against sampling error may cost.
 const MARGIN_COST: f64 = 1e-3;
+/// The automatic solver affords fewer samples. Its margins may cost this, and a fit to within this
+/// share of the sampling error is close enough.
+const DEAR_MARGIN_COST: f64 = 3e-3;
+const DEAR_FIT: f64 = 0.25;
 
 impl<'a> Search<'a> {
     pub(super) fn new(task: &'a Task, levers: Levers) -> Self {
@@ -253,12 +257,23 @@ impl<'a> Search<'a> {
     fn margin(&self, found: &Calibrated, i: usize) -> f64 {
         let (scales, largest) = (&self.task.scales, self.task.most_samples());
         // A dataset is its own distribution, and a small sample misjudges heavy tails.
-        if self.task.source.split().is_some() || found.moments.count < largest / STAGE_RATIO {
+        let is_equality = self.task.network.definition().constraints[i].equality;
+        if is_equality
+            || self.task.source.split().is_some()
+            || found.moments.count < largest / STAGE_RATIO
+        {
             return 0.0;
         }
         let standard_error = found.moments.deviation(i + 1) / (largest as f64).sqrt();
         let needed = 5.0 * standard_error - 1.5 * scales.constraints[i].tolerance;
-        let budget = MARGIN_COST * found.moments.means[0].abs() / scales.constraints.len() as f64;
+        let share = if self.task.network.is_automatic() {
+            let prices = found.point.multipliers.iter().zip(&scales.constraints);
+            DEAR_MARGIN_COST
+                / prices.filter(|(price, scale)| **price > 1e3 * scale.floor).count().max(1) as f64
+        } else {
+            MARGIN_COST / scales.constraints.len() as f64
+        };
+        let budget = share * found.moments.means[0].abs();
         needed.min(budget / found.point.multipliers[i]).max(0.0)
     }
 
@@ -278,8 +293,13 @@ impl<'a> Search<'a> {
     fn settled(&self, reading: &Reading, i: usize, aim: Aim) -> bool {
         let (scale, error) =
             (self.task.scales.constraints[i], reading.found.moments.standard_error(i + 1));
-        let rough =
-            if aim == Aim::Tolerance { 0.0 } else { (0.3 * error).min(10.0 * scale.tolerance) };
+        let rough = match aim {
+            Aim::SamplingError => (0.3 * error).min(10.0 * scale.tolerance),
+            Aim::Tolerance if self.task.network.is_automatic() => {
+                (DEAR_FIT * error).min(0.5 * scale.tolerance)
+            }
+            Aim::Tolerance => 0.0,
+        };
         // Where the policy jumps, the mean moves in steps of one sample's change.
         let jump = 2.0 * error / (reading.found.moments.count as f64).sqrt();
         let (jumps, most) = if self.steep { (4.0 * jump, 0.5) } else { (jump, 0.2) };

@@ -35,6 +35,8 @@ pub(super) trait AnySolver: Send + Sync {
     fn express_values(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>>;
     fn parameter_leaves(&self, trained: &Expr) -> Result<Vec<(ParamId, Expr)>, Error>;
     fn uses_gradients(&self) -> bool;
+    fn uses_sizes(&self) -> bool;
+    fn is_exact(&self) -> bool;
     fn parameter_scale(&self) -> f64;
 }
 
@@ -110,6 +112,14 @@ impl<S: ShortTermSolver> AnySolver for S {
 
     fn uses_gradients(&self) -> bool {
         ShortTermSolver::uses_gradients(self)
+    }
+
+    fn uses_sizes(&self) -> bool {
+        ShortTermSolver::uses_sizes(self)
+    }
+
+    fn is_exact(&self) -> bool {
+        ShortTermSolver::is_exact(self)
     }
 
     fn parameter_scale(&self) -> f64 {

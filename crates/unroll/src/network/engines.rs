@@ -18,7 +18,9 @@ impl Network {
                 )
             },
         )?;
-        self.engine = engine;
+        self.require_cpu(engine)?;
+        self.engine =
+            if self.is_automatic() && engine == Engine::Auto { Engine::Compiled } else { engine };
         if engine == Engine::Compiled || !self.leaves_burn() {
             self.kernel = None;
         }
@@ -59,7 +61,10 @@ impl Network {
     #[doc(hidden)]
     pub fn affordable_samples(&self) -> usize {
         let width = self.definition.sample_width;
-        let work = || Some(self.compiled().ok()?.tape(Output::Values).ok()?.work());
+        let work = || match &self.automatic {
+            Some(automatic) => Some(automatic.work()),
+            None => Some(self.compiled().ok()?.tape(Output::Values).ok()?.work()),
+        };
         match self.engine() {
             Engine::Burn => ((1 << 25) / width).min(1 << 18),
             Engine::Fused => (1 << 28) / width,
@@ -87,6 +92,9 @@ impl Network {
             (Some(kernel), Output::Decisions) => return kernel.decisions(point, samples, out),
             // A comparison can swallow a NaN. A kernel answers for passing it on.
             (None, _) => self.require_finite_samples(samples)?,
+        }
+        if let Some(automatic) = &self.automatic {
+            return automatic.run(output, point, samples, out);
         }
         if let Ok(compiled) = self.compiled() {
             compiled.verify(&self.recorder());

@@ -14,7 +14,7 @@ impl Network {
         let y = inner_point(&problem, &backend)?;
         let all =
             |y: &Expr| Ok::<_, Error>([problem.functions(y)?, problem.constraints(y)?].concat());
-        let (entries, functions) = (self.definition.decisions, self.definition.functions());
+        let (entries, functions) = (self.definition.entries(), self.definition.functions());
         let tolerance = if backend.is_gpu() { 1e-3 } else { 1e-6 };
 
         let decisions = Expr::from(y.clone());
@@ -58,7 +58,7 @@ impl Network {
 /// A mean of random points of the set, which avoids the kinks and zeros found on its edge.
 fn inner_point(problem: &ShortTermProblem, backend: &Backend) -> Result<Tensor<2>, Error> {
     let (set, first) = (problem.feasible_set(), problem.first_decision()?);
-    let shape = [problem.rows(), problem.definition.decisions];
+    let shape = [problem.rows(), problem.definition.entries()];
     let mut random = Random::new(0, 0);
     let mut moved = |shift: f64| {
         let offsets = (0..shape[0] * shape[1]).map(|_| random.uniform() + shift).collect();

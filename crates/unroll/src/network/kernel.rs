@@ -2,7 +2,7 @@ use crate::{Error, Jacobian, Point};
 
 /// A faster way to the results that the problem and its solver define, in the user's units.
 ///
-/// The [`Network`] checks all sizes first, and zeroes the outputs.
+/// The [`Network`](crate::Network) checks all sizes first, and zeroes the outputs.
 pub trait Kernel: Send + Sync + 'static {
     /// Writes each sample's functions, `[samples, m + 1]`.
     fn values(&self, point: &Point, samples: &[f64], out: &mut [f64]) -> Result<(), Error>;

@@ -1,22 +1,30 @@
+mod adaptation;
 mod any_solver;
+mod audit;
 mod burn_engine;
 mod compiled;
 mod engines;
 mod gradient_check;
 mod kernel;
+mod means;
+mod polish;
 mod recorder;
 mod residuals;
 
+pub use audit::Auditor;
 pub(crate) use compiled::{Compiled, Output, with_entries};
 pub use engines::decision_tape;
 pub use kernel::Kernel;
+pub(crate) use means::weighted_mean;
 pub use residuals::Residuals;
 
+use crate::automatic::Automatic;
 use crate::source::require_finite;
 use crate::{
     Archive, Backend, BackendKind, Definition, Engine, Error, Jacobian, NotCompiled, Point,
     Problem, ShortTermSolver, Source, parameters,
 };
+use adaptation::Adaptation;
 use any_solver::AnySolver;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
@@ -30,6 +38,9 @@ pub trait Recipe: Send + Sync + 'static {
 
     /// The network of the stored form, if that is another.
     fn restore(&self, archive: &Archive) -> Result<Option<Network>, Error>;
+
+    /// Networks for the same problem that solve it much harder, and from other starts.
+    fn rivals(&self) -> Result<Vec<Network>, Error>;
 }
 
 /// A problem joined to its short-term solver on a backend. Cloning is cheap.
@@ -45,6 +56,9 @@ pub struct Network {
     backend: Backend,
     kernel: Option<Arc<dyn Kernel>>,
     recipe: Option<Arc<dyn Recipe>>,
+    /// If there is one, it decides instead of `solver`.
+    pub(crate) automatic: Option<Automatic>,
+    adaptation: Arc<Adaptation>,
     /// The engine that was asked for.
     engine: Engine,
     /// Recorded on first use.
@@ -73,6 +87,8 @@ impl Network {
             backend: backend.clone(),
             kernel: None,
             recipe: None,
+            automatic: None,
+            adaptation: Arc::default(),
             engine: Engine::Auto,
             compiled: Arc::default(),
         })
@@ -95,6 +111,7 @@ impl Network {
     #[doc(hidden)]
     pub fn store(&self, point: &Point, archive: &mut Archive) -> Result<(), Error> {
         archive.insert_point(point);
+        self.store_adaptation(archive)?;
         self.recipe.as_ref().map_or(Ok(()), |recipe| recipe.store(archive))
     }
 
@@ -102,7 +119,7 @@ impl Network {
     #[doc(hidden)]
     pub fn as_stored(&self, archive: &Archive) -> Result<Self, Error> {
         let restored = self.recipe.as_ref().map(|recipe| recipe.restore(archive)).transpose()?;
-        Ok(restored.flatten().unwrap_or_else(|| self.clone()))
+        restored.flatten().as_ref().unwrap_or(self).adapted_as_in(archive)
     }
 
     /// The point before training on these samples alone. See [`Problem::start_from`].
@@ -129,8 +146,10 @@ impl Network {
     /// The point before training. A multiplier with no guess is 1.
     pub fn start(&self) -> Point {
         let x = self.definition.variables.iter().map(|v| v.start.clamp(v.lower, v.upper)).collect();
-        let multipliers =
-            self.definition.constraints.iter().map(|c| c.multiplier.unwrap_or(1.0)).collect();
+        let guess = |(i, c): (usize, &crate::Constraint)| {
+            c.multiplier.or(self.measured_price(i)).unwrap_or(1.0)
+        };
+        let multipliers = self.definition.constraints.iter().enumerate().map(guess).collect();
         Point::new(x, multipliers, self.parameters.to_vec())
     }
 
@@ -146,8 +165,13 @@ impl Network {
         self.solver.uses_gradients()
     }
 
-    /// Each sample's functions, `[samples, m + 1]`.
+    /// Each sample's functions, `[samples, m + 1]`. That of a chance constraint is 1 or 0.
     pub fn values(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
+        Ok(self.counted(self.margins(point, samples)?))
+    }
+
+    /// The functions as the problem states them.
+    fn margins(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
         let functions = self.definition.functions();
         let mut values = vec![0.0; self.count(point, samples)? * functions];
         self.forward(Output::Values, point, samples, &mut values)?;
@@ -159,7 +183,12 @@ impl Network {
 
     /// Each sample's decisions, `[samples, decisions]`.
     pub fn decisions(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
-        let width = self.definition.decisions;
+        let decisions = self.decision_rows(point, samples)?;
+        Ok(if self.definition.decisions == 0 { Vec::new() } else { decisions })
+    }
+
+    fn decision_rows(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
+        let width = self.definition.entries();
         let mut decisions = vec![0.0; self.count(point, samples)? * width];
         self.forward(Output::Decisions, point, samples, &mut decisions)?;
         self.require_finite(&decisions, samples, |k| format!("the decision y[{}]", k % width))?;
@@ -173,10 +202,20 @@ impl Network {
         samples: &[f64],
         out: &mut Jacobian,
     ) -> Result<(), Error> {
-        self.prepare(point, samples, self.definition.functions(), out)?;
-        if !self.kernel_jacobian(point, samples, out)? {
-            self.differentiate(point, samples, None, out)?;
-        }
+        self.jacobian_over(point, samples, None, out)
+    }
+
+    /// As [`jacobian`](Self::jacobian), for samples that may have probabilities of their own.
+    #[doc(hidden)]
+    pub fn jacobian_over(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        probabilities: Option<&[f64]>,
+        out: &mut Jacobian,
+    ) -> Result<(), Error> {
+        self.margin_jacobian(point, samples, probabilities, out)?;
+        self.smooth_chances(point, samples, probabilities, out)?;
         self.require_finite(&out.values, samples, |i| format!("`{}`", self.definition.name(i)))?;
         self.require_finite(&out.gradients, samples, |k| {
             format!("the derivative of `{}`", self.definition.name(k / point.size()))
@@ -191,12 +230,29 @@ impl Network {
         weights: &[f64],
         out: &mut Jacobian,
     ) -> Result<(), Error> {
+        self.gradient_over(point, samples, None, weights, out)
+    }
+
+    /// As [`gradient`](Self::gradient), for samples that may have probabilities of their own.
+    #[doc(hidden)]
+    pub fn gradient_over(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        probabilities: Option<&[f64]>,
+        weights: &[f64],
+        out: &mut Jacobian,
+    ) -> Result<(), Error> {
         let (functions, size) = (self.definition.functions(), point.size());
         Error::unless(weights.len() == functions, || {
             format!("{} weights were given; give {functions}", weights.len())
         })?;
         self.prepare(point, samples, functions, out)?;
-        if self.kernel_jacobian(point, samples, out)? {
+        let whole = !self.is_plain_mean(probabilities);
+        if whole {
+            self.jacobian_over(point, samples, probabilities, out)?;
+        }
+        if whole || self.kernel_jacobian(point, samples, out)? {
             for j in 0..size {
                 out.gradients[j] =
                     weights.iter().enumerate().map(|(i, w)| w * out.gradients[i * size + j]).sum();

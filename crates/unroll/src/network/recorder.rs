@@ -53,7 +53,7 @@ impl Recorder<'_> {
             definition.constraints.len(),
             self.parameters,
             definition.sample_width,
-            definition.decisions,
+            definition.entries(),
         ];
         let leaves = sizes.map(|size| probe.leaf(size.max(1)));
         let [x, multipliers, parameters, samples, y] = leaves.clone();

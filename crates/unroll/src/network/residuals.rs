@@ -21,11 +21,11 @@ const TRIAL_STEP: f64 = 0.1;
 const PROJECTION_SWEEPS: usize = 100;
 
 /// The root mean square of the rows' norms.
-fn typical_norm(rows: &[f64], width: usize) -> f64 {
+pub(super) fn typical_norm(rows: &[f64], width: usize) -> f64 {
     (rows.iter().map(|value| value * value).sum::<f64>() / (rows.len() / width) as f64).sqrt()
 }
 
-fn or_one(size: f64) -> f64 {
+pub(super) fn or_one(size: f64) -> f64 {
     if size > 0.0 { size } else { 1.0 }
 }
 
@@ -33,7 +33,7 @@ impl Network {
     /// Measures the KKT conditions that need derivatives.
     pub fn residuals(&self, point: &Point, samples: &[f64]) -> Result<Residuals, Error> {
         let (decisions, width) =
-            (self.scaled_decisions(point, samples)?, self.definition.decisions);
+            (self.scaled_decisions(point, samples)?, self.definition.entries());
         let (y_gradient, x_gradient) = self.lagrangian_gradients(point, samples, &decisions)?;
         let y_size = or_one(typical_norm(&decisions, width));
         let objective_size = or_one(self.objective_size(point, samples)?);
@@ -48,29 +48,55 @@ impl Network {
         })
     }
 
+    /// As [`residuals`](Self::residuals), for samples that may have probabilities of their own.
+    #[doc(hidden)]
+    pub fn residuals_over(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        probabilities: Option<&[f64]>,
+    ) -> Result<Residuals, Error> {
+        let mut residuals = self.residuals(point, samples)?;
+        if !self.is_plain_mean(probabilities) {
+            // The total derivative takes in the multipliers of constraints that tie y to x.
+            let mut jacobian = crate::Jacobian::default();
+            self.jacobian_over(point, samples, probabilities, &mut jacobian)?;
+            for (j, slope) in residuals.x_gradient.iter_mut().enumerate() {
+                let column: Vec<f64> =
+                    jacobian.gradients[j..].iter().step_by(point.size()).copied().collect();
+                *slope = self.priced(point, &column);
+            }
+        }
+        Ok(residuals)
+    }
+
     /// The largest distance of a decision from its set and from `h_j ≤ 0`, to first order and
     /// relative to the decisions' typical size.
     pub fn short_term_violation(&self, point: &Point, samples: &[f64]) -> Result<f64, Error> {
         let (decisions, width) =
-            (self.scaled_decisions(point, samples)?, self.definition.decisions);
+            (self.scaled_decisions(point, samples)?, self.definition.entries());
         let (y_size, no_shift) =
             (or_one(typical_norm(&decisions, width)), vec![0.0; decisions.len()]);
         let moved = self.projected_shift(point, samples, decisions, no_shift)?;
         Ok(moved.chunks(width).map(|row| typical_norm(row, width)).fold(0.0, f64::max) / y_size)
     }
 
-    fn scaled_decisions(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
+    pub(super) fn scaled_decisions(
+        &self,
+        point: &Point,
+        samples: &[f64],
+    ) -> Result<Vec<f64>, Error> {
         Error::unless(!samples.is_empty(), || "the residuals need at least one sample".into())?;
         let definition = &self.definition;
         Ok(in_units(
-            &self.decisions(point, samples)?,
-            definition.decisions,
+            &self.decision_rows(point, samples)?,
+            definition.entries(),
             &definition.units.decision,
         ))
     }
 
     /// The typical `|g_0| + Σ λ_i |g_i|`, in the tensor code's units.
-    fn objective_size(&self, point: &Point, samples: &[f64]) -> Result<f64, Error> {
+    pub(super) fn objective_size(&self, point: &Point, samples: &[f64]) -> Result<f64, Error> {
         let prices = || [1.0].iter().chain(&point.multipliers);
         let size = |row: &[f64]| row.iter().zip(prices()).map(|(g, price)| (g * price).abs()).sum();
         let sizes: Vec<f64> =
@@ -79,13 +105,13 @@ impl Network {
     }
 
     /// Each sample's gradient in `y`, in the tensor code's units, and the mean gradient in `x`.
-    fn lagrangian_gradients(
+    pub(super) fn lagrangian_gradients(
         &self,
         point: &Point,
         samples: &[f64],
         decisions: &[f64],
     ) -> Result<(Vec<f64>, Vec<f64>), Error> {
-        let (sample_width, width) = (self.definition.sample_width, self.definition.decisions);
+        let (sample_width, width) = (self.definition.sample_width, self.definition.entries());
         let per_sample = self.definition.units.of_function(0) / (decisions.len() / width) as f64;
         let (backend, chunk) = (self.backend.with_autodiff(), ((1 << 16) / sample_width).max(2));
         let (mut y_gradient, mut x_gradient) = (Vec::new(), vec![0.0; point.x.len()]);
@@ -104,7 +130,7 @@ impl Network {
     }
 
     /// `P(y + shift) − y`, where P projects onto the set, cut by the `h_j` linearised at `y`.
-    fn projected_shift(
+    pub(super) fn projected_shift(
         &self,
         point: &Point,
         samples: &[f64],
@@ -112,7 +138,7 @@ impl Network {
         shift: Vec<f64>,
     ) -> Result<Vec<f64>, Error> {
         let problem = self.short_term_problem(&self.backend, point, samples, 1)?;
-        let shape = [problem.rows(), self.definition.decisions];
+        let shape = [problem.rows(), self.definition.entries()];
         let y = Expr::from(self.backend.tensor(decisions, shape)?);
         let mut sets = Vec::new();
         for (value, gradient) in problem.linearised_constraints(&y)? {

@@ -1,3 +1,4 @@
+use super::curvature::{Descent, sized_start};
 use super::{require_layers, require_positive};
 use crate::{Backend, Error, Expr, ShortTermProblem, ShortTermSolver};
 use burn::module::Param;
@@ -11,6 +12,7 @@ pub struct GradientProjection {
     layers: usize,
     step: f64,
     diminishing: bool,
+    automatic: bool,
     /// `[layers, decisions]`: `α_j = step · exp(row j)`.
     log_factors: Option<Param<Tensor<2>>>,
 }
@@ -18,7 +20,13 @@ pub struct GradientProjection {
 impl GradientProjection {
     /// The same step in every layer.
     pub fn fixed(layers: usize, step: f64) -> Self {
-        Self { layers, step, diminishing: false, log_factors: None }
+        Self { layers, step, diminishing: false, automatic: false, log_factors: None }
+    }
+
+    /// Steps from each sample's curvature, and a start just off the first decision, so that it
+    /// leaves a saddle there. It runs on every backend, and needs a problem written with [`Expr`] alone.
+    pub fn automatic(layers: usize) -> Self {
+        Self { automatic: true, ..Self::fixed(layers, 1.0) }
     }
 
     /// The step `first_step / √j` in layer `j`.
@@ -55,8 +63,17 @@ impl GradientProjection {
         require_positive("gradient projection's step", self.step)?;
         let (set, mut y) = (problem.feasible_set(), problem.first_decision()?);
         Error::unless(problem.constraints(&y)?.is_empty(), || {
-            "gradient projection cannot honour `short_term_constraints`; use `Majorization`, or state them as the `feasible_set`".into()
+            "gradient projection cannot honour `short_term_constraints`; use `Network::automatic` or `Majorization`, or state them as the `feasible_set`".into()
         })?;
+        if self.automatic {
+            let (sizes, start) = sized_start(problem)?;
+            let mut descent = Descent::new(start);
+            for _ in 0..self.layers {
+                let projection = (|y: &Expr| set.project(y), set.is_box());
+                let _still = descent.advance(|y| problem.lagrangian(y), projection, &sizes)?;
+            }
+            return Ok(descent.y);
+        }
         let factors =
             problem.problem.step_factors(&problem.x(), &problem.multipliers(), &problem.samples());
         let learned = self.log_factors.as_ref().map(|logs| problem.parameter(logs).exp());
@@ -81,6 +98,10 @@ impl ShortTermSolver for GradientProjection {
 
     fn uses_gradients(&self) -> bool {
         true
+    }
+
+    fn uses_sizes(&self) -> bool {
+        self.automatic
     }
 
     fn parameter_scale(&self) -> f64 {

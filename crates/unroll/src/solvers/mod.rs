@@ -1,10 +1,12 @@
 //! Short-term solvers for any problem.
 
 mod closed_form;
+mod curvature;
 mod gradient_projection;
 mod majorization;
 
 pub use closed_form::ClosedForm;
+pub(crate) use curvature::{Curvature, Descent, irregular};
 pub use gradient_projection::GradientProjection;
 pub use majorization::Majorization;
 

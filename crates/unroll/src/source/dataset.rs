@@ -19,6 +19,8 @@ pub(super) struct Dataset {
     pub(super) order: Arc<[usize]>,
     pub(super) held_out: usize,
     pub(super) tests: Tests,
+    /// Of each row, if the rows are scenarios.
+    pub(super) probabilities: Option<Arc<[f64]>>,
 }
 
 /// Where the test rows come from.
@@ -49,8 +51,28 @@ impl Dataset {
         let mut order: Vec<usize> = (0..rows).collect();
         order.sort_unstable_by_key(|&row| spread_key(row));
         let (table, tests) = (Arc::new(table), Tests::Share(HELD_OUT_FRACTION));
-        let whole = Self { table, groups: [].into(), order: order.into(), held_out: 0, tests };
+        let whole = Self {
+            table,
+            groups: [].into(),
+            order: order.into(),
+            held_out: 0,
+            tests,
+            probabilities: None,
+        };
         Ok(whole.grouped(|row| whole.table.group(row)))
+    }
+
+    pub(super) fn as_scenarios(&self, probabilities: &[f64]) -> Result<Self, Error> {
+        let (rows, total) = (self.table.rows(), probabilities.iter().sum::<f64>());
+        let fits = probabilities.len() == rows && probabilities.iter().all(|&own| own > 0.0);
+        Error::unless(fits && (total - 1.0).abs() <= 1e-6, || {
+            format!(
+                "the {} probabilities add up to {total}; give a positive one for each of the {rows} scenarios, 1 in all",
+                probabilities.len()
+            )
+        })?;
+        let probabilities = Some(probabilities.iter().map(|own| own / total).collect());
+        Ok(Self { order: (0..rows).collect(), probabilities, ..self.holding_out(0.0) })
     }
 
     /// With other groups, and split again by them.
@@ -104,6 +126,7 @@ impl Dataset {
             table: Arc::new(Joined(tests.table, own.table)),
             held_out: rows,
             tests: Tests::Separate,
+            probabilities: None,
         })
     }
 

@@ -53,6 +53,25 @@ impl Source {
         Ok(Self { width: table.width(), origin: Origin::Dataset(Dataset::new(table)?) })
     }
 
+    /// Row-major scenarios with their probabilities, which are the distribution itself. Every mean
+    /// is exact, and nothing is held out.
+    pub fn from_scenarios(
+        width: usize,
+        values: Vec<f64>,
+        probabilities: &[f64],
+    ) -> Result<Self, Error> {
+        let mut source = Self::from_rows(width, values)?;
+        if let Origin::Dataset(dataset) = &mut source.origin {
+            *dataset = dataset.as_scenarios(probabilities)?;
+        }
+        Ok(source)
+    }
+
+    /// The probability of each scenario. A batch and a pass then hold them all, in order.
+    pub fn probabilities(&self) -> Option<&[f64]> {
+        self.dataset()?.probabilities.as_deref()
+    }
+
     /// Holds out this fraction of a dataset's groups, or none if that gives fewer than two.
     ///
     /// With 0 the policy is fitted to the rows as they are, and nothing is claimed for new data.
@@ -95,7 +114,10 @@ impl Source {
     /// repeat the training samples are refused.
     pub fn tested_on(self, test: Self) -> Result<Self, Error> {
         match (self.dataset(), test.dataset()) {
-            (Some(training), Some(tests)) if self.width == test.width => {
+            (Some(training), Some(tests))
+                if self.width == test.width
+                    && self.probabilities().or(test.probabilities()).is_none() =>
+            {
                 Ok(Self { width: self.width, origin: Origin::Dataset(training.tested_on(tests)?) })
             }
             _ => Err(Error::Invalid(
@@ -126,6 +148,7 @@ impl Source {
     /// A dataset is drawn from with replacement, or used whole if it has at most `size` rows.
     pub fn batch(&self, seed: u64, step: usize, size: usize, out: &mut Vec<f64>) {
         let mut random = Random::new(seed, step as u64);
+        let size = self.probabilities().map_or(size, <[f64]>::len);
         let size = self.split().map_or(size, |(training, _)| size.min(training));
         out.resize(size * self.width, 0.0);
         for (position, sample) in out.chunks_exact_mut(self.width.max(1)).enumerate() {
@@ -150,10 +173,10 @@ impl Source {
                     Purpose::Test if dataset.held_out > 0 => &dataset.order[..dataset.held_out],
                     _ => dataset.training(),
                 };
-                (Supply::Stored { dataset, rows }, count.min(rows.len()))
+                (Supply::Stored { dataset, rows }, rows.len())
             }
         };
-        Pass { supply, width: self.width, samples }
+        Pass { supply, width: self.width, samples }.first(count)
     }
 
     /// Calls `visit` with each row of a dataset in its stored order, test rows included.
@@ -183,7 +206,11 @@ impl Source {
     }
 
     fn changed(&self, change: impl FnOnce(&Dataset) -> Dataset) -> Self {
-        let origin = self.dataset().map(change).map(Origin::Dataset);
+        let origin = self
+            .dataset()
+            .filter(|dataset| dataset.probabilities.is_none())
+            .map(change)
+            .map(Origin::Dataset);
         Self { width: self.width, origin: origin.unwrap_or_else(|| self.origin.clone()) }
     }
 }
@@ -221,6 +248,23 @@ impl Source {
         self.changed(|dataset| dataset.split(&dataset.order, |_| false))
     }
 
+    /// The error, with an infeasible sample of a dataset numbered by its row.
+    pub fn numbered(&self, mut error: Error) -> Error {
+        if let Error::NoFeasibleDecision { sample, values } = &mut error {
+            let (mut row, mut found) = (0_usize, None);
+            self.for_each_row(|own| {
+                found = found.or((own == values).then_some(row));
+                row += 1;
+            });
+            let apart = self
+                .dataset()
+                .filter(|own| own.tests == Tests::Separate)
+                .map_or(0, |own| own.held_out);
+            *sample = found.map_or(*sample, |row| row.checked_sub(apart).unwrap_or(row));
+        }
+        error
+    }
+
     /// A checksum of a dataset and its split, or of a model's first samples.
     pub fn fingerprint(&self) -> u32 {
         let count = if self.split().is_some() { usize::MAX } else { 16 };
@@ -233,6 +277,10 @@ impl Source {
                 checksum.update(&bytes);
             }
         }
+        self.probabilities()
+            .unwrap_or(&[])
+            .iter()
+            .for_each(|own| checksum.update(&own.to_le_bytes()));
         checksum.finalize()
     }
 }

@@ -42,10 +42,20 @@ impl Pass<'_> {
         self.samples
     }
 
-    /// Its first `count` samples.
+    /// The probability of each sample, if they are scenarios. These come in one chunk.
+    pub fn probabilities(&self) -> Option<&[f64]> {
+        let Supply::Stored { dataset, .. } = self.supply else { return None };
+        dataset.probabilities.as_deref()
+    }
+
+    /// Its first `count` samples. Scenarios stay whole.
     #[must_use]
     pub fn first(self, count: usize) -> Self {
-        Self { samples: self.samples.min(count), ..self }
+        if self.probabilities().is_some() {
+            self
+        } else {
+            Self { samples: self.samples.min(count), ..self }
+        }
     }
 
     /// Applies `work` to each chunk of row-major samples in parallel, and returns the results in
@@ -69,7 +79,7 @@ impl Pass<'_> {
     }
 
     fn chunk_rows(&self) -> usize {
-        ((1 << 17) / self.width.max(1)).clamp(64, 4096)
+        self.probabilities().map_or(((1 << 17) / self.width.max(1)).clamp(64, 4096), <[f64]>::len)
     }
 
     pub(super) fn chunks(&self) -> usize {

@@ -1,6 +1,7 @@
 //! Expressions, projections and solvers against closed forms and finite differences.
 
 mod archives;
+mod automatic;
 mod engines;
 mod mistakes;
 mod operations;

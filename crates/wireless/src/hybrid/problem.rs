@@ -3,15 +3,15 @@ use super::iaidnn::untrained_parameters;
 use super::slot::Reception;
 use super::starts::starts;
 use super::wmmse::Stack;
-use super::{Init, Shape};
+use super::{FirstLayer, Init, LayerKind, Shape};
 use crate::channel::Pilot;
 use crate::kernel::FusedKernel;
 use crate::links::channel;
 use crate::model::require_values;
 use crate::rates::rate_constraint;
 use unroll::{
-    Archive, Backend, ComplexExpr, Definition, Engine, Error, Expr, Network, Problem, Recipe,
-    Source, Variable,
+    Archive, Backend, BackendKind, ComplexExpr, Definition, Engine, Error, Expr, Network, Problem,
+    Recipe, Source, Variable,
 };
 
 /// The hybrid precoding problem: analog phases θ for the long term and a digital precoder G for
@@ -88,6 +88,8 @@ impl Hybrid {
 
 /// The metadata entry that holds layer 0 and the depth.
 const FORM: &str = "form";
+/// The depth of the networks against which a trained one is audited.
+const RIVAL_LAYERS: usize = 50;
 
 /// The network of a problem whose layers were chosen from the data.
 struct Layers {
@@ -105,6 +107,25 @@ impl Recipe for Layers {
         let stored = self.problem.as_stored(archive)?;
         let differs = stored.shape != self.problem.shape;
         differs.then(|| stored.network(&self.backend, self.engine)).transpose()
+    }
+
+    fn rivals(&self) -> Result<Vec<Network>, Error> {
+        let rival = |first_layer| {
+            let shape = Shape {
+                first_layer,
+                layers: RIVAL_LAYERS,
+                layer_kind: LayerKind::Wmmse,
+                ..self.problem.shape
+            };
+            shape.validate().ok().map(|()| Hybrid {
+                shape,
+                parameters: Vec::new(),
+                ..self.problem.clone()
+            })
+        };
+        let backend = Backend::new(BackendKind::default())?;
+        let rivals = [FirstLayer::Selected, FirstLayer::Everyone].into_iter().filter_map(rival);
+        rivals.map(|problem| problem.network(&backend, Engine::Auto)).collect()
     }
 }
 

@@ -171,6 +171,10 @@ struct MmseReceiver {
 }
 
 impl ShortTermSolver for MmseReceiver {
+    fn is_exact(&self) -> bool {
+        true
+    }
+
     fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
         let channel = channel(&problem.samples(), self.users);
         let gram =

@@ -1,0 +1,181 @@
+//! Finds the natural size of each variable, by stepping along it over 36 orders of magnitude.
+//!
+//! A size is where some formula has changed by its own level, or where its growth bends.
+
+use super::statement::{Statement, function, joined};
+use crate::solvers::irregular;
+use crate::{Error, Expr, Point};
+use graph::{Array, Tape};
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+/// The steps are `4^k` for `|k|` up to this.
+const RUNGS: i32 = 30;
+const SAMPLES: usize = 16;
+/// Beyond this many, neighbouring variables are stepped together.
+const MOST_GROUPS: usize = 64;
+/// A smaller change, relative to the value, may be rounding.
+const LEAST_CHANGE: f64 = 1e-7;
+/// The change in the logarithm of the growth that counts as a bend.
+const BEND: f64 = 0.2;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Sizes {
+    /// Empty if they are unknown.
+    pub(crate) decisions: Vec<f64>,
+    /// Of the long-term variables that start at 0.
+    pub(crate) variables: Vec<Option<f64>>,
+    /// The change of the objective over the decisions' sizes, and that over each constraint's change.
+    pub(crate) objective: f64,
+    pub(crate) prices: Vec<Option<f64>>,
+}
+
+/// Every formula, for rows `[shift of x and λ | shift of y | sample]`.
+struct Prober<'a> {
+    tape: Tape,
+    point: Vec<f64>,
+    samples: Vec<&'a [f64]>,
+    /// What each formula is to be compared with.
+    bounds: Vec<f64>,
+}
+
+impl Prober<'_> {
+    /// `[samples, formulas]`.
+    fn values(&self, shift: &[f64]) -> Result<Vec<f64>, Error> {
+        let rows: Vec<f64> =
+            self.samples.iter().flat_map(|sample| shift.iter().chain(*sample)).copied().collect();
+        let mut values = vec![0.0; self.samples.len() * self.bounds.len()];
+        self.tape.run(&self.point, &rows, &mut values)?;
+        Ok(values)
+    }
+
+    /// The mean over the samples of `|a − b|`, for each formula.
+    fn distances(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
+        let count = self.bounds.len();
+        let terms = |i: usize| {
+            (0..self.samples.len())
+                .map(move |k| (a[k * count + i] - b[(k * count + i) % b.len()]).abs())
+        };
+        (0..count).map(|i| terms(i).sum::<f64>() / self.samples.len() as f64).collect()
+    }
+
+    /// The geometric mean of the sizes that the formulas show along some entries of the shift.
+    fn size_along(&self, base: &[f64], entries: Range<usize>) -> Result<Option<f64>, Error> {
+        let (levels, mut logs) = (self.distances(&self.values(base)?, &self.bounds), Vec::new());
+        let weights: Vec<f64> =
+            irregular(entries.len()).iter().map(|jitter| 1.0 + 0.3 * jitter).collect();
+        for sign in [1.0, -1.0] {
+            let at = |rung: i32| {
+                let mut shift = base.to_vec();
+                shift[entries.clone()]
+                    .iter_mut()
+                    .zip(&weights)
+                    .for_each(|(own, w)| *own += sign * w * 4_f64.powi(rung));
+                self.values(&shift)
+            };
+            let ladder = (-RUNGS..=RUNGS).map(at).collect::<Result<Vec<_>, _>>()?;
+            let changes: Vec<_> =
+                ladder.windows(2).map(|pair| self.distances(&pair[0], &pair[1])).collect();
+            let values: Vec<_> = ladder.iter().map(|own| self.distances(own, &[0.0])).collect();
+            for (i, bound) in self.bounds.iter().enumerate() {
+                let level =
+                    if levels[i].is_finite() { levels[i].max(bound.abs()) } else { bound.abs() };
+                let reached = changes
+                    .iter()
+                    .position(|change| change[i] > level)
+                    .filter(|&rung| level > 0.0 && rung > 0);
+                let growth = |rung: usize| (changes[rung + 1][i] / changes[rung][i]).ln();
+                let last = changes.len() - 1;
+                let clear =
+                    (0..last).find(|&rung| changes[rung][i] > LEAST_CHANGE * values[rung][i]);
+                let bent = clear.and_then(|first| {
+                    (first..last).find(|&rung| (growth(rung) - growth(first)).abs() > BEND)
+                });
+                logs.extend(
+                    reached
+                        .into_iter()
+                        .chain(bent.map(|rung| rung + 1))
+                        .map(|rung| rung as f64 + 0.5 - f64::from(RUNGS)),
+                );
+            }
+        }
+        Ok((!logs.is_empty()).then(|| 4_f64.powf(logs.iter().sum::<f64>() / logs.len() as f64)))
+    }
+
+    /// The size of each of these entries on its own, or else of all of them together.
+    fn each_size(&self, base: &[f64], entries: Range<usize>) -> Result<Vec<Option<f64>>, Error> {
+        let (mut sizes, joint) = (Vec::new(), self.size_along(base, entries.clone())?);
+        let group = entries.len().div_ceil(MOST_GROUPS).max(1);
+        for start in entries.clone().step_by(group) {
+            let own = start..(start + group).min(entries.end);
+            sizes.extend(vec![self.size_along(base, own.clone())?.or(joint); own.len()]);
+        }
+        Ok(sizes)
+    }
+}
+
+impl Sizes {
+    pub(crate) fn measure(
+        statement: &Statement,
+        point: &Point,
+        samples: &[f64],
+    ) -> Result<Self, Error> {
+        let (definition, shared) = (&statement.definition, statement.shared_width());
+        let (end, width) = (shared + definition.entries(), definition.sample_width);
+        let [entries, row] = [shared, end + width].map(|size| Expr::from(Array::input([size])));
+        let instance =
+            statement.at(&(&entries + row.columns(0..shared)), &row.columns(end..end + width));
+        let terms =
+            instance.terms(&instance.project(&(&instance.anchor + row.columns(shared..end))));
+        let all = joined(&[instance.values(&terms), terms.inequalities, terms.equalities], 0.0);
+        let mut bounds: Vec<f64> = [0.0]
+            .into_iter()
+            .chain(definition.constraints.iter().map(|c| if c.chance { 0.0 } else { c.bound }))
+            .collect();
+        bounds.resize(all.width(), 0.0);
+        let prober = Prober {
+            tape: Tape::new(&function(&[&entries, &row], &[all])?)?,
+            point: point
+                .x
+                .iter()
+                .chain(&point.multipliers)
+                .chain(&[0.0])
+                .copied()
+                .take(shared)
+                .collect(),
+            samples: samples.chunks(width).take(SAMPLES).collect(),
+            bounds,
+        };
+
+        let mut base = vec![0.0; end];
+        let decisions: Vec<f64> = prober
+            .each_size(&base, shared..end)?
+            .into_iter()
+            .map(|size| size.unwrap_or(1.0))
+            .collect();
+        let mut at_share = |share: f64| {
+            base[shared..]
+                .iter_mut()
+                .zip(&decisions)
+                .for_each(|(shift, size)| *shift = share * size);
+            prober.values(&base)
+        };
+        let changes = prober.distances(&at_share(0.1)?, &at_share(0.5)?);
+        let usable = |value: f64| Some(value).filter(|value| value.is_normal());
+        let price = |(i, c): (usize, &crate::Constraint)| {
+            usable(changes[0] / if c.chance { c.bound } else { changes[i + 1] })
+        };
+        let unsized_start =
+            definition.variables.iter().any(|v| v.start == 0.0 && v.scale.is_none());
+        Ok(Self {
+            variables: if unsized_start {
+                prober.each_size(&base, 0..point.x.len())?
+            } else {
+                Vec::new()
+            },
+            objective: usable(changes[0]).unwrap_or(0.0),
+            prices: definition.constraints.iter().enumerate().map(price).collect(),
+            decisions,
+        })
+    }
+}

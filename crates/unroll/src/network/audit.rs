@@ -1,0 +1,144 @@
+//! Looks for better decisions than a network's, by solving much harder and from other starts.
+
+use super::Network;
+use crate::automatic::{Automatic, Effort, Sizes};
+use crate::{Error, Point};
+
+const THOROUGH: Effort = Effort { candidates: 512, kept: 16, layers: 1024 };
+/// The operations that one audit may take, and the samples that it takes in any case.
+const BUDGET: usize = 1 << 31;
+const LEAST_SAMPLES: usize = 32;
+/// An objective near 0 is measured against these shares of the priced constraints, and of its own
+/// change over the decisions' sizes.
+const OF_CONSTRAINTS: f64 = 1e-3;
+const OF_CHANGE: f64 = 1e-6;
+
+enum Reference {
+    /// With the objective's change over the decisions' sizes.
+    Solver(Automatic, f64),
+    Rivals(Vec<Network>),
+    /// For a problem that only Burn can run.
+    Polish,
+}
+
+/// Judges a network's short-term solver.
+#[doc(hidden)]
+pub struct Auditor<'a> {
+    network: &'a Network,
+    reference: Reference,
+}
+
+impl Network {
+    /// The samples serve to measure sizes.
+    #[doc(hidden)]
+    pub fn auditor(&self, point: &Point, samples: &[f64]) -> Result<Auditor<'_>, Error> {
+        let solver = || {
+            let own = self.automatic.as_ref().and_then(|own| Some((own, own.statement.as_ref()?)));
+            let found = match own {
+                Some((own, statement)) => Sizes::measure(statement, point, samples)
+                    .and_then(|sizes| Ok((own.with(&sizes, THOROUGH)?, sizes))),
+                None => {
+                    let statement = self.statement().ok()?;
+                    Sizes::measure(&statement, point, samples)
+                        .and_then(|sizes| Ok((Automatic::new(statement, &sizes, THOROUGH)?, sizes)))
+                }
+            };
+            found.ok().map(|(solver, sizes)| Reference::Solver(solver, sizes.objective))
+        };
+        let reference = match &self.recipe {
+            _ if self.solver.is_exact() || self.definition.decisions == 0 => {
+                Reference::Rivals(Vec::new())
+            }
+            Some(recipe) => Reference::Rivals(recipe.rivals()?),
+            None => solver().unwrap_or(Reference::Polish),
+        };
+        Ok(Auditor { network: self, reference })
+    }
+
+    /// Whether its short-term problem is known. That of a policy opened from its file is not.
+    #[doc(hidden)]
+    pub fn can_be_audited(&self) -> bool {
+        !self.definition.is_stored
+    }
+}
+
+impl Auditor<'_> {
+    /// As many of the samples as it can afford.
+    pub fn affordable<'s>(&self, samples: &'s [f64]) -> &'s [f64] {
+        let count = match &self.reference {
+            Reference::Solver(solver, _) => (BUDGET / solver.work()).max(LEAST_SAMPLES),
+            Reference::Rivals(_) => usize::MAX,
+            Reference::Polish => 4 * LEAST_SAMPLES,
+        };
+        &samples[..samples.len().min(count.saturating_mul(self.network.definition.sample_width))]
+    }
+
+    /// Each sample's functions at the best decisions that it finds, the network's own included.
+    pub fn best_values(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
+        let network = self.network;
+        let others = match &self.reference {
+            Reference::Solver(solver, _) => {
+                let point = Point { parameters: Vec::new(), ..point.clone() };
+                vec![network.counted(solver.values_where_feasible(&point, samples)?)]
+            }
+            Reference::Rivals(rivals) => {
+                let values = |rival: &Network| {
+                    rival.values(
+                        &Point { parameters: rival.start().parameters, ..point.clone() },
+                        samples,
+                    )
+                };
+                rivals.iter().filter_map(|rival| values(rival).ok()).collect()
+            }
+            Reference::Polish => network.polished_values(point, samples)?,
+        };
+        let (mut best, functions) =
+            (network.values(point, samples)?, network.definition.functions());
+        for other in others {
+            for (best, row) in best.chunks_mut(functions).zip(other.chunks(functions)) {
+                if network.priced(point, row) < network.priced(point, best) {
+                    best.copy_from_slice(row);
+                }
+            }
+        }
+        Ok(best)
+    }
+
+    /// By how much the Lagrangian of `values` is above that of `best`, as a share of the objective.
+    pub fn shortfall(&self, point: &Point, values: &[f64], best: &[f64]) -> f64 {
+        let (network, definition) = (self.network, &self.network.definition);
+        let least = if let Reference::Solver(_, change) = self.reference {
+            OF_CHANGE * change
+        } else {
+            0.0
+        };
+        let (mut loss, mut size) = (0.0, 0.0);
+        for (own, best) in
+            values.chunks(definition.functions()).zip(best.chunks(definition.functions()))
+        {
+            let priced = point
+                .multipliers
+                .iter()
+                .zip(&definition.constraints)
+                .map(|(price, c)| price * c.bound.abs());
+            loss += (network.priced(point, own) - network.priced(point, best)).max(0.0);
+            size += own[0].abs().max(OF_CONSTRAINTS * priced.sum::<f64>()).max(least);
+        }
+        if loss > 0.0 { (loss / size).min(1.0) } else { 0.0 }
+    }
+
+    /// The share of the samples on which the automatic solver did not settle, and whether any
+    /// decision grew without bound.
+    pub fn unsettled(&self, point: &Point, samples: &[f64]) -> Result<(f64, bool), Error> {
+        let Some(automatic) = &self.network.automatic else { return Ok((0.0, false)) };
+        automatic.endings(point, samples).map(|endings| (endings.unsettled, endings.any_unbounded))
+    }
+}
+
+impl Network {
+    /// The Lagrangian of one sample's functions.
+    pub(super) fn priced(&self, point: &Point, row: &[f64]) -> f64 {
+        let prices = [1.0].iter().chain(&point.multipliers).enumerate();
+        prices.map(|(i, price)| price * self.definition.sign(i) * row[i]).sum()
+    }
+}

@@ -1,0 +1,107 @@
+//! Means that are more than a batch's plain average: over scenarios, and of chance constraints.
+
+use super::Network;
+use crate::{Error, Jacobian, Point};
+
+/// The derivative of a probability comes from the `n^0.6` samples nearest to the threshold.
+const NEAR_POWER: f64 = 0.6;
+
+/// The mean of what `mean` gives for each run of rows that are equally likely.
+pub(crate) fn weighted_mean(
+    rows: &[f64],
+    probabilities: Option<&[f64]>,
+    out: &mut Jacobian,
+    mean: impl Fn(&[f64], &mut Jacobian) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let Some(probabilities) = probabilities else { return mean(rows, out) };
+    let (width, zero, mut rest) = (rows.len() / probabilities.len(), out.clone(), rows);
+    for run in probabilities.chunk_by(|a, b| a == b) {
+        let (own, mut part, weight) =
+            (&rest[..run.len() * width], zero.clone(), run.iter().sum::<f64>());
+        rest = &rest[own.len()..];
+        mean(own, &mut part)?;
+        let sums = out.values.iter_mut().chain(&mut out.gradients);
+        sums.zip(part.values.iter().chain(&part.gradients))
+            .for_each(|(sum, term)| *sum += weight * term);
+    }
+    Ok(())
+}
+
+impl Network {
+    /// Whether one backward pass through the layers gives a batch's derivatives.
+    pub(super) fn is_plain_mean(&self, probabilities: Option<&[f64]>) -> bool {
+        probabilities.is_none()
+            && !self.is_automatic()
+            && self.definition.chances().next().is_none()
+    }
+
+    /// With each chance constraint's margin turned into 1 or 0.
+    pub(super) fn counted(&self, mut margins: Vec<f64>) -> Vec<f64> {
+        for i in self.definition.chances() {
+            let column = margins.iter_mut().skip(i).step_by(self.definition.functions());
+            column.for_each(|margin| *margin = f64::from(*margin > 0.0));
+        }
+        margins
+    }
+
+    pub(super) fn margin_jacobian(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        probabilities: Option<&[f64]>,
+        out: &mut Jacobian,
+    ) -> Result<(), Error> {
+        self.prepare(point, samples, self.definition.functions(), out)?;
+        if let Some(automatic) = &self.automatic {
+            self.require_finite_samples(samples)?;
+            return automatic.differentiate(point, samples, probabilities, out);
+        }
+        weighted_mean(samples, probabilities, out, |samples, out| {
+            if self.kernel_jacobian(point, samples, out)? {
+                Ok(())
+            } else {
+                self.differentiate(point, samples, None, out)
+            }
+        })
+    }
+
+    /// Gives each chance constraint its exact probability, and the derivative of a ramp that spans
+    /// the samples nearest to the threshold. The ramp thus has no unit, and is never flat.
+    pub(super) fn smooth_chances(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        probabilities: Option<&[f64]>,
+        out: &mut Jacobian,
+    ) -> Result<(), Error> {
+        let (functions, width, size) =
+            (self.definition.functions(), self.definition.sample_width, point.size());
+        let (count, mut margins) = (samples.len() / width, Vec::new());
+        let weight = |k: usize| probabilities.map_or(1.0 / count as f64, |own| own[k]);
+        for i in self.definition.chances() {
+            if margins.is_empty() {
+                margins = self.margins(point, samples)?;
+            }
+            let margin = |k: usize| margins[k * functions + i];
+            out.values[i] = (0..count).filter(|&k| margin(k) > 0.0).map(weight).sum();
+            let row = &mut out.gradients[i * size..][..size];
+            row.fill(0.0);
+            let mut near: Vec<usize> = (0..count).collect();
+            near.sort_by(|&a, &b| margin(a).abs().total_cmp(&margin(b).abs()));
+            near.truncate((count as f64).powf(NEAR_POWER).ceil() as usize);
+            let half_width = near.last().map_or(0.0, |&k| margin(k).abs());
+            if half_width == 0.0 || self.automatic.as_ref().is_some_and(|own| own.decides(i)) {
+                continue;
+            }
+            let rows: Vec<f64> =
+                near.iter().flat_map(|&k| &samples[k * width..][..width]).copied().collect();
+            let mut found = Jacobian::default();
+            self.margin_jacobian(point, &rows, None, &mut found)?;
+            let density = near.into_iter().map(weight).sum::<f64>() / (2.0 * half_width);
+            row.iter_mut()
+                .zip(&found.gradients[i * size..])
+                .for_each(|(out, slope)| *out = density * slope);
+        }
+        Ok(())
+    }
+}
