@@ -88,7 +88,7 @@ impl Task {
         let short_term = if unbounded { 1.0 } else { least.max(unsettled) };
         let mut gap = Gap { short_term, long_term: long_term.unwrap_or(0.0), unbounded };
         if gap.is_closed() && long_term.is_some() {
-            gap.long_term = gap.long_term.max(self.exact_long_term_gap(point)?);
+            gap.long_term = gap.long_term.max(self.exact_long_term_gap(point, &auditor)?);
         }
         Ok(gap)
     }

@@ -10,7 +10,7 @@ use crate::task::Task;
 use crate::tolerance::step_scale;
 use crate::{Error, Settings, Stage};
 use cssca::Schedule;
-use unroll::{Point, Purpose};
+use unroll::{Auditor, Point, Purpose};
 
 const MOST_STEPS: usize = 80;
 /// It stops when the Lagrangian has stayed within this share of the objective for this many steps.
@@ -41,10 +41,12 @@ impl Task {
 
     /// The same gap under the automatic solver, whose derivatives are exact. Those through a poor
     /// solver's layers can hide it.
-    pub(crate) fn exact_long_term_gap(&self, point: &Point) -> Result<f64, Error> {
-        let twin = (!point.x.is_empty())
-            .then(|| self.network.automatic_twin(point, &self.audit_samples()))
-            .flatten();
+    pub(crate) fn exact_long_term_gap(
+        &self,
+        point: &Point,
+        auditor: &Auditor,
+    ) -> Result<f64, Error> {
+        let twin = (!point.x.is_empty()).then(|| auditor.automatic_twin()).flatten();
         let Some(network) = twin.filter(|twin| twin.affordable_samples() >= LEAST_AFFORDABLE)
         else {
             return Ok(0.0);

@@ -1,3 +1,5 @@
+use crate::Error;
+
 /// The long-term variables: all that training changes.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -35,4 +37,25 @@ pub struct Jacobian {
     pub values: Vec<f64>,
     /// Row-major, with a row for each function and a column for each variable of the [`Point`].
     pub gradients: Vec<f64>,
+}
+
+/// The mean of what `mean` gives for each run of rows that are equally likely.
+pub(crate) fn weighted_mean(
+    rows: &[f64],
+    probabilities: Option<&[f64]>,
+    out: &mut Jacobian,
+    mean: impl Fn(&[f64], &mut Jacobian) -> Result<(), Error>,
+) -> Result<(), Error> {
+    let Some(probabilities) = probabilities else { return mean(rows, out) };
+    let (width, zero, mut rest) = (rows.len() / probabilities.len(), out.clone(), rows);
+    for run in probabilities.chunk_by(|a, b| a == b) {
+        let (own, mut part, weight) =
+            (&rest[..run.len() * width], zero.clone(), run.iter().sum::<f64>());
+        rest = &rest[own.len()..];
+        mean(own, &mut part)?;
+        let sums = out.values.iter_mut().chain(&mut out.gradients);
+        sums.zip(part.values.iter().chain(&part.gradients))
+            .for_each(|(sum, term)| *sum += weight * term);
+    }
+    Ok(())
 }

@@ -99,6 +99,12 @@ pub trait ShortTermSolver: Module + Sync + 'static {
         false
     }
 
+    /// Whether it is a formula, which may stand for constraints that the problem does not state.
+    #[doc(hidden)]
+    fn is_formula(&self) -> bool {
+        false
+    }
+
     /// The size of a large training step in one of its parameters.
     fn parameter_scale(&self) -> f64 {
         0.1

@@ -3,7 +3,7 @@
 //! The curvature is the primal-dual one, `(1 − w·u/r) / r`, where `w` estimates the slope at the
 //! solution. The true curvature would hide a kink until a step had crossed it.
 
-use super::method::Parts;
+use super::parts::Parts;
 use super::statement::{Instance, Terms, joined};
 use crate::Expr;
 use graph::engine::{Binary, Op, Unary};

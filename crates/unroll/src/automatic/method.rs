@@ -1,5 +1,6 @@
 //! An iterative method as graphs. Each takes a point's entries and a row `[sample | start | state]`.
 
+use super::parts::Parts;
 use super::starts::Start;
 use super::statement::{Instance, Statement, cycled, function, joined};
 use crate::{Error, Expr};
@@ -17,23 +18,6 @@ pub(super) const VERDICT_HEAD: usize = 2;
 
 /// A decision this many times its size has run away.
 const RUNAWAY: f64 = 1e30;
-
-/// Takes one part of a row after another.
-pub(super) struct Parts {
-    row: Expr,
-    used: usize,
-}
-
-impl Parts {
-    pub(super) fn of(row: &Expr) -> Self {
-        Self { row: row.clone(), used: 0 }
-    }
-
-    pub(super) fn next(&mut self, count: usize) -> Expr {
-        self.used += count;
-        self.row.columns(self.used - count..self.used)
-    }
-}
 
 /// One row's problem and start.
 pub(super) struct Job<'a> {
@@ -68,7 +52,8 @@ impl<'a> Job<'a> {
 
     /// The size of each of some constraints: its value, and its change over a large step.
     pub(super) fn row_sizes(&self, rows: &Expr, slopes: &Expr, y: &Expr) -> Expr {
-        (slopes.abs().matmul(self.reach(y)) + rows.abs() + Expr::tiny()).detach()
+        let reach = (y - &self.instance.anchor).abs() + &self.start.true_sizes;
+        (slopes.abs().matmul(reach) + rows.abs() + Expr::tiny()).detach()
     }
 
     /// `progress`, unless `y` has run away.

@@ -8,6 +8,7 @@ mod factor;
 mod kinks;
 mod method;
 mod newton;
+mod parts;
 mod projection;
 mod sizes;
 mod starts;
@@ -20,7 +21,8 @@ pub(crate) use sizes::Sizes;
 pub(crate) use statement::Statement;
 pub(crate) use workspace::Workspace;
 
-use crate::network::{Output, weighted_mean, with_entries};
+use crate::network::{Output, with_entries};
+use crate::point::weighted_mean;
 use crate::{Error, Jacobian, Point};
 use method::{Method, SOLVED, UNBOUNDED, VERDICT_HEAD};
 use rayon::prelude::*;

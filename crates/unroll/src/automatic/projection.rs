@@ -1,6 +1,7 @@
 //! Gradient projection with automatic steps, for problems that are too large for Newton's method.
 
-use super::method::{Job, Method, Parts, RUNNING, SOLVED};
+use super::method::{Job, Method, RUNNING, SOLVED};
+use super::parts::Parts;
 use super::statement::Statement;
 use crate::Expr;
 use crate::solvers::{Curvature, Descent};

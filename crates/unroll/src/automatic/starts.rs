@@ -1,7 +1,7 @@
 //! Where the solves of a sample start. Many candidates are screened by their Lagrangian, and the
 //! best few are solved.
 
-use super::method::Parts;
+use super::parts::Parts;
 use super::statement::{Instance, Statement, function, joined};
 use crate::solvers::irregular;
 use crate::{Expr, Random};
@@ -25,6 +25,8 @@ pub(super) struct Start {
     /// Where it lies in its box, from 0 to 1.
     pattern: Expr,
     pub(super) sizes: Expr,
+    /// The same, without what a start of a larger size adds. Constraints are held to these.
+    pub(super) true_sizes: Expr,
     /// The share of the way there from the first decision.
     pull: Expr,
     /// The first barrier and the least distance from a bound, both relative.
@@ -35,14 +37,16 @@ pub(super) struct Start {
 
 impl Start {
     pub(super) fn width(statement: &Statement) -> usize {
-        2 * statement.definition.entries() + 2 + statement.branching.len().max(1)
+        2 * statement.definition.entries() + 3 + statement.branching.len().max(1)
     }
 
     pub(super) fn read(statement: &Statement, row: &Expr) -> Self {
         let (mut parts, entries) = (Parts::of(row), statement.definition.entries());
+        let [pattern, sizes, factor] = [entries, entries, 1].map(|width| parts.next(width));
         Self {
-            pattern: parts.next(entries),
-            sizes: parts.next(entries),
+            pattern,
+            true_sizes: &sizes / factor.max(1.0),
+            sizes,
             pull: parts.next(1),
             barrier: parts.next(1),
             enforced: parts.next(statement.branching.len().max(1)),
@@ -115,7 +119,7 @@ impl Starts {
                 (0..entries).map(|j| factor * sizes.get(j).unwrap_or(&1.0)).collect();
             let given = place == 0 && statement.has_start;
             let ends = if given { [NARROW_BARRIER; 2] } else { [1.0, barrier] };
-            let mut row = [pattern, &sizes, &ends[..]].concat();
+            let mut row = [pattern, &sizes, &[factor][..], &ends[..]].concat();
             row.resize(Start::width(statement), 0.0);
             row
         };

@@ -1,7 +1,8 @@
 //! The state of the interior-point method, and its KKT conditions linearised there.
 
 use super::kinks::{self, Rounding};
-use super::method::{Job, Parts};
+use super::method::Job;
+use super::parts::Parts;
 use super::statement::{Statement, Terms};
 use crate::Expr;
 

@@ -1,11 +1,11 @@
 //! The automatic solver, and what training finds out about a network before it starts.
 
 use super::Network;
+use super::findings::Adaptation;
 use crate::automatic::{Automatic, Effort, Sizes, Statement};
 use crate::{
     Archive, Backend, BackendKind, ClosedForm, Engine, Error, Expr, NotCompiled, Point, Problem,
 };
-use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
 const KEY: &str = "adaptation";
@@ -14,14 +14,6 @@ const MOST_LOSS: f64 = 3e-3;
 /// The starts that are screened and those that are solved, from cheap to dear.
 const STARTS: [(usize, usize); 8] =
     [(1, 1), (16, 1), (64, 1), (256, 1), (256, 2), (256, 4), (256, 8), (256, 16)];
-
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Adaptation {
-    pub(super) sizes: Sizes,
-    effort: Effort,
-    /// The equalities that bind from below.
-    turned: Vec<usize>,
-}
 
 /// Stands in where there is nothing to decide, or where the automatic solver decides.
 fn idle_solver() -> ClosedForm {
@@ -83,31 +75,18 @@ impl Network {
         Automatic::new(self.recorded_statement()?, sizes, effort)
     }
 
-    /// The same problem under the automatic solver, if that is another and can take it.
-    #[doc(hidden)]
-    pub fn automatic_twin(&self, point: &Point, samples: &[f64]) -> Option<Self> {
-        if self.is_automatic()
-            || self.recipe.is_some()
-            || self.solver.is_exact()
-            || self.definition.decisions == 0
-        {
-            return None;
-        }
-        let statement = self.statement().ok()?;
-        let sizes = Sizes::measure(&statement, point, samples).ok()?;
-        let automatic = Some(Automatic::new(statement, &sizes, Effort::default()).ok()?);
-        let adaptation = Arc::new(Adaptation { sizes, ..(*self.adaptation).clone() });
-        let (solver, parameters) = (Arc::new(idle_solver()), [].into());
-        Some(Self {
-            automatic,
-            adaptation,
-            solver,
-            parameters,
+    /// The same problem under this solver.
+    pub(super) fn solved_by(&self, automatic: Automatic, sizes: Sizes) -> Self {
+        Self {
+            automatic: Some(automatic),
+            adaptation: Arc::new(Adaptation { sizes, ..(*self.adaptation).clone() }),
+            solver: Arc::new(idle_solver()),
+            parameters: [].into(),
             kernel: None,
             engine: Engine::Compiled,
             compiled: Arc::default(),
             ..self.clone()
-        })
+        }
     }
 
     /// Whether it solves with [`automatic`](Self::automatic)'s solver.

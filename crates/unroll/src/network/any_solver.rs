@@ -37,6 +37,7 @@ pub(super) trait AnySolver: Send + Sync {
     fn uses_gradients(&self) -> bool;
     fn uses_sizes(&self) -> bool;
     fn is_exact(&self) -> bool;
+    fn is_formula(&self) -> bool;
     fn parameter_scale(&self) -> f64;
 }
 
@@ -116,6 +117,10 @@ impl<S: ShortTermSolver> AnySolver for S {
 
     fn uses_sizes(&self) -> bool {
         ShortTermSolver::uses_sizes(self)
+    }
+
+    fn is_formula(&self) -> bool {
+        ShortTermSolver::is_formula(self)
     }
 
     fn is_exact(&self) -> bool {

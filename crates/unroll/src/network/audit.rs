@@ -14,8 +14,7 @@ const OF_CONSTRAINTS: f64 = 1e-3;
 const OF_CHANGE: f64 = 1e-6;
 
 enum Reference {
-    /// With the objective's change over the decisions' sizes.
-    Solver(Automatic, f64),
+    Solver(Automatic, Sizes),
     Rivals(Vec<Network>),
     /// For a problem that only Burn can run.
     Polish,
@@ -43,7 +42,7 @@ impl Network {
                         .and_then(|sizes| Ok((Automatic::new(statement, &sizes, THOROUGH)?, sizes)))
                 }
             };
-            found.ok().map(|(solver, sizes)| Reference::Solver(solver, sizes.objective))
+            found.ok().map(|(solver, sizes)| Reference::Solver(solver, sizes))
         };
         let reference = match &self.recipe {
             _ if self.solver.is_exact() || self.definition.decisions == 0 => {
@@ -52,7 +51,14 @@ impl Network {
             Some(recipe) => Reference::Rivals(recipe.rivals()?),
             None => solver().unwrap_or(Reference::Polish),
         };
-        Ok(Auditor { network: self, reference })
+        let mut auditor = Auditor { network: self, reference };
+        if self.solver.is_formula()
+            && !self.is_automatic()
+            && auditor.formula_defines_y(point, samples)?
+        {
+            auditor.reference = Reference::Rivals(Vec::new());
+        }
+        Ok(auditor)
     }
 
     /// Whether its short-term problem is known. That of a policy opened from its file is not.
@@ -63,6 +69,30 @@ impl Network {
 }
 
 impl Auditor<'_> {
+    /// Whether a closed form stands for constraints that the problem does not state: it passes the
+    /// sample on, or the problem as stated has no optimum.
+    fn formula_defines_y(&self, point: &Point, samples: &[f64]) -> Result<bool, Error> {
+        let (definition, samples) = (&self.network.definition, self.affordable(samples));
+        let decisions = self.network.decisions(point, samples)?;
+        let mut rows =
+            decisions.chunks(definition.entries()).zip(samples.chunks(definition.sample_width));
+        if rows.all(|(y, sample)| y.iter().all(|entry| sample.contains(entry))) {
+            return Ok(true);
+        }
+        let Reference::Solver(solver, _) = &self.reference else { return Ok(false) };
+        Ok(solver
+            .endings(&Point { parameters: Vec::new(), ..point.clone() }, samples)?
+            .any_unbounded)
+    }
+
+    /// The network under the automatic solver, if it has another and that can take the problem.
+    pub fn automatic_twin(&self) -> Option<Network> {
+        let Reference::Solver(solver, sizes) = &self.reference else { return None };
+        let solver =
+            solver.with(sizes, Effort::default()).ok().filter(|_| !self.network.is_automatic())?;
+        Some(self.network.solved_by(solver, sizes.clone()))
+    }
+
     /// As many of the samples as it can afford.
     pub fn affordable<'s>(&self, samples: &'s [f64]) -> &'s [f64] {
         let count = match &self.reference {
@@ -107,8 +137,8 @@ impl Auditor<'_> {
     /// By how much the Lagrangian of `values` is above that of `best`, as a share of the objective.
     pub fn shortfall(&self, point: &Point, values: &[f64], best: &[f64]) -> f64 {
         let (network, definition) = (self.network, &self.network.definition);
-        let least = if let Reference::Solver(_, change) = self.reference {
-            OF_CHANGE * change
+        let least = if let Reference::Solver(_, sizes) = &self.reference {
+            OF_CHANGE * sizes.objective
         } else {
             0.0
         };

@@ -1,31 +1,11 @@
 //! Means that are more than a batch's plain average: over scenarios, and of chance constraints.
 
 use super::Network;
+use crate::point::weighted_mean;
 use crate::{Error, Jacobian, Point};
 
 /// The derivative of a probability comes from the `n^0.6` samples nearest to the threshold.
 const NEAR_POWER: f64 = 0.6;
-
-/// The mean of what `mean` gives for each run of rows that are equally likely.
-pub(crate) fn weighted_mean(
-    rows: &[f64],
-    probabilities: Option<&[f64]>,
-    out: &mut Jacobian,
-    mean: impl Fn(&[f64], &mut Jacobian) -> Result<(), Error>,
-) -> Result<(), Error> {
-    let Some(probabilities) = probabilities else { return mean(rows, out) };
-    let (width, zero, mut rest) = (rows.len() / probabilities.len(), out.clone(), rows);
-    for run in probabilities.chunk_by(|a, b| a == b) {
-        let (own, mut part, weight) =
-            (&rest[..run.len() * width], zero.clone(), run.iter().sum::<f64>());
-        rest = &rest[own.len()..];
-        mean(own, &mut part)?;
-        let sums = out.values.iter_mut().chain(&mut out.gradients);
-        sums.zip(part.values.iter().chain(&part.gradients))
-            .for_each(|(sum, term)| *sum += weight * term);
-    }
-    Ok(())
-}
 
 impl Network {
     /// Whether one backward pass through the layers gives a batch's derivatives.

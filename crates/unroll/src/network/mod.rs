@@ -4,6 +4,7 @@ mod audit;
 mod burn_engine;
 mod compiled;
 mod engines;
+mod findings;
 mod gradient_check;
 mod kernel;
 mod means;
@@ -15,7 +16,6 @@ pub use audit::Auditor;
 pub(crate) use compiled::{Compiled, Output, with_entries};
 pub use engines::decision_tape;
 pub use kernel::Kernel;
-pub(crate) use means::weighted_mean;
 pub use residuals::Residuals;
 
 use crate::automatic::Automatic;
@@ -24,8 +24,8 @@ use crate::{
     Archive, Backend, BackendKind, Definition, Engine, Error, Jacobian, NotCompiled, Point,
     Problem, ShortTermSolver, Source, parameters,
 };
-use adaptation::Adaptation;
 use any_solver::AnySolver;
+use findings::Adaptation;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 

@@ -29,6 +29,10 @@ impl ClosedForm {
 }
 
 impl ShortTermSolver for ClosedForm {
+    fn is_formula(&self) -> bool {
+        true
+    }
+
     fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
         Some(Ok((self.formula.0)(&problem.x(), &problem.multipliers(), &problem.samples())))
     }

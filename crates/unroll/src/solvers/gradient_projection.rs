@@ -63,7 +63,7 @@ impl GradientProjection {
         require_positive("gradient projection's step", self.step)?;
         let (set, mut y) = (problem.feasible_set(), problem.first_decision()?);
         Error::unless(problem.constraints(&y)?.is_empty(), || {
-            "gradient projection cannot honour `short_term_constraints`; use `Network::automatic` or `Majorization`, or state them as the `feasible_set`".into()
+            "gradient projection cannot honour `short_term_constraints`; use `Majorization` or `Network::automatic`, or state them as the `feasible_set`".into()
         })?;
         if self.automatic {
             let (sizes, start) = sized_start(problem)?;
