@@ -2,25 +2,41 @@
 
 BUILD := $(abspath $(or $(CARGO_TARGET_DIR),target))
 TOOLS := $(BUILD)/tools
+VENV := $(TOOLS)/venv
 export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 
 # OSQP is built with cmake. Where none can be had, Clarabel solves the surrogate problems.
 FEATURES = $$(command -v cmake >/dev/null || echo --no-default-features --features flex,clarabel)
 
-.PHONY: demo test bench build cmake
+.PHONY: demo test test-python python bench build cmake
 
-demo: build
+demo: cmake
+	cargo build --locked --release --config .cargo/demo.toml $(FEATURES)
 	$(BUILD)/release/pdd-ssca train hybrid --out runs/demo --force
 
 test: cmake
 	cargo test --locked --release --workspace $(FEATURES)
+	$(MAKE) test-python
 
-bench: build $(TOOLS)/jax
+test-python: python
+	$(VENV)/bin/pytest --quiet -p no:cacheprovider
+
+# The package, in a virtual environment of its own.
+python: $(VENV)
+	PATH=$(VENV)/bin:$$PATH $(VENV)/bin/pip install --quiet --no-build-isolation --no-deps --force-reinstall .
+
+$(VENV): python/tests/requirements.txt
+	python3 -m venv $@
+	$@/bin/pip install --quiet --requirement $<
+	@touch $@
+
+bench: build python $(TOOLS)/jax
 	PYTHONPATH=$(TOOLS)/jax python3 benches/against_jax.py $(BUILD)/release/pdd-ssca
 	PYTHONPATH=$(TOOLS)/jax python3 benches/own_problems.py \
 		cargo bench --quiet --locked --workspace --bench compiled $(FEATURES) --
 	PYTHONPATH=$(TOOLS)/jax python3 benches/scale.py $(BUILD)/release/pdd-ssca
-	cargo bench --locked --workspace --bench embedding $(FEATURES)
+	cargo bench --locked --workspace --bench embedding --bench automatic $(FEATURES)
+	$(VENV)/bin/python benches/cluster.py
 
 build: cmake
 	cargo build --locked --release $(FEATURES)

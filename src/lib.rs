@@ -24,12 +24,16 @@
 //! The optimiser alone is the crate `pdd-ssca-cssca`, and the file readers are `pdd-ssca-arrays`.
 //! A program that only runs a trained model needs just `pdd-ssca-wireless`.
 
+mod cli;
 mod progress;
 
 /// The version of Burn whose tensors and modules appear in this API.
 pub use burn;
+pub use cli::run_command;
 pub use cssca::{Error as OptimiserError, Schedule, Solver};
 pub use progress::ProgressBar;
+/// Configs, data files, studies and reports: all that the command line does.
+pub use study;
 pub use train::{
     ConstraintEstimate, Ellipsoid, Error, Estimate, Evaluation, Gap, Kkt, Observer, Online,
     Optimism, PrimalDual, Progress, Record, Settings, Stage, Status, Trained, Trainer, Verdict,

@@ -1,9 +1,9 @@
-use crate::{Observer, Progress};
 use indicatif::ProgressFinish;
 use std::fmt::Display;
 use std::io::Write;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
+use train::{Observer, Progress};
 
 const TERMINAL_INTERVAL: Duration = Duration::from_millis(100);
 const LOG_INTERVAL: Duration = Duration::from_secs(3);
@@ -25,7 +25,7 @@ fn lock(state: &Mutex<State>) -> MutexGuard<'_, State> {
 }
 
 /// A closed stderr is no reason to stop a run.
-fn log(text: &str) {
+pub(crate) fn log(text: &str) {
     let _ = writeln!(std::io::stderr(), "{text}");
 }
 

@@ -1,7 +1,7 @@
-use crate::failure::Result;
 use clap::{Args, Parser, Subcommand, ValueEnum};
-use pdd_ssca::{Backend, BackendKind, Engine};
 use std::path::PathBuf;
+use study::{Context, Input, Output, Overrides, Result};
+use unroll::{Backend, BackendKind, Engine};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -83,22 +83,8 @@ enum EngineName {
     Compiled,
 }
 
-/// Where and how networks are computed.
-#[derive(Clone, Debug)]
-pub(crate) struct Compute {
-    pub(crate) backend: Backend,
-    pub(crate) engine: Engine,
-}
-
-impl Compute {
-    /// The engine for a network that has no kernel.
-    pub(crate) fn unfused(&self) -> Engine {
-        if self.engine == Engine::Fused { Engine::Auto } else { self.engine }
-    }
-}
-
 impl Common {
-    pub(crate) fn compute(&self) -> Result<Compute> {
+    pub(crate) fn context(&self) -> Result<Context> {
         let kind = self.backend.map_or_else(BackendKind::default, |name| match name {
             BackendName::Flex => BackendKind::Flex,
             BackendName::Ndarray => BackendKind::Ndarray,
@@ -110,7 +96,7 @@ impl Common {
             EngineName::Fused => Engine::Fused,
             EngineName::Compiled => Engine::Compiled,
         };
-        Ok(Compute { backend: Backend::new(kind)?, engine })
+        Ok(Context::on(Backend::new(kind)?, engine))
     }
 }
 
@@ -134,9 +120,13 @@ pub(crate) struct DataArgs {
 }
 
 impl DataArgs {
-    /// `None` leaves it as the config has it.
-    pub(crate) fn conjugation(&self) -> Option<bool> {
-        (self.conjugate || self.no_conjugate).then_some(self.conjugate)
+    pub(crate) fn overrides(&self, set: &[String]) -> Overrides {
+        let conjugate = (self.conjugate || self.no_conjugate).then_some(self.conjugate);
+        let overrides = Overrides::default()
+            .data(self.data.as_ref().map(Input::file))
+            .variable(self.variable.clone())
+            .axes(self.axes.clone());
+        set.iter().fold(overrides.conjugate(conjugate), Overrides::set)
     }
 }
 
@@ -151,6 +141,12 @@ pub(crate) struct ConfigArgs {
     pub(crate) data: DataArgs,
 }
 
+impl ConfigArgs {
+    pub(crate) fn overrides(&self) -> Overrides {
+        self.data.overrides(&self.set)
+    }
+}
+
 #[derive(Debug, Args)]
 pub(crate) struct FolderArgs {
     /// The folder for the results
@@ -159,6 +155,12 @@ pub(crate) struct FolderArgs {
     /// Replace the results that the folder holds
     #[arg(long)]
     pub(crate) force: bool,
+}
+
+impl FolderArgs {
+    pub(crate) fn output(&self) -> Output {
+        Output::new(&self.out).force(self.force)
+    }
 }
 
 #[derive(Debug, Args)]
@@ -193,6 +195,9 @@ pub(crate) struct Apply {
     /// The .npz or .mat file to write
     #[arg(long, value_name = "FILE")]
     pub(crate) out: PathBuf,
+    /// Replace that file, even if pdd-ssca did not write it
+    #[arg(long)]
+    pub(crate) force: bool,
 }
 
 #[derive(Debug, Args)]
@@ -215,6 +220,18 @@ pub(crate) struct Sweep {
     pub(crate) values: String,
     #[command(flatten)]
     pub(crate) folder: FolderArgs,
+}
+
+impl Sweep {
+    /// Splits at the commas that are outside brackets.
+    pub(crate) fn values(&self) -> Vec<String> {
+        let mut depth = 0;
+        let separates = |mark: char| {
+            depth += i32::from("[{".contains(mark)) - i32::from("]}".contains(mark));
+            mark == ',' && depth == 0
+        };
+        self.values.split(separates).map(|value| value.trim().into()).collect()
+    }
 }
 
 #[derive(Debug, Args)]

@@ -12,6 +12,8 @@ mod hard_inputs;
 mod hybrid;
 mod interruption;
 mod other_problems;
+mod overwriting;
+mod own_application;
 mod stored_formats;
 mod studies;
 mod support;

@@ -1,4 +1,4 @@
-use crate::support::{Desk, assert_within, number};
+use crate::support::{Desk, assert_within, number, objective};
 use serde_json::Value;
 
 fn method<'a>(study: &'a Value, name: &str) -> &'a Value {
@@ -31,18 +31,25 @@ fn the_cmac_baselines_reach_their_known_figures() {
 }
 
 #[test]
-fn no_hybrid_baseline_beats_the_default() {
+fn the_hybrid_baselines_lie_within_known_bounds() {
     let desk = Desk::new();
     let study = desk.json("compare @configs/unequal.toml --set compare.seeds=1 --out study");
     let power = |name| number(&method(&study, name)["objective"]);
-    for name in ["ssca-thp", "primal-dual", "saa-pdd-sca", "slnr-max", "eigen-beams"] {
+    for (name, least, most) in [
+        ("ssca-thp", 1.03, 1.25),
+        ("primal-dual", 0.99, 1.03),
+        ("saa-pdd-sca", 0.99, 1.05),
+        ("slnr-max", 0.99, 1.7),
+        ("eigen-beams", 1.3, 1.7),
+        ("digital", 0.5, 0.95),
+    ] {
+        let ratio = power(name) / power("pdd-ssca");
         assert!(
-            method(&study, name)["constraints_met"] == true
-                && power(name) > 0.99 * power("pdd-ssca"),
-            "{}",
-            method(&study, name)
+            method(&study, name)["constraints_met"] == true && (least..most).contains(&ratio),
+            "{name}: {ratio}"
         );
     }
+    assert!(number(&study["race_steps"]) >= 1000.0);
     // An independent implementation gives 3.14 and 2.08.
     assert!((3.0..3.3).contains(&power("eigen-beams")));
     assert_within(power("primal-dual"), 2.08, 0.03);
@@ -97,4 +104,15 @@ fn users_text_stays_text() {
         );
     }
     assert!(desk.text("curve/sweep.csv").contains("\n'=<img>"));
+}
+
+#[test]
+fn intervals_over_seeds_are_students() {
+    let options = "--set compare.methods=[] --set hybrid.init=random --set train.steps=10 --set train.test_samples=2000";
+    let study = Desk::new().json(&format!("compare hybrid --set channel.antennas=8 --set train.calibration_samples=2000 {options} --out study"));
+    let ours = method(&study, "pdd-ssca");
+    let powers: Vec<f64> = ours["runs"].as_array().unwrap().iter().map(objective).collect();
+    let variance =
+        powers.iter().map(|power| (power - number(&ours["objective"])).powi(2)).sum::<f64>() / 2.0;
+    assert_within(number(&ours["objective_half_width"]), 4.303 * (variance / 3.0).sqrt(), 1e-3);
 }

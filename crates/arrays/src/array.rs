@@ -1,14 +1,16 @@
 //! An array that keeps its file's precision and order.
 
 use std::fmt;
+use std::sync::Arc;
 
 use num_complex::Complex64;
 
+use crate::element::{Element, Scalar};
 use crate::error::Error;
 use crate::limits::element_count;
 use crate::values::Values;
 
-/// A real or complex array with any number of axes.
+/// A real or complex array with any number of axes. Cloning is cheap.
 ///
 /// ```
 /// let array = pdd_ssca_arrays::Array::real(vec![2, 2], vec![1.0, 2.0, 3.0, 4.0])?;
@@ -20,7 +22,7 @@ use crate::values::Values;
 pub struct Array {
     shape: Vec<usize>,
     order: Order,
-    storage: Storage,
+    storage: Arc<Storage>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,6 +69,29 @@ impl Array {
         Ok(Self::new(shape, Order::RowMajor, storage))
     }
 
+    /// A real array that stays in single precision, from row-major values.
+    ///
+    /// # Errors
+    /// If the values do not fill the shape.
+    pub fn single(shape: Vec<usize>, values: Vec<f32>) -> Result<Self, Error> {
+        let shape = filled(shape, values.len())?;
+        Ok(Self::new(shape, Order::RowMajor, Storage::Real(Values::Single(values))))
+    }
+
+    /// Its real parts, with the real parts of another array as imaginary ones.
+    ///
+    /// # Errors
+    /// If the two differ in shape.
+    pub fn with_imaginary(self, imaginary: Self) -> Result<Self, Error> {
+        if self.shape != imaginary.shape {
+            return Err(Error::Shape {
+                values: imaginary.shape.iter().product(),
+                shape: self.shape,
+            });
+        }
+        Ok(Self::from_parts(self, imaginary))
+    }
+
     /// The length of each axis.
     pub fn shape(&self) -> &[usize] {
         &self.shape
@@ -74,7 +99,7 @@ impl Array {
 
     /// Whether the array has imaginary parts, even if they are all zero.
     pub fn is_complex(&self) -> bool {
-        !matches!(self.storage, Storage::Real(_))
+        !matches!(*self.storage, Storage::Real(_))
     }
 
     /// The values in row-major order, or `None` for a complex array.
@@ -87,8 +112,15 @@ impl Array {
         self.elements(Order::RowMajor).collect()
     }
 
+    /// The values in row-major order, with a complex one as its real and its imaginary part.
+    pub fn reals(&self) -> impl Iterator<Item = f64> {
+        let parts = 1 + usize::from(self.is_complex());
+        self.elements(Order::RowMajor)
+            .flat_map(move |value| [value.re, value.im].into_iter().take(parts))
+    }
+
     pub(crate) fn new(shape: Vec<usize>, order: Order, storage: Storage) -> Self {
-        Self { shape, order, storage }
+        Self { shape, order, storage: Arc::new(storage) }
     }
 
     /// Joins two real arrays of one shape.
@@ -99,11 +131,20 @@ impl Array {
         Self::new(shape, order, storage)
     }
 
-    fn into_real_values(self, order: Order) -> Values {
-        match self.storage {
-            Storage::Real(values) if self.order == order => values,
-            _ => Values::Double(self.elements(order).map(|value| value.re).collect()),
+    fn into_real_values(mut self, order: Order) -> Values {
+        if self.order == order
+            && let Storage::Real(values) = Arc::make_mut(&mut self.storage)
+        {
+            return std::mem::replace(values, Values::Double(Vec::new()));
         }
+        Values::Double(self.elements(order).map(|value| value.re).collect())
+    }
+
+    pub(crate) fn element(&self) -> Element {
+        let (Storage::Real(values) | Storage::Interleaved(values) | Storage::Split(values, _)) =
+            &*self.storage;
+        let scalar = if matches!(values, Values::Single(_)) { Scalar::F32 } else { Scalar::F64 };
+        Element { scalar, complex: self.is_complex() }
     }
 
     /// The same stored values under another shape with as many elements.
@@ -124,7 +165,7 @@ impl Array {
 
     #[inline]
     pub(crate) fn at(&self, offset: usize) -> Complex64 {
-        match &self.storage {
+        match &*self.storage {
             Storage::Real(values) => Complex64::new(values.get(offset), 0.0),
             Storage::Interleaved(values) => {
                 Complex64::new(values.get(2 * offset), values.get(2 * offset + 1))
@@ -146,7 +187,7 @@ impl Array {
     }
 
     pub(crate) fn all_finite(&self) -> bool {
-        match &self.storage {
+        match &*self.storage {
             Storage::Real(values) | Storage::Interleaved(values) => values.all_finite(),
             Storage::Split(real, imaginary) => real.all_finite() && imaginary.all_finite(),
         }

@@ -127,6 +127,12 @@ fn by_elimination(listing: &Listing, sample_rank: Option<usize>) -> Result<Choic
     if listing.format != Format::Csv {
         candidates.retain(|(_, variable)| variable.content.is_ok());
         set_aside_metadata(&mut candidates, sample_rank);
+    } else {
+        // But a lone one beside wider variables is a remark.
+        let width = |variable: &Variable| variable.shape()[1..].iter().product::<usize>();
+        if candidates.iter().any(|(_, variable)| width(variable) > 1) {
+            candidates.retain(|(_, variable)| variable.content.is_ok() || width(variable) > 1);
+        }
     }
     let message = match candidates[..] {
         [(position, _)] => return Ok(Choice::One(position)),
@@ -164,6 +170,7 @@ fn set_aside_metadata(candidates: &mut Vec<(usize, &Variable)>, sample_rank: Opt
             rank(variable) > sample_rank || variable.shape().len() > 2 || variable.is_complex()
         });
     }
+    prefer(&|variable| !variable.is_nested);
 }
 
 /// Whether two names differ only by a mark of the real and the imaginary part, in that order.

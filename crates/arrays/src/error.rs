@@ -16,7 +16,9 @@ pub enum Error {
         cause: io::Error,
     },
     /// The file cannot be created or written.
-    #[error("cannot write {path}: {cause}. Choose a folder that exists, is writable and has room")]
+    #[error(
+        "cannot write {path}: writing failed with \"{cause}\". Choose a folder that exists, is writable and has room"
+    )]
     Write {
         /// The file.
         path: PathBuf,

@@ -1,12 +1,53 @@
 //! Reading whole arrays.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use crate::array::Array;
 use crate::choice::Choice;
 use crate::error::Error;
-use crate::formats;
+use crate::formats::{self, Memory, Source};
 use crate::listing::Listing;
+
+/// A file, or named arrays in memory that are read as a file of them would be. Cloning is cheap.
+#[derive(Clone, Debug)]
+pub struct Input {
+    name: PathBuf,
+    arrays: Option<Vec<(String, Array)>>,
+}
+
+impl Input {
+    /// A file of any format.
+    pub fn file(path: impl Into<PathBuf>) -> Self {
+        Self { name: path.into(), arrays: None }
+    }
+
+    /// Arrays with their names.
+    pub fn arrays(arrays: Vec<(String, Array)>) -> Self {
+        Self { name: "the given data".into(), arrays: Some(arrays) }
+    }
+
+    /// What messages call it.
+    pub fn name(&self) -> &Path {
+        &self.name
+    }
+
+    /// Its path, if it is a file.
+    pub fn path(&self) -> Option<&Path> {
+        self.arrays.is_none().then_some(&self.name)
+    }
+
+    /// As [`list`].
+    pub fn list(&self) -> Result<Listing, Error> {
+        self.open().map(|source| source.listing().clone())
+    }
+
+    pub(crate) fn open(&self) -> Result<Box<dyn Source>, Error> {
+        match &self.arrays {
+            Some(arrays) => Ok(Box::new(Memory::new(arrays))),
+            None => formats::open(&self.name).map_err(|fault| fault.at(&self.name)),
+        }
+    }
+}
 
 /// Reads one array: `variable`, or else the file's only numeric array that is not a scalar.
 ///
@@ -30,7 +71,7 @@ pub fn read(path: &Path, variable: Option<&str>) -> Result<Array, Error> {
         .map_err(|fault| fault.at(path))
 }
 
-/// Describes a file. Of a binary file it reads only the headers.
+/// Describes a file. Of a binary file it reads only the headers, and any structs and cell arrays.
 ///
 /// ```
 /// # let folder = tempfile::tempdir()?;
@@ -44,5 +85,5 @@ pub fn read(path: &Path, variable: Option<&str>) -> Result<Array, Error> {
 /// # Errors
 /// If the file is unreadable, damaged or of an unknown format.
 pub fn list(path: &Path) -> Result<Listing, Error> {
-    formats::open(path).map(|source| source.listing().clone()).map_err(|fault| fault.at(path))
+    Input::file(path).list()
 }

@@ -19,8 +19,8 @@ mod values;
 
 pub use array::Array;
 pub use error::Error;
-pub use input::{list, read};
+pub use input::{Input, list, read};
 pub use listing::{Listing, Variable};
-pub use output::{check_output, write};
+pub use output::{check_output, was_written_here, write};
 pub use samples::{Layout, Samples, Selection, read_samples};
 pub use text::read_text;

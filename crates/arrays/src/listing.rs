@@ -26,7 +26,13 @@ impl Listing {
             Format::Mat73 => "MATLAB v7.3 .mat",
             Format::Hdf5 => "HDF5",
             Format::Csv => "CSV",
+            Format::Memory => "arrays in memory",
         }
+    }
+
+    /// Whether it is a table of text, whose columns are the variables.
+    pub fn is_table(&self) -> bool {
+        self.format == Format::Csv
     }
 
     /// Every variable, whether or not it can be read.
@@ -43,7 +49,7 @@ impl fmt::Display for Listing {
         }
         let widths = self.variables.iter().map(|variable| variable.name.chars().count());
         let width = widths.max().unwrap_or(0).min(32);
-        for Variable { name, shape, element_type, content } in &self.variables {
+        for Variable { name, shape, element_type, content, .. } in &self.variables {
             write!(formatter, "\n  {name:width$}  {shape:?}  {element_type}")?;
             if let Err(reason) = content {
                 write!(formatter, "  (unsupported: {reason})")?;
@@ -62,6 +68,7 @@ pub(crate) enum Format {
     Mat73,
     Hdf5,
     Csv,
+    Memory,
 }
 
 impl Format {
@@ -78,6 +85,8 @@ pub struct Variable {
     element_type: String,
     /// The element of a numeric array, or else why it cannot be read and how to convert it.
     pub(crate) content: Result<Element, String>,
+    /// Whether it comes from inside a struct, a cell array or a group.
+    pub(crate) is_nested: bool,
 }
 
 impl Variable {
@@ -97,11 +106,27 @@ impl Variable {
     }
 
     pub(crate) fn numeric(name: &str, shape: Vec<usize>, element: Element) -> Self {
-        Self { name: name.into(), shape, element_type: element.name(), content: Ok(element) }
+        Self {
+            name: name.into(),
+            shape,
+            element_type: element.name(),
+            content: Ok(element),
+            is_nested: false,
+        }
     }
 
     pub(crate) fn unsupported(name: &str, shape: Vec<usize>, kind: &str, reason: String) -> Self {
-        Self { name: name.into(), shape, element_type: kind.into(), content: Err(reason) }
+        Self {
+            name: name.into(),
+            shape,
+            element_type: kind.into(),
+            content: Err(reason),
+            is_nested: false,
+        }
+    }
+
+    pub(crate) fn nested(self) -> Self {
+        Self { is_nested: true, ..self }
     }
 
     /// A MATLAB variable that is not a full numeric array.

@@ -3,7 +3,7 @@
 //! The unknowns are `z_j = d_j / unit_j` and a level α: `f_i(d) ≤ α` in a feasibility update,
 //! and α = 0 in an objective update.
 
-use crate::solver::{Solution, Update, strictly_feasible};
+use crate::solution::{Solution, Update, strictly_feasible};
 use crate::surrogate::{NEGLIGIBLE, Surrogate};
 use clarabel::algebra::CscMatrix;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};

@@ -1,7 +1,8 @@
 use crate::domain::Domain;
 use crate::error::{Error, require, require_length};
 use crate::schedule::Schedule;
-use crate::solver::{Solver, Update};
+use crate::solution::Update;
+use crate::solver::Solver;
 use crate::surrogate::{ConvexParts, Surrogate};
 use crate::tau;
 use serde::{Deserialize, Serialize};

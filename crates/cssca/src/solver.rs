@@ -1,5 +1,6 @@
 use crate::error::{Error, require};
-use crate::surrogate::{NEGLIGIBLE, Surrogate};
+use crate::solution::Solution;
+use crate::surrogate::Surrogate;
 use serde::{Deserialize, Serialize};
 
 /// The solver of the surrogate problems. The default is OSQP where it is compiled in.
@@ -17,36 +18,6 @@ impl Default for Solver {
     fn default() -> Self {
         if cfg!(feature = "osqp") { Self::Osqp } else { Self::Clarabel }
     }
-}
-
-/// Which surrogate problem a step solved.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Update {
-    /// The least objective subject to the constraints.
-    Objective,
-    /// The least worst constraint, because no point met them all.
-    Feasibility,
-}
-
-pub(crate) struct Solution {
-    pub(crate) displacement: Vec<f64>,
-    /// One for each constraint.
-    pub(crate) multipliers: Vec<f64>,
-    pub(crate) update: Update,
-    pub(crate) accurate: bool,
-}
-
-/// A feasible set with less room than this, relative to each constraint's size, counts as a point.
-const LEAST_ROOM: f64 = 1e-9;
-
-/// Whether constraint values leave enough room for the objective update to have multipliers.
-pub(crate) fn strictly_feasible(constraints: &[f64], magnitudes: &[f64]) -> bool {
-    // A constraint that is zero everywhere holds, and needs no multiplier.
-    constraints
-        .iter()
-        .zip(magnitudes)
-        .all(|(&f, &size)| f < -LEAST_ROOM * size || size <= NEGLIGIBLE)
 }
 
 impl Solver {

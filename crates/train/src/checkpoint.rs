@@ -159,7 +159,7 @@ impl Trainer {
         };
         let history =
             checkpoint.array("history")?.chunks_exact(2 * functions).map(record).collect();
-        Ok(Self { descent, cross_fit, history })
+        Ok(Self { descent, cross_fit, history, race_steps: 0 })
     }
 }
 

@@ -42,6 +42,13 @@ const FIRST_CHECK: usize = 100;
 /// Training has converged when doubling the steps improves the objective by less than this share.
 const LEAST_GAIN: f64 = 2e-3;
 
+/// A small rise of the objective is noise. One of this many gains means that the iterates wander.
+const MOST_RISE: f64 = 5.0;
+/// A violation that keeps this share of itself over a doubling has stopped falling.
+const STUCK_SHARE: f64 = 0.99;
+/// A later mean is nearer its limit, so it wins if it is no worse than by this share.
+const TIE: f64 = 1e-4;
+
 /// Steps that could not have gone this far say nothing about convergence. The paper's γ gives 10.
 const LEAST_TRAVEL: f64 = 0.5;
 
@@ -101,6 +108,7 @@ impl Descent {
     pub(crate) fn advance(&mut self) -> Result<(), Error> {
         let settings = &self.task.settings;
         self.task.source.batch(settings.seed, self.steps(), settings.batch, &mut self.batch);
+        self.task.source.require_running()?;
         self.checks.travel += self.long_term.step(&self.batch, self.task.source.probabilities())?;
         self.checks
             .sum
@@ -121,9 +129,8 @@ impl Descent {
 
         let gain = LEAST_GAIN * task.objective_size(&found.moments);
         let settled = match (last.violation > 0.0, score.violation > 0.0) {
-            // A small rise is noise, but a large one means that the iterates still wander.
-            (false, false) => (-gain..5.0 * gain).contains(&(objective - last.objective)),
-            (true, true) => score.violation > 0.99 * last.violation,
+            (false, false) => (-gain..MOST_RISE * gain).contains(&(objective - last.objective)),
+            (true, true) => score.violation > STUCK_SHARE * last.violation,
             _ => false,
         };
         checks.converged =
@@ -132,10 +139,9 @@ impl Descent {
         for &i in found.unfitted.iter().filter(|_| task.settings.calibrate) {
             checks.best.multipliers[i] = found.point.multipliers[i];
         }
-        // A later mean is nearer its limit, so it wins where the samples cannot tell them apart.
         if score
             <= (Score {
-                objective: checks.best_score.objective + 1e-4 * objective.abs(),
+                objective: checks.best_score.objective + TIE * objective.abs(),
                 ..checks.best_score
             })
         {

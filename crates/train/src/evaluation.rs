@@ -6,11 +6,12 @@ use crate::samples::{
 };
 use crate::tolerance::Leeway;
 use crate::{Error, Optimism, Settings, Verdict};
+use serde::{Deserialize, Serialize};
 use std::fmt;
 use unroll::{Constraint, Definition, Policy, Purpose, Source};
 
 /// The objective and the constraints of a policy on test samples, in the units of reports.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Evaluation {
     /// The number of samples behind the figures.
@@ -24,7 +25,7 @@ pub struct Evaluation {
 }
 
 /// A sample mean.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Estimate {
     /// What it is the mean of.
@@ -38,7 +39,7 @@ pub struct Estimate {
 }
 
 /// A constraint's sample mean beside its bound.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct ConstraintEstimate {
     /// The constraint's name.

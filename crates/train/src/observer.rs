@@ -19,6 +19,8 @@ pub enum Stage {
     Calibrating,
     /// Trying to improve the short-term decisions.
     Auditing,
+    /// Running the methods of a study.
+    Comparing,
 }
 
 impl fmt::Display for Stage {
@@ -31,6 +33,7 @@ impl fmt::Display for Stage {
             Self::Refining => "checking the long-term variables",
             Self::Calibrating => "calibrating and testing",
             Self::Auditing => "checking the short-term solver",
+            Self::Comparing => "running the methods",
         })
     }
 }
@@ -47,6 +50,13 @@ pub struct Progress {
     pub total: usize,
     /// The running estimate of the objective, during the steps.
     pub objective: Option<f64>,
+}
+
+impl Progress {
+    /// Of a stage that has no objective to show.
+    pub fn new(stage: Stage, done: usize, total: usize) -> Self {
+        Self { stage, done, total, objective: None }
+    }
 }
 
 /// Watches a run of the trainer or of a baseline. It may be called from any thread. A closure will do.

@@ -10,11 +10,12 @@ use unroll::Point;
 /// The step at which each round ends, and how many starts go on from it.
 const ROUNDS: [(usize, usize); 2] = [(100, 3), (300, 1)];
 
-pub(crate) fn winner(task: &Task, first: Point) -> Result<Point, Error> {
+/// The best start, and the steps that all took together.
+pub(crate) fn winner(task: &Task, first: Point) -> Result<(Point, usize), Error> {
     let definition = task.network.definition();
     let long_enough = task.settings.step_limit() >= ROUNDS[1].0;
     if definition.other_starts.is_empty() || !task.settings.other_starts || !long_enough {
-        return Ok(first);
+        return Ok((first, 0));
     }
     let entrants = definition.other_starts.len() + 1;
     let tally = task.watcher.tally(Stage::Racing, entrants + entrants.min(ROUNDS[0].1));
@@ -24,7 +25,9 @@ pub(crate) fn winner(task: &Task, first: Point) -> Result<Point, Error> {
     let mut field =
         [first].into_iter().chain(others).map(enter).collect::<Result<Vec<_>, Error>>()?;
 
+    let mut steps = 0;
     for (last_step, survivors) in ROUNDS {
+        steps += field.iter().map(|(descent, _)| last_step - descent.steps()).sum::<usize>();
         field.par_iter_mut().try_for_each(|(descent, _)| {
             while descent.steps() < last_step {
                 if descent.steps() == last_step / 2 {
@@ -39,5 +42,5 @@ pub(crate) fn winner(task: &Task, first: Point) -> Result<Point, Error> {
         });
         field.truncate(survivors);
     }
-    Ok(field.remove(0).1)
+    Ok((field.remove(0).1, steps))
 }

@@ -162,6 +162,7 @@ impl Task {
         long_term.curvature.follow_directions(steps, FIRST_STRETCH);
         let mut seen = Vec::new();
         for _ in 0..MOST_STEPS {
+            self.source.require_running()?;
             long_term.step(&samples, pass.probabilities())?;
             let state = long_term.optimiser.state();
             let priced: f64 = state

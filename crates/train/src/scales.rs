@@ -29,7 +29,14 @@ const STATED_REACH: f64 = 1e6;
 const BLIND_REACH: f64 = 1e30;
 const MEASURED_REACH: f64 = 1e12;
 
+/// A multiplier within this factor of its floor is on its way there.
+const NEAR_FLOOR: f64 = 1e3;
+
 impl ConstraintScale {
+    pub(crate) fn binds_at(&self, multiplier: f64) -> bool {
+        multiplier > NEAR_FLOOR * self.floor
+    }
+
     fn new(
         constraint: &Constraint,
         size: f64,

@@ -11,6 +11,10 @@ use crate::tolerance::Leeway;
 use crate::{Error, Settings, Stage, jumps};
 use unroll::{Network, Pass, Point, Purpose, Source};
 
+/// An objective whose mean is near 0 is measured by these shares of its spread, and of its first size.
+const OF_SPREAD: f64 = 0.1;
+const OF_FIRST_SIZE: f64 = 1e-6;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Task {
     pub(crate) network: Network,
@@ -115,7 +119,10 @@ impl Task {
 
     /// What a gain in the objective is measured against.
     pub(crate) fn objective_size(&self, moments: &Moments) -> f64 {
-        moments.means[0].abs().max(0.1 * moments.deviation(0)).max(1e-6 * self.scales.objective)
+        moments.means[0]
+            .abs()
+            .max(OF_SPREAD * moments.deviation(0))
+            .max(OF_FIRST_SIZE * self.scales.objective)
     }
 
     /// The samples on which points are compared. The automatic solver's cost decides their number.

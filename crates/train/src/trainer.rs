@@ -16,6 +16,7 @@ pub struct Trainer {
     pub(crate) descent: Descent,
     pub(crate) cross_fit: Option<CrossFit>,
     pub(crate) history: Vec<Record>,
+    pub(crate) race_steps: usize,
 }
 
 /// After this many steps, iterates that still wander are handed to the refinement, which has no noise.
@@ -58,11 +59,11 @@ impl Trainer {
         let (task, first) = Task::new(network, source.clone(), settings, None, watcher)?;
         let set_up = || {
             let cross_fit = CrossFit::run(&task, &first)?;
-            let start = match cross_fit.as_ref().and_then(CrossFit::anchor) {
-                Some(anchor) => anchor.clone(),
+            let (start, race_steps) = match cross_fit.as_ref().and_then(CrossFit::anchor) {
+                Some(anchor) => (anchor.clone(), 0),
                 None => race::winner(&task, first)?,
             };
-            Self::starting(task, start, cross_fit)
+            Ok::<_, Error>(Self { race_steps, ..Self::starting(task, start, cross_fit)? })
         };
         set_up().map_err(|error| error.numbered_in(&source))
     }
@@ -79,7 +80,7 @@ impl Trainer {
     fn starting(task: Task, start: Point, cross_fit: Option<CrossFit>) -> Result<Self, Error> {
         let mut descent = Descent::new(task, start)?;
         descent.check()?;
-        Ok(Self { descent, cross_fit, history: Vec::new() })
+        Ok(Self { descent, cross_fit, history: Vec::new(), race_steps: 0 })
     }
 
     /// Steps until done, and then [finishes](Self::finish).
@@ -114,6 +115,11 @@ impl Trainer {
     /// The number of steps taken.
     pub fn steps(&self) -> usize {
         self.descent.steps()
+    }
+
+    /// The steps that the race among the starting points took before step 0. 0 after a resume.
+    pub fn race_steps(&self) -> usize {
+        self.race_steps
     }
 
     /// The most steps that this run will take.

@@ -1,10 +1,11 @@
 use crate::tolerance::Leeway;
+use serde::{Deserialize, Serialize};
 use std::fmt;
 
 /// What the samples say about a constraint.
 ///
 /// Each share of the bound counts as at least twice the tolerance.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Verdict {
     /// The estimate is within the tolerance, and its whole interval within 10% of the bound.

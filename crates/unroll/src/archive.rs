@@ -1,10 +1,10 @@
-use crate::{Error, Point, write_atomically};
+use crate::{Error, Point};
 use safetensors::{Dtype, SafeTensors};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::Path;
 
 const FORMAT_VERSION: u32 = 2;
@@ -185,7 +185,12 @@ impl Archive {
 
     /// Writes the file atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        write_atomically(path.as_ref(), &self.to_bytes())
+        let path = path.as_ref();
+        files::replace(path, |file| file.write_all(&self.to_bytes())).map_err(|source| Error::Io {
+            action: "write",
+            path: path.into(),
+            source,
+        })
     }
 
     /// Reads a file.

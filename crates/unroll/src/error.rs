@@ -40,6 +40,9 @@ pub enum Error {
         /// Its values.
         values: Vec<f64>,
     },
+    /// The run was [stopped](crate::Source::stopped_by).
+    #[error("the run was stopped")]
+    Stopped,
     /// A backend is not compiled in, has no device, or failed.
     #[error("{0}")]
     Backend(String),
@@ -47,7 +50,7 @@ pub enum Error {
     #[error("{0}")]
     Format(String),
     /// A file could not be read or written.
-    #[error("cannot {action} {}: {source}; check the path and its permissions", path.display())]
+    #[error("cannot {action} {}: {source}; check the path, its permissions and the room on the disk", path.display())]
     #[non_exhaustive]
     Io {
         /// What was being done.

@@ -1,12 +1,16 @@
-//! The datasets at the root of an HDF5 file, which is what MATLAB's `save -v7.3` writes.
+//! The datasets of an HDF5 file, which is what MATLAB's `save -v7.3` writes.
 
 use std::collections::HashMap;
+use std::io::{Read, Seek, SeekFrom};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
-use hdf5_pure::{AttrValue, Chunk, Dataset, Datatype, DatatypeByteOrder, File};
+use hdf5_pure::{
+    AttrValue, Chunk, Dataset, Datatype, DatatypeByteOrder, File, FormatError, Group, Object,
+};
 
 use super::Source;
+use super::nested::{Item, MOST_DEPTH, vector_length};
 use crate::array::{Array, Order, Storage};
 use crate::element::{ByteOrder, Element, Scalar};
 use crate::error::Fault;
@@ -14,35 +18,112 @@ use crate::limits::{capacity, check_claim};
 use crate::listing::{Format, Listing, Variable};
 use crate::values::Values;
 
-pub(super) const MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
-pub(super) const MATLAB_HEADER_BYTES: usize = 512;
+const MAGIC: &[u8] = b"\x89HDF\r\n\x1a\n";
 const WINDOW_BYTES: usize = 1 << 22;
+/// Links can make groups hold each other, so the search ends after this many variables.
+const MOST_VARIABLES: usize = 10_000;
+
+/// The signature follows a user block of 0, 512, 1024, 2048 … bytes.
+pub(super) fn recognises(file: &mut std::fs::File, length: u64) -> Result<bool, Fault> {
+    let (mut found, mut start, mut signature) = (false, 0, [0; MAGIC.len()]);
+    while !found && start + MAGIC.len() as u64 <= length {
+        file.seek(SeekFrom::Start(start))?;
+        file.read_exact(&mut signature)?;
+        (found, start) = (signature == MAGIC, (2 * start).max(512));
+    }
+    file.rewind()?;
+    Ok(found)
+}
 
 pub(super) struct Hdf5 {
     file: File,
     length: u64,
+    places: Vec<Place>,
     listing: Listing,
+}
+
+/// A variable's path, or the array itself if it was in a cell array.
+enum Place {
+    Path(String),
+    Read(Array),
 }
 
 impl Hdf5 {
     pub(super) fn open(path: &Path, length: u64, format: Format) -> Result<Self, Fault> {
         without_panic(|| {
-            let file = File::open_streaming(path)?;
-            let root = file.root();
-            let mut variables = Vec::new();
-            for name in root.datasets()? {
-                variables.push(describe_dataset(&name, &root.dataset(&name)?, format)?);
-            }
-            // MATLAB keeps the contents of cells and objects in `#refs#` and `#subsystem#`.
-            for name in root.groups()?.iter().filter(|name| !name.starts_with('#')) {
-                variables.push(describe_group(name, &root.group(name)?.attrs()?));
-            }
-            Ok(Self { file, length, listing: Listing { format, variables } })
+            let (file, listing) =
+                (File::open_streaming(path)?, Listing { format, variables: Vec::new() });
+            let mut source = Self { file, length, places: Vec::new(), listing };
+            source.search(&source.file.root(), &[])?;
+            Ok(source)
         })
     }
 
-    fn read(&self, variable: &Variable) -> Result<Array, Fault> {
-        let dataset = self.file.dataset(variable.name())?;
+    /// Lists a group. A member that cannot be opened, such as a dangling link, spoils no other.
+    fn search(&mut self, group: &Group, above: &[&str]) -> Result<(), Fault> {
+        let format = self.listing.format;
+        let names = |member: &str| {
+            let parts = [above, &[member]].concat();
+            (parts.join("/"), parts.join(if format == Format::Mat73 { "." } else { "/" }))
+        };
+        let at_depth =
+            |variable: Variable| if above.is_empty() { variable } else { variable.nested() };
+        for member in group.datasets()? {
+            let ((path, name), dataset) = (names(&member), group.dataset(&member));
+            let described = dataset
+                .map_err(Fault::from)
+                .and_then(|own| Ok((describe_dataset(&name, &own, format)?, own)));
+            let (variable, cells) = match described {
+                Ok((variable, dataset)) => (
+                    variable,
+                    self.cells(&dataset).map_or_else(Vec::new, |item| item.variables(&name)),
+                ),
+                Err(_) => {
+                    (Variable::unsupported(&name, Vec::new(), "dataset", from_python()), Vec::new())
+                }
+            };
+            if cells.iter().all(|(own, _)| own.name() != name) {
+                self.add(at_depth(variable), Place::Path(path));
+            }
+            cells.into_iter().for_each(|(variable, array)| self.add(variable, Place::Read(array)));
+        }
+        // MATLAB keeps the contents of cells and objects in `#refs#` and `#subsystem#`.
+        for member in group.groups()?.iter().filter(|name| !name.starts_with('#')) {
+            let ((path, name), inner) = (names(member), group.group(member)?);
+            let variable = describe_group(&name, &inner.attrs().unwrap_or_default());
+            let has_members = matches!(variable.element_type(), "group" | "struct");
+            self.add(variable, Place::Path(path));
+            if has_members && above.len() < MOST_DEPTH && self.places.len() < MOST_VARIABLES {
+                self.search(&inner, &[above, &[member.as_str()]].concat())?;
+            }
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, variable: Variable, place: Place) {
+        self.listing.variables.push(variable);
+        self.places.push(place);
+    }
+
+    /// The entries of a MATLAB cell array, or of a field of a struct array, which are references.
+    fn cells(&self, dataset: &Dataset) -> Option<Item> {
+        let count = vector_length(&lengths(dataset.shape().ok()?))?;
+        let is_plausible = self.listing.format == Format::Mat73 && count as u64 <= self.length / 8;
+        let item = |object: Object| {
+            let Object::Dataset(dataset) = object else { return Item::Other };
+            let variable = describe_dataset("", &dataset, Format::Mat73)
+                .ok()
+                .filter(|own| own.content.is_ok());
+            variable
+                .and_then(|variable| self.read(&dataset, &variable).ok())
+                .map_or(Item::Other, Item::Numbers)
+        };
+        Some(Item::List(
+            is_plausible.then(|| dataset.dereference().ok())??.into_iter().map(item).collect(),
+        ))
+    }
+
+    fn read(&self, dataset: &Dataset, variable: &Variable) -> Result<Array, Fault> {
         let (element, byte_order) =
             element_of(&dataset.datatype()?).ok_or_else(|| unreadable("unknown element type"))?;
         let room = capacity(self.length, !dataset.filters().is_empty());
@@ -86,7 +167,12 @@ impl Source for Hdf5 {
     }
 
     fn load(&mut self, position: usize) -> Result<Array, Fault> {
-        without_panic(|| self.read(&self.listing.variables[position]))
+        match &self.places[position] {
+            Place::Read(array) => Ok(array.clone()),
+            Place::Path(path) => without_panic(|| {
+                self.read(&self.file.dataset(path)?, &self.listing.variables[position])
+            }),
+        }
     }
 }
 
@@ -188,6 +274,12 @@ fn unreadable(detail: impl std::fmt::Display) -> Fault {
 
 impl From<hdf5_pure::Error> for Fault {
     fn from(error: hdf5_pure::Error) -> Self {
-        unreadable(error)
+        match error {
+            hdf5_pure::Error::Format(FormatError::InvalidLayoutVersion(5)) => Fault::Unsupported(
+                "the dataset is compressed in the chunk layout of HDF5 2.0, which is not supported yet. \
+                 Write it without libver=\"latest\" or without compression, or read it with h5py and use numpy.save".into(),
+            ),
+            other => unreadable(other),
+        }
     }
 }

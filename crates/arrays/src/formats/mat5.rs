@@ -7,6 +7,7 @@ use flate2::bufread::ZlibDecoder;
 
 use super::Source;
 use super::mat5_element::Elements;
+use super::nested::{Item, MOST_DEPTH, vector_length};
 use crate::array::{Array, Order, Storage};
 use crate::element::{ByteOrder, Element, Scalar};
 use crate::error::Fault;
@@ -36,8 +37,14 @@ pub(super) struct Mat5 {
     file: File,
     length: u64,
     order: ByteOrder,
-    starts: Vec<u64>,
+    places: Vec<Place>,
     listing: Listing,
+}
+
+/// Where a variable starts, or the array itself if it was nested.
+enum Place {
+    Start(u64),
+    Read(Array),
 }
 
 /// A variable whose header has been read.
@@ -51,14 +58,28 @@ struct Matrix<'a> {
 impl Mat5 {
     pub(super) fn open(file: File, length: u64, order: ByteOrder) -> Result<Self, Fault> {
         let listing = Listing { format: Format::Mat5, variables: Vec::new() };
-        let mut source = Self { file, length, order, starts: Vec::new(), listing };
+        let mut source = Self { file, length, order, places: Vec::new(), listing };
         let mut start = HEADER_BYTES as u64;
         while start < length {
-            let Matrix { variable, end, .. } = source.matrix(start)?;
+            let Matrix { variable, end, mut data, capacity } = source.matrix(start)?;
+            // What cannot be read inside a container does not spoil the file's other variables.
+            let inside = variable
+                .content
+                .is_err()
+                .then(|| read_item(&mut data, &variable, capacity, 0).ok());
+            let inside =
+                inside.flatten().map_or_else(Vec::new, |item| item.variables(variable.name()));
+            drop(data);
             // MATLAB keeps the contents of objects in a variable with no name.
             if !variable.name().is_empty() {
-                source.starts.push(start);
-                source.listing.variables.push(variable);
+                if inside.iter().all(|(own, _)| own.name() != variable.name()) {
+                    source.places.push(Place::Start(start));
+                    source.listing.variables.push(variable);
+                }
+                for (variable, array) in inside {
+                    source.places.push(Place::Read(array));
+                    source.listing.variables.push(variable);
+                }
             }
             start = end;
         }
@@ -100,19 +121,78 @@ impl Source for Mat5 {
     }
 
     fn load(&mut self, position: usize) -> Result<Array, Fault> {
-        let Matrix { variable, mut data, capacity, .. } = self.matrix(self.starts[position])?;
-        let mut part = || data.numbers(variable.shape(), capacity);
-        let storage = if variable.element()?.complex {
-            Storage::Split(part()?, part()?)
-        } else {
-            Storage::Real(part()?)
+        let Matrix { variable, mut data, capacity, .. } = match &self.places[position] {
+            Place::Read(array) => return Ok(array.clone()),
+            Place::Start(start) => self.matrix(*start)?,
         };
+        let array = read_numbers(&mut data, &variable, capacity)?;
         // The checksum of compressed data is verified only on reaching the end.
         if data.skip(8)? == 8 {
             return Err(Fault::damaged("an array is longer than its header says"));
         }
-        Ok(Array::new(variable.shape().to_vec(), Order::ColumnMajor, storage))
+        Ok(array)
     }
+}
+
+fn read_numbers(
+    data: &mut Elements<impl Read>,
+    variable: &Variable,
+    capacity: u64,
+) -> Result<Array, Fault> {
+    let mut part = || data.numbers(variable.shape(), capacity);
+    let storage = if variable.element()?.complex {
+        Storage::Split(part()?, part()?)
+    } else {
+        Storage::Real(part()?)
+    };
+    Ok(Array::new(variable.shape().to_vec(), Order::ColumnMajor, storage))
+}
+
+/// What follows a variable's header.
+fn read_item(
+    data: &mut Elements<impl Read>,
+    variable: &Variable,
+    capacity: u64,
+    depth: usize,
+) -> Result<Item, Fault> {
+    if variable.content.is_ok() {
+        return read_numbers(data, variable, capacity).map(Item::Numbers);
+    }
+    let Some(count) = vector_length(variable.shape()).filter(|_| depth < MOST_DEPTH) else {
+        return Ok(Item::Other);
+    };
+    let names = match variable.element_type() {
+        "cell" => None,
+        "struct" => {
+            let order = data.order;
+            let width = order.words(&data.field()?).next().unwrap_or(0).max(1) as usize;
+            let name =
+                |padded: &[u8]| String::from_utf8_lossy(padded).trim_end_matches('\0').to_owned();
+            Some(data.field()?.chunks(width).map(name).collect::<Vec<_>>())
+        }
+        _ => return Ok(Item::Other),
+    };
+    let mut next = || {
+        let bytes = data.tag()?.bytes as u64;
+        let reader: &mut dyn Read = &mut data.reader.by_ref().take(bytes);
+        let mut inner = Elements { reader, order: data.order };
+        if bytes == 0 {
+            return Ok(Item::Other);
+        }
+        let variable = read_header(&mut inner)?;
+        let item = read_item(&mut inner, &variable, capacity.min(bytes), depth + 1)?;
+        inner.skip(bytes).map(|_| item)
+    };
+    let entry = |_| match &names {
+        None => next(),
+        Some(names) => names
+            .iter()
+            .map(|name| Ok((name.clone(), next()?)))
+            .collect::<Result<_, Fault>>()
+            .map(Item::Fields),
+    };
+    let count = if names.as_ref().is_some_and(Vec::is_empty) { 0 } else { count };
+    (0..count).map(entry).collect::<Result<_, _>>().map(Item::List)
 }
 
 fn read_header(data: &mut Elements<impl Read>) -> Result<Variable, Fault> {

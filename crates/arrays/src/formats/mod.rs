@@ -5,8 +5,10 @@ mod hdf5;
 mod mat4;
 pub(crate) mod mat5;
 mod mat5_element;
-pub(crate) mod npy;
-mod npy_header;
+mod memory;
+mod nested;
+mod npy;
+pub(crate) mod npy_header;
 mod npz;
 mod table;
 
@@ -18,6 +20,8 @@ use crate::array::Array;
 use crate::error::Fault;
 use crate::listing::{Format, Listing};
 use crate::text;
+
+pub(crate) use memory::Memory;
 
 /// An open file of any format.
 pub(crate) trait Source {
@@ -51,17 +55,13 @@ pub(crate) fn open(path: &Path) -> Result<Box<dyn Source>, Fault> {
     file.by_ref().take(text::HEAD_BYTES).read_to_end(&mut head)?;
     file.rewind()?;
 
-    Ok(if head.starts_with(npy::MAGIC) {
+    Ok(if head.starts_with(npy_header::MAGIC) {
         Box::new(npy::Npy::open(file, length)?)
     } else if head.starts_with(b"PK\x03\x04") || head.starts_with(b"PK\x05\x06") {
         Box::new(npz::Npz::open(file, length)?)
-    } else if head.starts_with(hdf5::MAGIC) {
-        Box::new(hdf5::Hdf5::open(path, length, Format::Hdf5)?)
-    } else if head
-        .get(hdf5::MATLAB_HEADER_BYTES..)
-        .is_some_and(|rest| rest.starts_with(hdf5::MAGIC))
-    {
-        Box::new(hdf5::Hdf5::open(path, length, Format::Mat73)?)
+    } else if hdf5::recognises(&mut file, length)? {
+        let format = if head.starts_with(b"MATLAB") { Format::Mat73 } else { Format::Hdf5 };
+        Box::new(hdf5::Hdf5::open(path, length, format)?)
     } else if let Some(order) = mat5::byte_order(&head) {
         Box::new(mat5::Mat5::open(file, length, order)?)
     } else if mat4::recognises(&head) {

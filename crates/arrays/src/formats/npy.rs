@@ -4,14 +4,12 @@ use std::fs::File;
 use std::io::{Read, Seek};
 
 use super::Source;
-use super::npy_header::Header;
+use super::npy_header::{Header, MAGIC};
 use crate::array::{Array, Storage};
 use crate::error::Fault;
 use crate::limits::check_claim;
 use crate::listing::{Format, Listing, UNNAMED, Variable};
 use crate::values::Values;
-
-pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 
 pub(super) struct Npy {
     file: File,

@@ -2,13 +2,13 @@
 
 use std::io::Read;
 
-use super::npy::MAGIC;
 use crate::array::Order;
 use crate::element::{ByteOrder, Element, Scalar};
 use crate::error::Fault;
 use crate::limits::MAX_AXES;
 use crate::listing::Variable;
 
+pub(crate) const MAGIC: &[u8] = b"\x93NUMPY";
 const MAX_HEADER_BYTES: u32 = 1 << 20;
 
 pub(super) struct Header {

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use crate::array::{Array, Order};
 use crate::formats::mat5::{COMPLEX_FLAG, HEADER_BYTES, LITTLE_ENDIAN_MARK, MATRIX};
 
+pub(super) const TITLE: &str = "MATLAB 5.0 MAT-file, written by pdd-ssca";
 const INT8: u32 = 1;
 const INT32: u32 = 5;
 const UINT32: u32 = 6;
@@ -21,7 +22,7 @@ pub(super) fn fits(array: &Array) -> bool {
 pub(super) fn write(writer: &mut impl Write, arrays: &[(&str, &Array)]) -> io::Result<()> {
     let subsystem_offset = [0; 8];
     let width = HEADER_BYTES - subsystem_offset.len() - LITTLE_ENDIAN_MARK.len();
-    write!(writer, "{:width$}", "MATLAB 5.0 MAT-file, written by pdd-ssca")?;
+    write!(writer, "{TITLE:width$}")?;
     writer.write_all(&subsystem_offset)?;
     writer.write_all(LITTLE_ENDIAN_MARK)?;
     arrays.iter().try_for_each(|(name, array)| write_matrix(writer, name, array))

@@ -4,10 +4,8 @@ mod mat;
 mod npz;
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::Read;
 use std::path::Path;
-
-use tempfile::NamedTempFile;
 
 use crate::array::Array;
 use crate::error::{Error, Fault};
@@ -39,7 +37,11 @@ enum Container {
 pub fn write(path: &Path, arrays: &[(&str, &Array)]) -> Result<(), Error> {
     let container = container_of(path)?;
     check_arrays(container, arrays).map_err(|fault| fault.at(path))?;
-    replace(path, container, arrays).map_err(|cause| Error::Write { path: path.into(), cause })
+    let written = files::replace(path, |file| match container {
+        Container::Npz => npz::write(file, arrays),
+        Container::Mat => mat::write(file, arrays),
+    });
+    written.map_err(|cause| Error::Write { path: path.into(), cause })
 }
 
 /// Checks that [`write()`] could create `path`, so that a long computation is not lost.
@@ -52,7 +54,15 @@ pub fn write(path: &Path, arrays: &[(&str, &Array)]) -> Result<(), Error> {
 /// If the extension is not .npz or .mat, `path` is a folder, or its folder is missing or unwritable.
 pub fn check_output(path: &Path) -> Result<(), Error> {
     container_of(path)?;
-    temporary_beside(path).map(drop).map_err(|cause| Error::Write { path: path.into(), cause })
+    files::check(path).map_err(|cause| Error::Write { path: path.into(), cause })
+}
+
+/// Whether a file is one that [`write()`] made, and that nothing has saved again since.
+pub fn was_written_here(path: &Path) -> bool {
+    let Ok(mut file) = File::open(path) else { return false };
+    let mut head = [0; mat::TITLE.len()];
+    (file.read_exact(&mut head).is_ok() && head == mat::TITLE.as_bytes())
+        || npz::has_own_layout(file)
 }
 
 fn container_of(path: &Path) -> Result<Container, Error> {
@@ -83,34 +93,4 @@ fn check_arrays(container: Container, arrays: &[(&str, &Array)]) -> Result<(), F
         }
     }
     Ok(())
-}
-
-fn replace(path: &Path, container: Container, arrays: &[(&str, &Array)]) -> io::Result<()> {
-    let temporary = temporary_beside(path)?;
-    let mut writer = BufWriter::new(temporary.as_file());
-    match container {
-        Container::Npz => npz::write(&mut writer, arrays)?,
-        Container::Mat => mat::write(&mut writer, arrays)?,
-    }
-    writer.flush()?;
-    drop(writer);
-    temporary.as_file().sync_all()?;
-    temporary.persist(path)?;
-    // This makes the rename durable, where the system allows it. The file is complete either way.
-    let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
-    Ok(())
-}
-
-fn temporary_beside(path: &Path) -> io::Result<NamedTempFile> {
-    if path.is_dir() {
-        return Err(io::ErrorKind::IsADirectory.into());
-    }
-    // Opened here because tempfile's own files are private to their owner.
-    tempfile::Builder::new()
-        .suffix(".partial")
-        .make_in(folder_of(path), |path| File::create_new(path))
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

@@ -1,13 +1,14 @@
 //! Writing .npz, as `numpy.savez` does.
 
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, BufWriter, Read, Seek, Write};
 
 use zip::write::SimpleFileOptions;
-use zip::{CompressionMethod, ZipWriter};
+use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
 use crate::array::{Array, Order};
-use crate::formats::npy::MAGIC;
+use crate::formats::npy_header::MAGIC;
 
+const COMMENT: &str = "written by pdd-ssca";
 /// NumPy starts the data at a multiple of this.
 const ALIGNMENT: usize = 64;
 
@@ -27,8 +28,27 @@ pub(super) fn write(writer: impl Write + Seek, arrays: &[(&str, &Array)]) -> io:
         }
         member.flush()?;
     }
+    archive.set_comment(COMMENT)?;
     archive.finish()?;
     Ok(())
+}
+
+/// By the archive's comment. Files from before there was one show a shape such as `(4,2,)`, which
+/// NumPy writes as `(4, 2)`.
+pub(super) fn has_own_layout(file: impl Read + Seek) -> bool {
+    let Ok(mut archive) = ZipArchive::new(file) else { return false };
+    let is_marked = archive.comment() == COMMENT.as_bytes();
+    let mut header = [0; ALIGNMENT * 2];
+    let Some(last) = archive.len().checked_sub(1) else { return false };
+    let read =
+        archive.by_index(last).is_ok_and(|mut member| member.read_exact(&mut header).is_ok());
+    let is_packed = |text: &[u8]| text[0] == b',' && text[1].is_ascii_digit();
+    is_marked
+        || (read
+            && header
+                .split(|&byte| byte == b'\n')
+                .next()
+                .is_some_and(|line| line.windows(2).any(is_packed)))
 }
 
 fn write_header(writer: &mut impl Write, array: &Array) -> io::Result<()> {

@@ -108,6 +108,19 @@ impl Samples {
         }
     }
 
+    /// With only these entries of one of the layout's axes.
+    pub(super) fn keeping(mut self, axis: usize, kept: &[usize]) -> Self {
+        let inner: usize = self.dims[axis + 1..].iter().product();
+        let blocks = self.entries.chunks(inner * self.dims[axis]);
+        self.entries = blocks
+            .flat_map(|block| kept.iter().flat_map(move |&k| &block[k * inner..][..inner]))
+            .copied()
+            .collect();
+        self.dims[axis] = kept.len();
+        self.description += &format!(", of which {kept:?} are kept");
+        self
+    }
+
     #[inline]
     fn value(&self, offset: usize) -> Complex64 {
         let value = self.array.at(offset);

@@ -10,6 +10,8 @@ pub struct Layout {
     pub(super) names: Vec<String>,
     /// The length of each axis, where the caller knows it.
     pub(super) lengths: Vec<Option<usize>>,
+    /// The length that each axis may well reach, or 0.
+    pub(super) usual_lengths: Vec<usize>,
     pub(super) complex: bool,
 }
 
@@ -24,6 +26,7 @@ impl Layout {
         Self {
             names: axes.iter().map(|&name| name.into()).collect(),
             lengths: vec![None; axes.len()],
+            usual_lengths: vec![0; axes.len()],
             complex: false,
         }
     }
@@ -37,6 +40,15 @@ impl Layout {
         let position =
             self.position(axis).unwrap_or_else(|| panic!("the layout has no axis `{axis}`"));
         self.lengths[position] = Some(n);
+        self
+    }
+
+    /// Says that a length of up to `n` is no reason to doubt a reading of `axis`.
+    #[must_use]
+    pub fn usual_length(mut self, axis: &str, n: usize) -> Self {
+        if let Some(position) = self.position(axis) {
+            self.usual_lengths[position] = n;
+        }
         self
     }
 

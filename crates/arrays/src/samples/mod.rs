@@ -8,6 +8,7 @@ mod named;
 mod plausible;
 mod reading;
 mod selection;
+mod simulators;
 
 use std::path::Path;
 
@@ -18,7 +19,8 @@ use self::reading::Task;
 pub use self::selection::Selection;
 use crate::choice::{Choice, refusal};
 use crate::error::{Error, Fault};
-use crate::formats::{self, Source};
+use crate::formats::Source;
+use crate::input::Input;
 use crate::limits::element_count;
 use crate::listing::{Format, Listing, UNNAMED};
 
@@ -49,14 +51,51 @@ use crate::listing::{Format, Listing, UNNAMED};
 /// As [`read`](crate::read), and if the order of the axes is ambiguous or implausible, a length
 /// disagrees with the layout, there are no samples, or a value is not finite.
 pub fn read_samples(path: &Path, selection: &Selection, layout: &Layout) -> Result<Samples, Error> {
-    let mut source = formats::open(path).map_err(|fault| fault.at(path))?;
-    let samples = load(source.as_mut(), selection, layout).map_err(|fault| fault.at(path))?;
-    let Some((sample, value, index)) = samples.first_not_finite() else {
-        return Ok(samples);
-    };
-    let line = index.first().and_then(|&row| source.line_of(row));
-    let place = line.map_or_else(|| format!("index {index:?}"), |line| format!("line {line}"));
-    Err(Error::NotFinite { path: path.into(), sample, value, place })
+    Input::file(path).samples(selection, layout)
+}
+
+impl Input {
+    /// As [`read_samples`].
+    pub fn samples(&self, selection: &Selection, layout: &Layout) -> Result<Samples, Error> {
+        let (mut source, path) = (self.open()?, self.name());
+        let samples = match &selection.users {
+            None => load(source.as_mut(), selection, layout),
+            Some(users) => load_users(source.as_mut(), selection, layout, users),
+        };
+        let samples = samples.map_err(|fault| fault.at(path))?;
+        let Some((sample, value, index)) = samples.first_not_finite() else {
+            return Ok(samples);
+        };
+        let line = index.first().and_then(|&row| source.line_of(row));
+        let place = line.map_or_else(|| format!("index {index:?}"), |line| format!("line {line}"));
+        Err(Error::NotFinite { path: path.into(), sample, value, place })
+    }
+}
+
+/// A known number of users is that of the kept ones.
+fn load_users(
+    source: &mut dyn Source,
+    selection: &Selection,
+    layout: &Layout,
+    users: &[usize],
+) -> Result<Samples, Fault> {
+    let refusal = |cause: String| Fault::Selection(format!("`select_users` is {users:?}, {cause}"));
+    let axis = layout
+        .position("user")
+        .ok_or_else(|| refusal("but these samples have no users. Remove it".into()))?;
+    let mut whole = layout.clone();
+    let wanted = whole.lengths[axis].take().unwrap_or(users.len().max(1));
+    if wanted != users.len() {
+        return Err(refusal(format!(
+            "but the number of users is to be {wanted}. Change one of them"
+        )));
+    }
+    let samples = load(source, selection, &whole)?;
+    let stored = samples.dims()[axis];
+    if users.iter().any(|&user| user >= stored) {
+        return Err(refusal(format!("but this is {}. Count them from 0", samples.description())));
+    }
+    Ok(samples.keeping(axis, users))
 }
 
 fn load(source: &mut dyn Source, selection: &Selection, layout: &Layout) -> Result<Samples, Fault> {
@@ -77,9 +116,18 @@ fn load(source: &mut dyn Source, selection: &Selection, layout: &Layout) -> Resu
     }
 
     let task = Task { shape: &shape, layout, may_hold_parts };
+    let simulated =
+        simulators::layout_of(task).filter(|_| names.is_none() && selection.users.is_some());
+    let is_assumed = simulated.is_some();
     let reading = match names {
         Some(names) => named::resolve(task, &names, listing.format.drops_trailing_unit_axes()),
-        None => inferred::resolve(task),
+        None => match simulated {
+            Some((.., reading)) => Ok(reading),
+            None if simulators::may_be_positions(task) => Err(format!(
+                "the shape {shape:?} looks like DeepMIMO's, whose first axis is not of samples"
+            )),
+            None => inferred::resolve(task),
+        },
     };
     let reading =
         reading.map_err(|objection| refusal(listing, &format!("{objection}. {}", advice(task))))?;
@@ -98,6 +146,13 @@ fn load(source: &mut dyn Source, selection: &Selection, layout: &Layout) -> Resu
         reading.outcome()
     );
     let array = choice.load(source)?.reshaped(shape.clone());
+    if is_assumed && simulators::has_paths(&array, &reading) {
+        let cause = "the power falls along a sample axis as it does in the time domain";
+        return Err(Fault::Selection(format!(
+            "{cause}, and {}. If they are subcarriers, say so with `axes`",
+            named::PATHS
+        )));
+    }
     Ok(Samples::new(array, &reading, selection.conjugate, description))
 }
 
@@ -122,7 +177,11 @@ fn check_content(listing: &Listing, choice: Choice, layout: &Layout) -> Result<(
 fn advice(task: Task<'_>) -> String {
     const SETTING: &str =
         "name the stored axes with `axes` in the config or `--axes` on the command line";
-    match plausible::suggestions(task) {
+    match simulators::suggestion(task)
+        .into_iter()
+        .chain(plausible::suggestions(task))
+        .collect::<Vec<_>>()
+    {
         suggestions if suggestions.is_empty() => {
             format!("Check that this is the right file and `variable`, or {SETTING}")
         }

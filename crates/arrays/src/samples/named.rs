@@ -13,6 +13,9 @@ const DROP_NAMES: [&str; 2] = ["sample", "batch"];
 const ALIASES: [(&str, &str); 4] =
     [("rx", "user"), ("rx_ant", "user"), ("tx", "antenna"), ("tx_ant", "antenna")];
 
+pub(super) const PATHS: &str = "paths and taps are not samples. Save the frequency response instead, as Sionna's `cfr` \
+                                and DeepMIMO's `freq_domain` give it";
+
 /// One entry of the `axes` setting.
 #[derive(Clone)]
 pub(super) struct Name {
@@ -46,6 +49,9 @@ impl Name {
             name.eq_ignore_ascii_case(word) || name.eq_ignore_ascii_case(singular)
         }) {
             Some(&(text, role)) => Ok(Self { text: text.into(), role }),
+            None if ["path", "tap", "delay"].contains(&singular) => {
+                Err(format!("`{word}`: {PATHS}"))
+            }
             None => {
                 let valid: Vec<_> = valid.iter().map(|&(name, _)| name).collect();
                 Err(format!(

@@ -13,6 +13,7 @@ pub struct Selection {
     pub(super) variable: Option<String>,
     pub(super) axes: Option<String>,
     pub(super) conjugate: bool,
+    pub(super) users: Option<Vec<usize>>,
 }
 
 impl Selection {
@@ -30,6 +31,14 @@ impl Selection {
     #[must_use]
     pub fn axes(mut self, names: impl Into<String>) -> Self {
         self.axes = Some(names.into());
+        self
+    }
+
+    /// Keeps these entries of the layout's `user` axis, counted from 0. An array with the axes of
+    /// DeepMIMO or Sionna is then read as theirs.
+    #[must_use]
+    pub fn users(mut self, users: impl Into<Vec<usize>>) -> Self {
+        self.users = Some(users.into());
         self
     }
 

@@ -52,8 +52,11 @@ fn a_listing_shows_every_variable() {
     assert_eq!(listing.format(), "MATLAB v5-v7 .mat");
     let types: Vec<_> =
         listing.variables().iter().map(|variable| variable.element_type()).collect();
-    assert_eq!(types, ["cell", "struct", "char", "complex128", "sparse", "bool", "float64"]);
-    assert!(listing.to_string().contains("\n  H         [5, 2, 3]  complex128\n"));
+    assert_eq!(
+        types,
+        ["cell", "float64", "struct", "float64", "char", "complex128", "sparse", "bool", "float64"]
+    );
+    assert!(listing.to_string().contains("\n  H                 [5, 2, 3]  complex128\n"));
     assert_eq!(listing.to_string().matches("unsupported").count(), 4);
 }
 

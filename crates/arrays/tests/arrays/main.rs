@@ -3,6 +3,8 @@
 mod axes;
 mod damage;
 mod formats;
+mod nested;
+mod simulators;
 mod support;
 mod tables;
 mod text;

@@ -1,7 +1,7 @@
 //! The weighted sum of the surrogates, its minimiser over the box, and the dual's derivatives.
 
 use crate::domain::HalfSpace;
-use crate::solver::{Solution, Update};
+use crate::solution::{Solution, Update};
 use crate::surrogate::{NEGLIGIBLE, Surrogate, dot};
 use nalgebra::{Cholesky, DMatrix, Dyn};
 

@@ -7,7 +7,7 @@
 mod lagrangian;
 mod newton_step;
 
-use crate::solver::{Solution, Update, strictly_feasible};
+use crate::solution::{Solution, Update, strictly_feasible};
 use crate::surrogate::{Surrogate, dot};
 use lagrangian::{Lagrangian, Minimum};
 

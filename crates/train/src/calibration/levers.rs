@@ -66,7 +66,7 @@ impl Lever {
         let length = (scale.size / easing).min(1.0 / longest);
         let action = Action::Move(direction.iter().map(|entry| entry * length).collect());
         // Only a constraint that binds may be tightened.
-        let lowest = if base.multipliers[i] > 1e3 * scale.floor { -LONGEST_MOVE } else { 0.0 };
+        let lowest = if scale.binds_at(base.multipliers[i]) { -LONGEST_MOVE } else { 0.0 };
         (easing > 0.0).then_some(Self { action, start: 0.0, lowest, highest: LONGEST_MOVE })
     }
 }

@@ -13,20 +13,23 @@ use crate::moments::Moments;
 use crate::samples::FEW_SAMPLES;
 use crate::task::Task;
 use levers::Levers;
-use search::{Aim, Search};
+pub(crate) use search::Calibrated;
+use search::{Aim, STAGE_RATIO, Search};
 use unroll::{Point, Purpose};
 
-/// The last stage has this many times the samples of the one before.
-const STAGE_RATIO: usize = 16;
 /// When points are compared, a mean may be off by this many times one sample's typical effect.
 const JUMPS_ALLOWED: f64 = 20.0;
 
-/// A point with its functions on the sample that it was fitted to.
-#[derive(Clone, Debug)]
-pub(crate) struct Calibrated {
-    pub(crate) point: Point,
-    pub(crate) moments: Moments,
-}
+/// That widens a tolerance by at most this factor.
+const MOST_WIDENING: f64 = 10.0;
+/// A violation of this many standard errors will not go away on more samples.
+const HOPELESS: f64 = 10.0;
+/// An equality has room if that is this many standard errors beyond its tolerance.
+const CLEAR: f64 = 3.0;
+/// Violations of at least this share of the worst are blamed with it.
+const BLAMED: f64 = 0.5;
+/// The share of the objective that room left in the constraints may cost.
+const MOST_ROOM_COST: f64 = 0.01;
 
 /// Less is better, the violation first. The objective is in standard form.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -56,7 +59,7 @@ impl Task {
         let constraints =
             self.network.definition().constraints.iter().zip(&self.scales.constraints);
         let has_room = |i: usize, tolerance: f64| {
-            -self.excess(moments, i) > tolerance + 3.0 * moments.standard_error(i + 1)
+            -self.excess(moments, i) > tolerance + CLEAR * moments.standard_error(i + 1)
         };
         constraints
             .enumerate()
@@ -69,7 +72,7 @@ impl Task {
     fn worst_violated(&self, moments: &Moments) -> Vec<usize> {
         let mut violated = self.violated(moments);
         let worst = violated.iter().map(|&i| self.relative_excess(moments, i)).fold(0.0, f64::max);
-        violated.retain(|&i| self.relative_excess(moments, i) >= 0.5 * worst);
+        violated.retain(|&i| self.relative_excess(moments, i) >= BLAMED * worst);
         violated
     }
 
@@ -115,7 +118,7 @@ impl Task {
         for (i, scale) in task.scales.constraints.iter_mut().enumerate() {
             let jumps =
                 JUMPS_ALLOWED * before.deviation(i + 1).max(scale.size) / before.count as f64;
-            scale.tolerance = scale.tolerance.max(jumps.min(10.0 * scale.tolerance));
+            scale.tolerance = scale.tolerance.max(jumps.min(MOST_WIDENING * scale.tolerance));
         }
         let (search, Calibrated { point, moments }) = task.rough_search(point)?;
         let left = |(i, price): (usize, &f64)| {
@@ -139,7 +142,7 @@ impl Task {
         let (mut search, mut found) = self.rough_search(point)?;
         let worth_refining = |found: &Calibrated| {
             let hopeless = |&i: &usize| {
-                self.excess(&found.moments, i) > 10.0 * found.moments.standard_error(i + 1)
+                self.excess(&found.moments, i) > HOPELESS * found.moments.standard_error(i + 1)
             };
             !point.multipliers.is_empty() && !self.violated(&found.moments).iter().any(hopeless)
         };
@@ -171,7 +174,7 @@ impl Task {
             |i: usize| (-self.excess(moments, i) - self.scales.constraints[i].tolerance).max(0.0);
         let cost: f64 =
             point.multipliers.iter().enumerate().map(|(i, price)| price * room(i)).sum();
-        cost <= 0.01 * moments.size(0).unwrap_or(0.0)
+        cost <= MOST_ROOM_COST * moments.size(0).unwrap_or(0.0)
     }
 
     fn rough_search(&self, point: &Point) -> Result<(Search<'_>, Calibrated), Error> {

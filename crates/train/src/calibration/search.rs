@@ -5,12 +5,21 @@
 
 use super::levers::Levers;
 use super::ridge::{Ridge, Slope};
-use super::{Calibrated, STAGE_RATIO};
 use crate::Error;
 use crate::moments::Moments;
 use crate::task::Task;
 use nalgebra::{DMatrix, DVector};
-use unroll::Pass;
+use unroll::{Pass, Point};
+
+/// The last stage has this many times the samples of the one before.
+pub(super) const STAGE_RATIO: usize = 16;
+
+/// A point with its functions on the sample that it was fitted to.
+#[derive(Clone, Debug)]
+pub(crate) struct Calibrated {
+    pub(crate) point: Point,
+    pub(crate) moments: Moments,
+}
 
 pub(super) struct Search<'a> {
     task: &'a Task,
@@ -44,13 +53,26 @@ struct Reading {
 }
 
 const MOST_ITERATIONS: usize = 60;
+/// In positions: wide enough to cross many samples' jumps, yet nearly linear.
 const DIFFERENCE: f64 = 0.03;
+/// In positions. A factor of 55 in λ crosses the blind range in a few dozen steps.
 const LONGEST_STEP: f64 = 4.0;
 /// Newton's method on a smooth residual overshoots once or twice at most.
 const MOST_OVERSHOOTS: usize = 3;
 /// A residual beyond this grows exponentially in ln λ, which suits no quadratic model.
 const NEAR: f64 = 4.0;
+/// These leave the lift within 0.05% of λ.
 const LIFT_HALVINGS: usize = 14;
+/// A margin lets this many standard errors end at this many tolerances.
+const MARGIN: (f64, f64) = (5.0, 1.5);
+/// A rough fit ends within this share of the sampling error, or within this many tolerances.
+const ROUGH_FIT: (f64, f64) = (0.3, 10.0);
+/// A fine fit ends within one jump, but between these shares of the tolerance. The last is for a ridge.
+const FINE_FIT: [f64; 3] = [0.02, 0.2, 0.5];
+/// Needless room is harmless beside a violation, so its square counts this much.
+const ROOM_WEIGHT: f64 = 0.01;
+/// A lever whose radius has shrunk to this sits on a jump.
+const LEAST_RADIUS: f64 = 1e-9;
 /// The share of the objective that margins against sampling error may cost.
 const MARGIN_COST: f64 = 1e-3;
 /// The automatic solver affords fewer samples. Its margins may cost this, and a fit to within this
@@ -87,7 +109,7 @@ impl<'a> Search<'a> {
         let (mut best, mut highest, mut overshoots) = (now.clone(), now.clone(), 0);
         for iteration in 0..MOST_ITERATIONS {
             let mut open = self.free(&now);
-            open.retain(|&i| !self.settled(&now, i, aim) && radii[i] >= 1e-9);
+            open.retain(|&i| !self.settled(&now, i, aim) && radii[i] >= LEAST_RADIUS);
             if open.is_empty() {
                 break;
             }
@@ -265,11 +287,11 @@ impl<'a> Search<'a> {
             return 0.0;
         }
         let standard_error = found.moments.deviation(i + 1) / (largest as f64).sqrt();
-        let needed = 5.0 * standard_error - 1.5 * scales.constraints[i].tolerance;
+        let needed = MARGIN.0 * standard_error - MARGIN.1 * scales.constraints[i].tolerance;
         let share = if self.task.network.is_automatic() {
             let prices = found.point.multipliers.iter().zip(&scales.constraints);
             DEAR_MARGIN_COST
-                / prices.filter(|(price, scale)| **price > 1e3 * scale.floor).count().max(1) as f64
+                / prices.filter(|(price, scale)| scale.binds_at(**price)).count().max(1) as f64
         } else {
             MARGIN_COST / scales.constraints.len() as f64
         };
@@ -294,16 +316,17 @@ impl<'a> Search<'a> {
         let (scale, error) =
             (self.task.scales.constraints[i], reading.found.moments.standard_error(i + 1));
         let rough = match aim {
-            Aim::SamplingError => (0.3 * error).min(10.0 * scale.tolerance),
+            Aim::SamplingError => (ROUGH_FIT.0 * error).min(ROUGH_FIT.1 * scale.tolerance),
             Aim::Tolerance if self.task.network.is_automatic() => {
-                (DEAR_FIT * error).min(0.5 * scale.tolerance)
+                (DEAR_FIT * error).min(FINE_FIT[2] * scale.tolerance)
             }
             Aim::Tolerance => 0.0,
         };
         // Where the policy jumps, the mean moves in steps of one sample's change.
         let jump = 2.0 * error / (reading.found.moments.count as f64).sqrt();
-        let (jumps, most) = if self.steep { (4.0 * jump, 0.5) } else { (jump, 0.2) };
-        let fine = jumps.clamp(0.02 * scale.tolerance, most * scale.tolerance);
+        let (jumps, most) =
+            if self.steep { (4.0 * jump, FINE_FIT[2]) } else { (jump, FINE_FIT[1]) };
+        let fine = jumps.clamp(FINE_FIT[0] * scale.tolerance, most * scale.tolerance);
         reading.residuals[i].abs() * scale.size <= fine.max(rough)
     }
 
@@ -314,7 +337,7 @@ impl<'a> Search<'a> {
         let term = |(i, &residual): (usize, &f64)| match residual {
             _ if self.given_up.contains(&i) => 0.0,
             0.0.. => residual * residual,
-            _ if free.contains(&i) => 0.01 * residual * residual,
+            _ if free.contains(&i) => ROOM_WEIGHT * residual * residual,
             _ => 0.0,
         };
         (

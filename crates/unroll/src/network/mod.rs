@@ -128,6 +128,19 @@ impl Network {
         Point { x: self.problem.start_from(source).unwrap_or(start.x), ..start }
     }
 
+    /// With `x` as its only start.
+    pub fn starting_at(mut self, x: &[f64]) -> Result<Self, Error> {
+        self.check_point(&Point { x: x.into(), ..self.start() })?;
+        let definition = Arc::make_mut(&mut self.definition);
+        definition
+            .variables
+            .iter_mut()
+            .zip(x)
+            .for_each(|(variable, &start)| variable.start = start);
+        definition.other_starts.clear();
+        Ok(self)
+    }
+
     /// Whether it has a kernel of its own.
     pub fn has_kernel(&self) -> bool {
         self.kernel.is_some()

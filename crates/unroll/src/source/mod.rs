@@ -13,6 +13,7 @@ use likeness::Pattern;
 use pass::{Sampler, Supply};
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use table::Rows;
 
 /// Where samples come from: a model that draws them, or a dataset.
@@ -23,6 +24,7 @@ use table::Rows;
 pub struct Source {
     width: usize,
     origin: Origin,
+    stop: Option<Arc<AtomicBool>>,
 }
 
 #[derive(Clone)]
@@ -37,7 +39,23 @@ impl Source {
         width: usize,
         sample: impl Fn(&mut Random, &mut [f64]) + Send + Sync + 'static,
     ) -> Self {
-        Self { width, origin: Origin::Model(Arc::new(sample)) }
+        Self::from_batches(width, move |random, samples| {
+            samples.chunks_exact_mut(width.max(1)).for_each(|own| sample(random, own));
+        })
+    }
+
+    /// A model that fills in many row-major samples at a time.
+    pub fn from_batches(
+        width: usize,
+        fill: impl Fn(&mut Random, &mut [f64]) + Send + Sync + 'static,
+    ) -> Self {
+        Self { width, origin: Origin::Model(Arc::new(fill)), stop: None }
+    }
+
+    /// Once `flag` is set, from any thread, whatever uses these samples soon ends with [`Error::Stopped`].
+    #[must_use]
+    pub fn stopped_by(self, flag: Arc<AtomicBool>) -> Self {
+        Self { stop: Some(flag), ..self }
     }
 
     /// A dataset of row-major `values`, a tenth of it held out.
@@ -50,7 +68,7 @@ impl Source {
 
     /// A dataset in storage of your own, a tenth of it held out.
     pub fn from_table(table: impl Table) -> Result<Self, Error> {
-        Ok(Self { width: table.width(), origin: Origin::Dataset(Dataset::new(table)?) })
+        Ok(Self { width: table.width(), origin: Origin::Dataset(Dataset::new(table)?), stop: None })
     }
 
     /// Row-major scenarios with their probabilities, which are the distribution itself. Every mean
@@ -118,7 +136,7 @@ impl Source {
                 if self.width == test.width
                     && self.probabilities().or(test.probabilities()).is_none() =>
             {
-                Ok(Self { width: self.width, origin: Origin::Dataset(training.tested_on(tests)?) })
+                Ok(Self { origin: Origin::Dataset(training.tested_on(tests)?), ..self })
             }
             _ => Err(Error::Invalid(
                 "the training and test samples must be two datasets of one shape".into(),
@@ -151,11 +169,11 @@ impl Source {
         let size = self.probabilities().map_or(size, <[f64]>::len);
         let size = self.split().map_or(size, |(training, _)| size.min(training));
         out.resize(size * self.width, 0.0);
-        for (position, sample) in out.chunks_exact_mut(self.width.max(1)).enumerate() {
-            match &self.origin {
-                Origin::Model(draw) => draw(&mut random, sample),
-                Origin::Dataset(dataset) => {
-                    let rows = dataset.training();
+        match &self.origin {
+            Origin::Model(draw) => draw(&mut random, out),
+            Origin::Dataset(dataset) => {
+                let rows = dataset.training();
+                for (position, sample) in out.chunks_exact_mut(self.width).enumerate() {
                     let index =
                         if size == rows.len() { position } else { random.below(rows.len()) };
                     dataset.table.fill(rows[index], sample);
@@ -176,7 +194,7 @@ impl Source {
                 (Supply::Stored { dataset, rows }, rows.len())
             }
         };
-        Pass { supply, width: self.width, samples }.first(count)
+        Pass { supply, width: self.width, samples, stop: self.stop.as_deref() }.first(count)
     }
 
     /// Calls `visit` with each row of a dataset in its stored order, test rows included.
@@ -211,7 +229,7 @@ impl Source {
             .filter(|dataset| dataset.probabilities.is_none())
             .map(change)
             .map(Origin::Dataset);
-        Self { width: self.width, origin: origin.unwrap_or_else(|| self.origin.clone()) }
+        Self { origin: origin.unwrap_or_else(|| self.origin.clone()), ..self.clone() }
     }
 }
 
@@ -221,6 +239,11 @@ impl Source {
     /// Whether it is a dataset that stands for new data, and not just for itself.
     pub fn is_sample(&self) -> bool {
         self.dataset().is_some_and(|dataset| dataset.tests != Tests::Share(0.0))
+    }
+
+    /// An error if the run has been stopped.
+    pub fn require_running(&self) -> Result<(), Error> {
+        pass::require_running(self.stop.as_deref())
     }
 
     /// Split as it was when the archive was written. Format 1 knew no groups.

@@ -1,6 +1,7 @@
 use super::dataset::Dataset;
 use crate::{Error, Random};
 use rayon::prelude::*;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 pub(super) type Sampler = dyn Fn(&mut Random, &mut [f64]) + Send + Sync;
 
@@ -22,6 +23,11 @@ pub struct Pass<'a> {
     pub(super) supply: Supply<'a>,
     pub(super) width: usize,
     pub(super) samples: usize,
+    pub(super) stop: Option<&'a AtomicBool>,
+}
+
+pub(super) fn require_running(stop: Option<&AtomicBool>) -> Result<(), Error> {
+    if stop.is_some_and(|flag| flag.load(Ordering::Relaxed)) { Err(Error::Stopped) } else { Ok(()) }
 }
 
 #[derive(Clone, Copy)]
@@ -64,7 +70,8 @@ impl Pass<'_> {
         &self,
         work: impl Fn(&[f64]) -> Result<T, Error> + Sync,
     ) -> Result<Vec<T>, Error> {
-        (0..self.chunks()).into_par_iter().map(|chunk| work(&self.chunk(chunk))).collect()
+        let checked = |chunk| require_running(self.stop).and_then(|()| work(&self.chunk(chunk)));
+        (0..self.chunks()).into_par_iter().map(checked).collect()
     }
 
     /// All the samples at once, row-major.
@@ -89,14 +96,16 @@ impl Pass<'_> {
     pub(super) fn chunk(&self, chunk: usize) -> Vec<f64> {
         let start = chunk * self.chunk_rows();
         let mut values = vec![0.0; self.chunk_rows().min(self.samples - start) * self.width];
-        let samples = values.chunks_exact_mut(self.width.max(1));
         match self.supply {
             Supply::Drawn { sampler, seed, purpose } => {
                 let mut random = Random::new(seed, (purpose as u64) << 56 | chunk as u64);
-                samples.for_each(|sample| sampler(&mut random, sample));
+                sampler(&mut random, &mut values);
             }
             Supply::Stored { dataset, rows } => {
-                samples.zip(&rows[start..]).for_each(|(out, &row)| dataset.table.fill(row, out));
+                values
+                    .chunks_exact_mut(self.width)
+                    .zip(&rows[start..])
+                    .for_each(|(out, &row)| dataset.table.fill(row, out));
             }
         }
         values

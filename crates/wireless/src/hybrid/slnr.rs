@@ -15,6 +15,7 @@ use unroll::{Error, Random};
 #[derive(Clone, Debug)]
 pub struct SlnrMax {
     shape: Shape,
+    phases: Vec<f64>,
     /// An orthonormal basis of F's columns, over the noise amplitude.
     basis: DMatrix<Complex64>,
     target_sinr: Vec<f64>,
@@ -75,8 +76,14 @@ impl SlnrMax {
         Ok(Self {
             shape,
             basis,
+            phases,
             target_sinr: problem.targets_bits.iter().map(|bits| bits.exp2() - 1.0).collect(),
         })
+    }
+
+    /// The analog phases, row-major `[M, S]`.
+    pub fn phases(&self) -> &[f64] {
+        &self.phases
     }
 
     /// Each sample's power and rates in nats, `[samples, K + 1]`. A slot in which no precoder

@@ -22,18 +22,8 @@ use fearless_simd::{Level, Simd, dispatch};
 use rayon::prelude::*;
 use std::sync::{Mutex, PoisonError};
 use unroll::{Error, Jacobian, Kernel, Point};
+pub(crate) use worker::Task;
 use worker::{Shared, TILE, Worker};
-
-/// What a forward pass reads and writes for each sample.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Task {
-    /// From H to the power and the rates.
-    Values,
-    /// From H to G.
-    Decisions,
-    /// From HF to G.
-    DecisionsFromEffective,
-}
 
 /// The kernel for one shape and instruction set, with its scratch memory.
 pub(crate) trait Machine: Send + Sync {

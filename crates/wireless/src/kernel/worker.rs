@@ -1,6 +1,5 @@
 //! One thread's share of a batch: from samples in memory to the lanes and back.
 
-use super::Task;
 use super::adjoint::Adjoint;
 use super::basis::{Basis, PullBack};
 use super::iaidnn::LearnedLayers;
@@ -11,6 +10,17 @@ use crate::hybrid::Shape;
 use fearless_simd::prelude::*;
 use num_complex::Complex64;
 use unroll::Jacobian;
+
+/// What a forward pass reads and writes for each sample.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Task {
+    /// From H to the power and the rates.
+    Values,
+    /// From H to G.
+    Decisions,
+    /// From HF to G.
+    DecisionsFromEffective,
+}
 
 /// Samples whose channels stay in the first-level cache between the two products.
 pub(super) const TILE: usize = 2 * LANES;

@@ -1,0 +1,49 @@
+use crate::context::Context;
+use crate::data::{Data, Rows, read_channels};
+use crate::error::Result;
+use crate::model::{Model, complex};
+use arrays::Array;
+use unroll::{Archive, Policy};
+use wireless::{FirstLayer, Precoder};
+
+impl Model for Precoder {
+    fn title(&self) -> String {
+        let start =
+            if self.first_layer() == FirstLayer::Selected { "selected users" } else { "all users" };
+        format!(
+            "hybrid precoder: M = {}, S = {}, K = {}, J = {} from {start}",
+            self.antennas(),
+            self.rf_chains(),
+            self.users(),
+            self.layers()
+        )
+    }
+
+    fn to_archive(&self) -> Result<Archive> {
+        Ok(Precoder::to_archive(self)?)
+    }
+
+    fn policy(&self, context: &Context) -> Result<Policy> {
+        let network = self.problem().network(context.backend(), context.engine())?;
+        Ok(Policy::new(network.clone(), network.start())?)
+    }
+
+    fn read(&self, data: &Data) -> Result<Rows> {
+        read_channels(data, Some(self.users()), Some(self.antennas()), 0)
+    }
+
+    fn long_term(&self) -> Result<Vec<(String, Array)>> {
+        Ok(vec![(
+            "F".into(),
+            Array::complex(vec![self.antennas(), self.rf_chains()], self.analog())?,
+        )])
+    }
+
+    fn short_term(&self, samples: usize, decisions: Vec<f64>) -> Result<Vec<(String, Array)>> {
+        Ok(vec![("G".into(), complex(vec![samples, self.rf_chains(), self.users()], &decisions)?)])
+    }
+
+    fn objective_is_power(&self) -> bool {
+        true
+    }
+}

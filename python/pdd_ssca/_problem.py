@@ -1,0 +1,161 @@
+"""A user's own problem, and how it is trained."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _core
+from ._expression import Operand, Uses, expression
+from ._requests import Path, numbers, request, to_json
+from ._results import Result, warn_unless_converged
+from ._statement import Constraint, Statement
+
+Sampler: TypeAlias = Callable[[np.random.Generator, int], Mapping[str, ArrayLike]]
+Samples: TypeAlias = Mapping[str, ArrayLike] | Sampler | Path
+
+
+class _Objective:
+    def __init__(self, value: Operand, name: str = "objective") -> None:
+        self._value, self._name = expression(value), name
+        if self._value._uses & Uses.RANDOM:
+            part = "a short-term variable" if Uses.SHORT_TERM in self._value._uses else "a sample"
+            raise ValueError(f"the objective has {part} outside a mean; write {type(self).__name__}(pdd.E(...))")
+        if self._value.size != 1 or self._value._is_complex:
+            raise ValueError(f"the objective must be one real number, and is {self._value!r}; take .sum() or .real")
+
+
+class Minimize(_Objective):
+    """Minimises `pdd.E(...)`, or an expression in long-term variables. Reports use the `name`."""
+
+
+class Maximize(_Objective):
+    """Maximises `pdd.E(...)`, or an expression in long-term variables. Reports use the `name`."""
+
+
+@dataclass(frozen=True)
+class GradientProjection:
+    """Unrolled gradient projection. With no `step`, each sample's curvature gives it."""
+
+    layers: int = 20
+    step: float | None = None
+
+
+@dataclass(frozen=True)
+class Majorization:
+    """Unrolled MM. With no `tau`, each sample's curvature gives it, and each `constraint_tau` too."""
+
+    layers: int = 20
+    tau: float | None = None
+    constraint_tau: Sequence[float] = ()
+
+
+Solver: TypeAlias = GradientProjection | Majorization | None
+
+
+class Problem:
+    """An objective under constraints, given as a list or as a dict that names them.
+
+    `pdd.E(g) <= b` and `pdd.P(...) <= p` bound a mean and a probability. Any other comparison holds
+    in every sample if it has a short-term variable, and otherwise bounds the long-term ones.
+    """
+
+    def __init__(self, objective: Minimize | Maximize, constraints: Iterable[Constraint] | Mapping[str, Constraint] = ()) -> None:
+        if not isinstance(objective, _Objective):
+            raise TypeError("give the objective as pdd.Minimize(...) or pdd.Maximize(...)")
+        if isinstance(constraints, Constraint):
+            raise TypeError("give the constraints as a list, even if there is one")
+        named = constraints.items() if isinstance(constraints, Mapping) else [(f"constraint {k}", own) for k, own in enumerate(constraints)]
+        self._statement = Statement(objective._value, list(named))
+        self._sense = {"objective": objective._name, "maximise": isinstance(objective, Maximize)}
+
+    def train(
+        self,
+        samples: Samples,
+        *,
+        probabilities: ArrayLike | None = None,
+        solver: Solver = None,
+        seed: int = 0,
+        threads: int | None = None,
+        progress: bool | None = None,
+        **settings: Any,
+    ) -> Result:
+        """Finds the long-term variables and the policy. It warns unless they are converged.
+
+        `samples` is a dict with an array `[n, ...]` for each `Sample`, a file of such arrays, or a
+        function `(rng, n)` that draws such a dict. With `probabilities`, the rows are scenarios.
+        `settings` are `holdout`, `group_size` and the keys of a config's `[train]`.
+        """
+        result = self._train(samples, probabilities=probabilities, solver=solver, seed=seed, threads=threads, progress=progress, **settings)
+        warn_unless_converged(result)
+        return result
+
+    def _train(
+        self,
+        samples: Samples,
+        *,
+        probabilities: ArrayLike | None = None,
+        solver: Solver = None,
+        seed: int = 0,
+        threads: int | None = None,
+        progress: bool | None = False,
+        **settings: Any,
+    ) -> Result:
+        if probabilities is not None and callable(samples):
+            raise ValueError("probabilities belong to rows of samples, and not to a sampler; give a dict of arrays")
+        channel = {key: settings.pop(key) for key in ("holdout", "group_size") if key in settings}
+        data, sampler = self._split(samples)
+        with request(data, {"seed": seed, "train": settings, "channel": channel}, threads=threads, progress=progress) as (own, notes):
+            return Result(_core.train_own(self._encode(solver, probabilities), own, sampler), notes)
+
+    def bench(self, samples: Samples, solver: Solver = None, threads: int | None = None, batch: int | None = None) -> dict[str, Any]:
+        """Times one batch, as `pdd-ssca bench --json`. The batch is all given rows, or else 20."""
+        data, sampler = self._split(samples)
+        if batch is None:
+            batch = len(next(iter(data.values()))) if isinstance(data, dict) else 20
+        with request(data, {}, threads=threads) as (own, _):
+            return dict(json.loads(_core.bench_own(self._encode(solver, None), own, sampler, batch)[0]))
+
+    def _encode(self, solver: Solver, probabilities: ArrayLike | None) -> str:
+        if not isinstance(solver, GradientProjection | Majorization | None):
+            raise TypeError("the solver must be pdd.GradientProjection(...), pdd.Majorization(...) or None")
+        chosen = None if solver is None else {type(solver).__name__: asdict(solver)}
+        weights = None if probabilities is None else np.asarray(probabilities, float).ravel()
+        return to_json({**self._statement.json, **self._sense, "solver": chosen, "probabilities": weights})
+
+    def _split(self, samples: Samples) -> tuple[dict[str, NDArray[Any]] | Path | None, _core.Sampler | None]:
+        if isinstance(samples, str) or hasattr(samples, "__fspath__"):
+            return str(samples), None
+        if not callable(samples):
+            return self._checked(samples, None), None
+
+        def rows(seed: int, count: int) -> NDArray[Any]:
+            arrays = self._checked(samples(np.random.default_rng(seed), count), count)
+            parts = [np.ascontiguousarray(arrays[name], complex if is_complex else float) for name, _, is_complex in self._statement.samples]
+            return np.concatenate([part.reshape(count, -1).view(float) for part in parts], axis=1)
+
+        return None, rows
+
+    def _checked(self, given: Any, count: int | None) -> dict[str, NDArray[Any]]:
+        wanted = ", ".join(f"{name!r}: ..." for name, _, _ in self._statement.samples)
+        if not hasattr(given, "keys"):
+            raise TypeError(f"the samples must be a dict, as in {{{wanted}}}, and not {type(given).__name__}")
+        arrays = {}
+        for name, shape, is_complex in self._statement.samples:
+            if name not in given:
+                raise ValueError(f"the sample `{name}` is missing; give {{{wanted}}}")
+            array = arrays[name] = numbers(given[name], name)
+            count = len(array) if count is None and array.ndim else count
+            if array.shape != (count, *shape):
+                raise ValueError(f"`{name}` has the shape {array.shape}; give {(count or 'n', *shape)}, with the samples along the first axis")
+            if array.dtype.kind == "c" and not is_complex:
+                raise TypeError(f"`{name}` is complex; declare it as pdd.Sample({name!r}, {shape}, complex=True)")
+        return arrays
+
+    def __repr__(self) -> str:
+        return f"<Problem in {self._statement.description}>"

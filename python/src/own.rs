@@ -1,0 +1,205 @@
+//! Users' own problems.
+
+use crate::job::{Request, Shared, Told, told};
+use crate::model::Model;
+use crate::program::{Node, Outputs, Program, evaluate};
+use pdd_ssca::study::{Config, Error, Fields, Lab, Result};
+use pdd_ssca::{
+    ClosedForm, Constraint, Definition, Expr, GradientProjection, Majorization, Network, Source,
+    Variable,
+};
+use pyo3::buffer::PyBuffer;
+use pyo3::prelude::*;
+use serde::Deserialize;
+use std::sync::Arc;
+
+#[derive(Deserialize)]
+struct Statement {
+    fields: Fields,
+    sample_width: usize,
+    nodes: Vec<Node>,
+    outputs: Outputs,
+    objective: String,
+    maximise: bool,
+    /// The kind, the name and the bound of each constraint on a mean.
+    constraints: Vec<(Kind, String, f64)>,
+    /// Nodes that are affine in `x`, each to be at most 0, or equal to 0 if it is marked.
+    linear: Vec<(usize, bool)>,
+    long_term: Vec<Entry>,
+    short_term: Vec<Entry>,
+    solver: Option<Solver>,
+    probabilities: Option<Vec<f64>>,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum Kind {
+    AtMost,
+    AtLeast,
+    EqualTo,
+    Chance,
+}
+
+/// The lower bound, the upper bound and the start of one real, where it has them.
+#[derive(Deserialize)]
+struct Entry(Option<f64>, Option<f64>, Option<f64>);
+
+#[derive(Deserialize)]
+enum Solver {
+    GradientProjection { layers: usize, step: Option<f64> },
+    Majorization { layers: usize, tau: Option<f64>, constraint_tau: Vec<f64> },
+}
+
+impl Entry {
+    fn variable(&self) -> Variable {
+        Variable::new(self.2.unwrap_or(0.0))
+            .bounds(self.0.unwrap_or(f64::NEG_INFINITY), self.1.unwrap_or(f64::INFINITY))
+    }
+}
+
+impl Statement {
+    fn parse(text: &str) -> Result<Self> {
+        serde_json::from_str(text)
+            .map_err(|cause| Error::Invalid(format!("the problem cannot be read: {cause}")))
+    }
+
+    fn network(&self) -> Result<Network> {
+        let constraint = |(kind, name, bound): &(Kind, String, f64)| match kind {
+            Kind::AtMost => Constraint::at_most(name, *bound),
+            Kind::AtLeast => Constraint::at_least(name, *bound),
+            Kind::EqualTo => Constraint::equal_to(name, *bound),
+            Kind::Chance => Constraint::chance(name, *bound),
+        };
+        let definition = if self.maximise {
+            Definition::maximise(&self.objective)
+        } else {
+            Definition::minimise(&self.objective)
+        };
+        let mut definition = definition
+            .sample_width(self.sample_width)
+            .decisions(self.short_term.len())
+            .variables(self.long_term.iter().map(Entry::variable))
+            .constraints(self.constraints.iter().map(constraint));
+        for &(place, is_equality) in &self.linear {
+            for row in self.affine_rows(place)?.chunks(self.long_term.len() + 1) {
+                definition = match is_equality {
+                    true => definition.linear_equality(&row[1..], -row[0]),
+                    false => definition.linear_constraint(&row[1..], -row[0]),
+                };
+            }
+        }
+        let each = |of: fn(Variable) -> f64| {
+            self.short_term.iter().map(|entry| of(entry.variable())).collect::<Vec<_>>()
+        };
+        let program = Program {
+            definition,
+            nodes: self.nodes.clone(),
+            outputs: self.outputs.clone(),
+            bounds: [each(|own| own.lower), each(|own| own.upper)],
+            start: self
+                .short_term
+                .iter()
+                .any(|entry| entry.2.is_some())
+                .then(|| each(|own| own.start)),
+        };
+        Ok(match &self.solver {
+            None => Network::automatic(program),
+            &Some(Solver::GradientProjection { layers, step: None }) => {
+                Network::new(program, GradientProjection::automatic(layers))
+            }
+            &Some(Solver::GradientProjection { layers, step: Some(step) }) => {
+                Network::new(program, GradientProjection::fixed(layers, step))
+            }
+            &Some(Solver::Majorization { layers, tau: None, .. }) => {
+                Network::new(program, Majorization::automatic(layers))
+            }
+            Some(Solver::Majorization { layers, tau: Some(tau), constraint_tau }) => Network::new(
+                program,
+                Majorization::new(*layers, *tau).constraint_tau(constraint_tau.clone()),
+            ),
+        }?)
+    }
+
+    /// Each entry of an affine node: its value at `x = 0`, and then its slopes.
+    fn affine_rows(&self, place: usize) -> Result<Vec<f64>> {
+        let (nodes, count) = (self.nodes.clone(), self.long_term.len());
+        let rows = move |x: &Expr| {
+            let entries = evaluate(&nodes, &[place], [x; 3]).remove(0).flatten();
+            Expr::concatenate(1, &[entries.reshape([entries.width(), 1]), entries.jacobian(x)])
+        };
+        let zeros = vec![0.0; count];
+        let definition =
+            Definition::minimise("").sample_width(count).decisions(rows(&Expr::of(&zeros)).width());
+        let network = Network::new(Blank(definition), ClosedForm::new(move |_, _, x| rows(x)))?;
+        Ok(network.decisions(&network.start(), &zeros)?)
+    }
+
+    /// `sampler(seed, count)` gives row-major doubles. Without one the samples are the config's data.
+    fn source(
+        &self,
+        lab: &Lab,
+        config: &Config,
+        sampler: Option<Py<PyAny>>,
+        shared: Arc<Shared>,
+    ) -> Result<Source> {
+        let width = self.sample_width;
+        if let Some(sampler) = sampler {
+            return Ok(Source::from_batches(width, move |random, out| {
+                let arguments = (random.uniform().to_bits(), out.len() / width);
+                shared.call(|py| {
+                    PyBuffer::<f64>::get(sampler.call1(py, arguments)?.bind(py))?
+                        .copy_to_slice(py, out)
+                });
+            }));
+        }
+        let dataset = config.dataset(lab.context(), |data, _| self.fields.read(data))?;
+        let (source, _) = dataset.ok_or_else(|| Error::Invalid("give the samples".into()))?;
+        let Some(probabilities) = &self.probabilities else { return Ok(source) };
+        let mut values = Vec::new();
+        source.for_each_row(|row| values.extend(row));
+        Ok(Source::from_scenarios(width, values, probabilities)?)
+    }
+}
+
+/// A problem with nothing to optimise, through which a formula is computed.
+struct Blank(Definition);
+
+impl pdd_ssca::Problem for Blank {
+    fn definition(&self) -> Definition {
+        self.0.clone()
+    }
+
+    fn functions(&self, _x: &Expr, _y: &Expr, _sample: &Expr) -> Vec<Expr> {
+        vec![Expr::of(0.0)]
+    }
+}
+
+#[pyfunction]
+pub(crate) fn train_own(
+    py: Python<'_>,
+    statement: String,
+    request: &Request,
+    sampler: Option<Py<PyAny>>,
+) -> PyResult<(Told, Model)> {
+    let training = request.run(py, move |lab, overrides, shared| {
+        let (statement, config) = (Statement::parse(&statement)?, lab.own_config(&overrides)?);
+        let source = statement.source(&lab, &config, sampler, shared)?;
+        lab.train_own(statement.network()?, &source, statement.fields, &config)
+    })?;
+    Ok((told(training.report), Model(training.model)))
+}
+
+#[pyfunction]
+pub(crate) fn bench_own(
+    py: Python<'_>,
+    statement: String,
+    request: &Request,
+    sampler: Option<Py<PyAny>>,
+    batch: usize,
+) -> PyResult<Told> {
+    request.run(py, move |lab, overrides, shared| {
+        let (statement, config) = (Statement::parse(&statement)?, lab.own_config(&overrides)?);
+        let source = statement.source(&lab, &config, sampler, shared)?;
+        lab.bench_own(&statement.network()?, &source, &config, batch).map(told)
+    })
+}
