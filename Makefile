@@ -39,7 +39,7 @@ bench: build python $(TOOLS)/jax
 	$(VENV)/bin/python benches/cluster.py
 
 build: cmake
-	cargo build --locked --release $(FEATURES)
+	cargo build --locked --release --workspace --bins $(FEATURES)
 
 cmake:
 	@command -v cmake >/dev/null || { \

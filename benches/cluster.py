@@ -2,15 +2,18 @@
 
 import time
 
+import pdd_ssca as pdd
 from distributed import Client, LocalCluster
 
-import pdd_ssca as pdd
-
-JOBS = [{"config": "hybrid", "threads": 1, "channel": {"antennas": 16, "seed": k}} for k in range(16)]
+JOBS = [
+    {"config": "hybrid", "threads": 1, "channel": {"antennas": 16, "seed": k}} for k in range(16)
+]
 
 
 def seconds(workers: int) -> float:
-    cluster = LocalCluster(n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    cluster = LocalCluster(
+        n_workers=workers, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with cluster, Client(cluster) as client:
         started = time.perf_counter()
         results = pdd.train_many(JOBS, executor=client.get_executor())

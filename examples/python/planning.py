@@ -1,7 +1,6 @@
 """Build capacity now, and buy on the spot market each day, so that shortfalls stay small."""
 
 import numpy as np
-
 import pdd_ssca as pdd
 
 demand, price = pdd.Sample("demand", 2), pdd.Sample("price")

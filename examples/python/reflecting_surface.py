@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-
 import pdd_ssca as pdd
+from numpy.typing import NDArray
 
 ANTENNAS, ELEMENTS = 4, 16
 
@@ -16,7 +15,9 @@ beam = pdd.ShortTerm("beam", ANTENNAS, complex=True)
 
 channel = direct + reflected @ np.exp(1j * phases)
 rate = np.log2(1 + abs(channel.conj() @ beam) ** 2)
-problem = pdd.Problem(pdd.Minimize(pdd.E((abs(beam) ** 2).sum()), "power"), {"rate": pdd.E(rate) >= 2})
+problem = pdd.Problem(
+    pdd.Minimize(pdd.E((abs(beam) ** 2).sum()), "power"), {"rate": pdd.E(rate) >= 2}
+)
 
 
 def draw(rng: np.random.Generator, n: int) -> dict[str, NDArray[Any]]:

@@ -4,7 +4,6 @@ The channels here are made up. A tensor from Sionna takes their place as it is.
 """
 
 import numpy as np
-
 import pdd_ssca as pdd
 
 DROPS, USERS, ANTENNAS, PATHS, SUBCARRIERS = 400, 4, 32, 6, 12

@@ -30,11 +30,20 @@ def train(
 ) -> Result:
     """Trains a built-in problem, as `pdd-ssca train` does.
 
-    `config` is a preset (hybrid, cmac or uplink) or a file. `data` is an array, a dict of arrays or a
-    path, and `variable`, `axes` and `conjugate` say how to read it. Other keywords are the config's
-    keys, and a dict updates that section. With `out`, the command's files are written there.
+    `config` is a preset (hybrid, cmac or uplink) or a file. `data` is an array, a dict of
+    arrays or a path, and `variable`, `axes` and `conjugate` say how to read it. Other keywords
+    are the config's keys, and a dict updates that section. `out` gets the command's files.
     """
-    result = _train(config, data, out=out, force=force, resume=resume, threads=threads, progress=progress, **keys)
+    result = _train(
+        config,
+        data,
+        out=out,
+        force=force,
+        resume=resume,
+        threads=threads,
+        progress=progress,
+        **keys,
+    )
     warn_unless_converged(result)
     return result
 
@@ -83,12 +92,14 @@ class _Run:
 def _outcome(job: Callable[[], T]) -> T | Failure:
     try:
         return job()
-    except (Exception, CancelledError) as error:
+    except (Exception, CancelledError) as error:  # noqa: BLE001
         return Failure(error)
 
 
-def _gather(jobs: Sequence[Callable[[], T]], executor: Executor, futures: list[Future[T]]) -> list[T | Failure]:
-    """Each job's result in order. `futures` gets what the caller is to cancel if it is interrupted."""
+def _gather(
+    jobs: Sequence[Callable[[], T]], executor: Executor, futures: list[Future[T]]
+) -> list[T | Failure]:
+    """Each job's result in order. `futures` gets what an interrupted caller must cancel."""
     first = len(futures)
     for job in jobs:
         futures.append(executor.submit(job))
@@ -100,16 +111,22 @@ def _cancel(futures: list[Future[T]]) -> None:
         future.cancel()
 
 
-def train_many(jobs: Iterable[Mapping[str, Any]], executor: Executor | None = None) -> list[Result | Failure]:
+def train_many(
+    jobs: Iterable[Mapping[str, Any]], executor: Executor | None = None
+) -> list[Result | Failure]:
     """Trains each job, here or through any `concurrent.futures` executor.
 
-    A job holds the keywords of `train`, or `problem=` and those of `Problem.train`. The results keep
-    their order, and a job that raises gives a `Failure` and a warning.
+    A job holds the keywords of `train`, or `problem=` and those of `Problem.train`. The results
+    keep their order, and a job that raises gives a `Failure` and a warning.
     """
     trainings = [_Training(dict(job)) for job in jobs]
     futures: list[Future[Result]] = []
     try:
-        results = [_outcome(own) for own in trainings] if executor is None else _gather(trainings, executor, futures)
+        results = (
+            [_outcome(own) for own in trainings]
+            if executor is None
+            else _gather(trainings, executor, futures)
+        )
     finally:
         _cancel(futures)
     for place, result in enumerate(results):
@@ -117,19 +134,29 @@ def train_many(jobs: Iterable[Mapping[str, Any]], executor: Executor | None = No
     return results
 
 
-def compare(config: Path, data: Data | None = None, *, executor: Executor | None = None, **keys: Any) -> Report:
+def compare(
+    config: Path, data: Data | None = None, *, executor: Executor | None = None, **keys: Any
+) -> Report:
     """PDD-SSCA beside the baselines, as `pdd-ssca compare`. The keywords are those of `train`.
 
-    With an `executor`, each run is a job of its own, and any that fail are listed under "failures".
+    With an `executor`, each run is a job, and any that fail are listed under "failures".
     """
     return _study(config, data, None, executor, **keys)
 
 
 def sweep(
-    config: Path, data: Data | None = None, *, key: str, values: Iterable[Any], executor: Executor | None = None, **keys: Any
+    config: Path,
+    data: Data | None = None,
+    *,
+    key: str,
+    values: Iterable[Any],
+    executor: Executor | None = None,
+    **keys: Any,
 ) -> Report:
     """One run for each of the `values` of a dotted `key`. The rest is as for `compare`."""
-    texts = [os.fspath(own) if isinstance(own, str | os.PathLike) else to_json(own) for own in values]
+    texts = [
+        os.fspath(own) if isinstance(own, str | os.PathLike) else to_json(own) for own in values
+    ]
     return _study(config, data, (key, texts), executor, **keys)
 
 
@@ -149,15 +176,28 @@ def _study(
 
     def elsewhere(jobs: list[str]) -> list[tuple[bool, str]]:
         assert executor is not None
-        answers = _gather([_Run(os.fspath(config), data, keys, job) for job in jobs], executor, futures)
-        return [(False, repr(own.error)) if isinstance(own, Failure) else (True, own) for own in answers]
+        answers = _gather(
+            [_Run(os.fspath(config), data, keys, job) for job in jobs], executor, futures
+        )
+        return [
+            (False, repr(own.error)) if isinstance(own, Failure) else (True, own) for own in answers
+        ]
 
     folder = None if out is None else (out, force, False)
     try:
         with request(data, keys, out=folder, threads=threads, progress=progress) as (own, notes):
-            report = Report(_core.study(os.fspath(config), own, varied, None if executor is None else elsewhere), notes)
+            report = Report(
+                _core.study(
+                    os.fspath(config), own, varied, None if executor is None else elsewhere
+                ),
+                notes,
+            )
     finally:
         _cancel(futures)
     if failures := report["failures"]:
-        warnings.warn(f"{len(failures)} runs failed, the first with {failures[0]['error']}", NotConvergedWarning, stacklevel=3)
+        warnings.warn(
+            f"{len(failures)} runs failed, the first with {failures[0]['error']}",
+            NotConvergedWarning,
+            stacklevel=3,
+        )
     return report

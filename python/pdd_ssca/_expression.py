@@ -38,18 +38,40 @@ class Expression:
 
     __array_priority__ = 1000
 
-    def __init__(self, op: str, operands: Sequence[Expression], shape: Sequence[int], is_complex: bool = False, detail: Any = None) -> None:
-        self._op, self._operands, self._detail, self._is_complex = op, tuple(operands), detail, is_complex
+    def __init__(
+        self,
+        op: str,
+        operands: Sequence[Expression],
+        shape: Sequence[int],
+        is_complex: bool = False,
+        detail: Any = None,
+    ) -> None:
+        self._op, self._operands, self._detail, self._is_complex = (
+            op,
+            tuple(operands),
+            detail,
+            is_complex,
+        )
         self.shape = tuple(shape)
         if 0 in self.shape:
-            raise ValueError(f"an expression of shape {self.shape} is empty; keep at least one entry")
+            raise ValueError(
+                f"an expression of shape {self.shape} is empty; keep at least one entry"
+            )
         self._uses: Uses = reduce(Uses.__or__, (own._uses for own in operands), Uses.NOTHING)
         # Whether it is affine in the long-term variables.
-        self._is_affine: bool = all(own._is_affine for own in operands) and self._is_linear_in(Uses.LONG_TERM)
+        self._is_affine: bool = all(own._is_affine for own in operands) and self._is_linear_in(
+            Uses.LONG_TERM
+        )
         if Uses.MEAN in self._uses and self._uses & Uses.RANDOM:
-            raise ValueError("a mean is mixed with what varies from sample to sample; put that inside pdd.E(...) too")
+            raise ValueError(
+                "a mean is mixed with what varies from sample to sample; put that inside "
+                "pdd.E(...) too"
+            )
         if not self._is_linear_in(Uses.MEAN) and op not in _COMPARISONS:
-            raise ValueError(f"`{op}` cannot be taken of a mean; means can only be added and scaled, so move it inside pdd.E(...)")
+            raise ValueError(
+                f"`{op}` cannot be taken of a mean; means can only be added and scaled, so move "
+                "it inside pdd.E(...)"
+            )
 
     def _is_linear_in(self, part: Uses) -> bool:
         used = [part in own._uses for own in self._operands]
@@ -104,7 +126,9 @@ class Expression:
 
     def max(self, axis: Axes = None, keepdims: bool = False) -> Expression:
         rows = self._along(axis, keepdims)
-        return reduce(lambda a, b: entry_wise("maximum", a, b), (rows[..., k] for k in range(rows.shape[-1])))
+        return reduce(
+            lambda a, b: entry_wise("maximum", a, b), (rows[..., k] for k in range(rows.shape[-1]))
+        )
 
     def min(self, axis: Axes = None, keepdims: bool = False) -> Expression:
         return -(-self).max(axis, keepdims)
@@ -117,7 +141,9 @@ class Expression:
         return rearranged([self], lambda places: np.moveaxis(places, axes, last).reshape(*kept, -1))
 
     def __getitem__(self, key: Any) -> Expression:
-        if any(isinstance(part, Expression) for part in (key if isinstance(key, tuple) else (key,))):
+        if any(
+            isinstance(part, Expression) for part in (key if isinstance(key, tuple) else (key,))
+        ):
             raise TypeError("an expression cannot be an index; write pdd.where(condition, a, b)")
         return rearranged([self], lambda places: places[key])
 
@@ -198,29 +224,47 @@ class Expression:
 
     def __bool__(self) -> bool:
         raise TypeError(
-            "an expression has no value yet, so `if`, `and`, `max` and `a <= b <= c` cannot use it; "
+            "an expression has no value yet, so `if`, `and`, `max` and `a <= b <= c` cannot use "
+            "it; "
             "write pdd.where(condition, a, b), np.maximum(a, b), or two constraints"
         )
 
     def __float__(self) -> float:
-        raise TypeError("an expression has no value yet; use NumPy's functions, as in np.log(a), and not math's")
+        raise TypeError(
+            "an expression has no value yet; use NumPy's functions, as in np.log(a), and not math's"
+        )
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
         raise TypeError("an expression is no NumPy array; join expressions with pdd.stack([...])")
 
-    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Operand, **options: Any) -> Expression:
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *inputs: Operand, **options: Any
+    ) -> Expression:
         if method != "__call__" or options or ufunc.__name__ not in _UFUNCS:
-            raise TypeError(f"np.{ufunc.__name__} cannot be used so on an expression; plain calls of these can: {', '.join(sorted(_UFUNCS))}")
+            raise TypeError(
+                f"np.{ufunc.__name__} cannot be used so on an expression; plain calls of these "
+                f"can: {', '.join(sorted(_UFUNCS))}"
+            )
         return _UFUNCS[ufunc.__name__](*map(expression, inputs))
 
-    def __array_function__(self, function: Callable[..., Any], types: Any, arguments: Any, options: Any) -> Expression:
+    def __array_function__(
+        self, function: Callable[..., Any], types: Any, arguments: Any, options: Any
+    ) -> Expression:
         name = function.__name__
         if name in ("stack", "concatenate", "hstack", "vstack"):
-            return rearranged([expression(own) for own in arguments[0]], lambda *places: function(places, *arguments[1:], **options))
+            return rearranged(
+                [expression(own) for own in arguments[0]],
+                lambda *places: function(places, *arguments[1:], **options),
+            )
         if name in _REARRANGEMENTS:
-            return rearranged([arguments[0]], lambda places: function(places, *arguments[1:], **options))
+            return rearranged(
+                [arguments[0]], lambda places: function(places, *arguments[1:], **options)
+            )
         if name not in _FUNCTIONS:
-            raise TypeError(f"np.{name} cannot be used on an expression; these can: {', '.join(sorted({*_FUNCTIONS, *_REARRANGEMENTS}))}")
+            raise TypeError(
+                f"np.{name} cannot be used on an expression; these can: "
+                f"{', '.join(sorted({*_FUNCTIONS, *_REARRANGEMENTS}))}"
+            )
         return _FUNCTIONS[name](*arguments, **options)
 
     def __repr__(self) -> str:
@@ -233,15 +277,30 @@ def expression(value: Operand) -> Expression:
         return value
     array = numbers(value, "a constant")
     if not np.isfinite(array).all():
-        raise ValueError("a constant is not finite; give finite numbers, and bounds as lower= and upper=")
+        raise ValueError(
+            "a constant is not finite; give finite numbers, and bounds as lower= and upper="
+        )
     return Expression("constant", [], array.shape, array.dtype.kind == "c", array.copy())
 
 
 def rearranged(parts: Sequence[Expression], move: Callable[..., Any]) -> Expression:
     """What `move` does to arrays of the parts' shapes. NumPy finds the places and any mistake."""
     ends = np.cumsum([part.size for part in parts])
-    places = np.asarray(move(*(np.arange(end - part.size, end).reshape(part.shape) for part, end in zip(parts, ends, strict=True))))
-    return Expression("take", parts, places.shape, any(part._is_complex for part in parts), places.ravel().tolist())
+    places = np.asarray(
+        move(
+            *(
+                np.arange(end - part.size, end).reshape(part.shape)
+                for part, end in zip(parts, ends, strict=True)
+            )
+        )
+    )
+    return Expression(
+        "take",
+        parts,
+        places.shape,
+        any(part._is_complex for part in parts),
+        places.ravel().tolist(),
+    )
 
 
 def entry_wise(op: str, *given: Operand) -> Expression:
@@ -250,20 +309,30 @@ def entry_wise(op: str, *given: Operand) -> Expression:
         shape = np.broadcast_shapes(*(own.shape for own in operands))
     except ValueError:
         shapes = " and ".join(str(own.shape) for own in operands)
-        raise ValueError(f"the shapes {shapes} do not broadcast together; each is that of one sample, with no axis for the samples") from None
+        raise ValueError(
+            f"the shapes {shapes} do not broadcast together; each is that of one sample, with no "
+            "axis for the samples"
+        ) from None
     is_complex = any(own._is_complex for own in operands)
     if is_complex and op not in ("add", "subtract", "multiply", "divide", "negative", "equal"):
         raise TypeError(f"`{op}` needs real values; take .real, .imag or abs(...)**2 first")
     if op == "equal" and is_complex:
         difference = operands[0] - operands[1]
-        return entry_wise("equal", rearranged([difference.real, difference.imag], lambda *parts: np.stack(parts)), 0)
+        return entry_wise(
+            "equal",
+            rearranged([difference.real, difference.imag], lambda *parts: np.stack(parts)),
+            0,
+        )
     return Expression(op, operands, shape, is_complex)
 
 
 def _matmul(left: Operand, right: Operand) -> Expression:
     a, b = expression(left), expression(right)
     if not (1 <= a.ndim <= 2 and 1 <= b.ndim <= 2 and a.shape[-1] == b.shape[0]):
-        raise ValueError(f"the shapes {a.shape} and {b.shape} have no matrix product; give vectors or matrices whose inner lengths agree")
+        raise ValueError(
+            f"the shapes {a.shape} and {b.shape} have no matrix product; give vectors or matrices "
+            "whose inner lengths agree"
+        )
     return Expression("matmul", [a, b], a.shape[:-1] + b.shape[1:], a._is_complex or b._is_complex)
 
 
@@ -279,13 +348,17 @@ def _power(left: Operand, right: Operand) -> Expression:
         own = base._operands[0] if base._op == "absolute" else base
         return own * own
     if base._is_complex:
-        raise TypeError("a complex expression can only be squared; take abs(...) first, or multiply")
+        raise TypeError(
+            "a complex expression can only be squared; take abs(...) first, or multiply"
+        )
     return Expression("power", [base], base.shape, detail=power)
 
 
 def _exp(z: Expression) -> Expression:
     if z._is_complex:
-        return entry_wise("exp", z.real) * (entry_wise("cos", z.imag) + 1j * entry_wise("sin", z.imag))
+        return entry_wise("exp", z.real) * (
+            entry_wise("cos", z.imag) + 1j * entry_wise("sin", z.imag)
+        )
     return entry_wise("exp", z)
 
 
@@ -302,7 +375,28 @@ def _named(op: str) -> Callable[..., Expression]:
 
 
 _UFUNCS: dict[str, Callable[..., Expression]] = {
-    **{op: _named(op) for op in "add subtract multiply divide negative sqrt log log1p sin cos tanh rint maximum minimum less less_equal equal".split()},
+    **{
+        op: _named(op)
+        for op in [
+            "add",
+            "subtract",
+            "multiply",
+            "divide",
+            "negative",
+            "sqrt",
+            "log",
+            "log1p",
+            "sin",
+            "cos",
+            "tanh",
+            "rint",
+            "maximum",
+            "minimum",
+            "less",
+            "less_equal",
+            "equal",
+        ]
+    },
     "greater": lambda a, b: a > b,
     "greater_equal": lambda a, b: a >= b,
     "not_equal": lambda a, b: a != b,
@@ -321,7 +415,20 @@ _UFUNCS: dict[str, Callable[..., Expression]] = {
     "positive": lambda a: a,
     "conjugate": Expression.conj,
 }
-_REARRANGEMENTS = {"reshape", "transpose", "ravel", "diagonal", "flip", "roll", "moveaxis", "squeeze", "expand_dims", "broadcast_to", "tile", "repeat"}
+_REARRANGEMENTS = {
+    "reshape",
+    "transpose",
+    "ravel",
+    "diagonal",
+    "flip",
+    "roll",
+    "moveaxis",
+    "squeeze",
+    "expand_dims",
+    "broadcast_to",
+    "tile",
+    "repeat",
+}
 _FUNCTIONS: dict[str, Callable[..., Expression]] = {
     "sum": Expression.sum,
     "mean": Expression.mean,

@@ -34,7 +34,11 @@ class P:
     """The probability of a comparison, to be bounded: `pdd.P(rate <= 1) <= 0.05`."""
 
     def __init__(self, event: Expression) -> None:
-        if not isinstance(event, Expression) or event._op not in ("less", "less_equal") or Uses.MEAN in event._uses:
+        if (
+            not isinstance(event, Expression)
+            or event._op not in ("less", "less_equal")
+            or Uses.MEAN in event._uses
+        ):
             raise TypeError("pdd.P takes one inequality with no mean in it, as in pdd.P(rate <= 1)")
         self._margin = event._operands[1] - event._operands[0]
 
@@ -45,9 +49,14 @@ class P:
         return self._bounded(-self._margin, 1 - np.asarray(probability, float))
 
     @staticmethod
-    def _bounded(margin: Expression, limit: np.ndarray[tuple[int, ...], np.dtype[np.float64]]) -> Chance:
+    def _bounded(
+        margin: Expression, limit: np.ndarray[tuple[int, ...], np.dtype[np.float64]]
+    ) -> Chance:
         if not ((limit > 0) & (limit < 1)).all():
-            raise ValueError("the bound on a probability must lie between 0 and 1; for certainty, leave out pdd.P")
+            raise ValueError(
+                "the bound on a probability must lie between 0 and 1; for certainty, leave out "
+                "pdd.P"
+            )
         return Chance(margin, np.broadcast_to(limit, margin.shape))
 
 
@@ -78,4 +87,6 @@ def stack(parts: Sequence[Operand], axis: int = 0) -> Expression:
 
 def concatenate(parts: Sequence[Operand], axis: int = 0) -> Expression:
     """Joins expressions along one of their axes."""
-    return rearranged([expression(part) for part in parts], lambda *places: np.concatenate(places, axis))
+    return rearranged(
+        [expression(part) for part in parts], lambda *places: np.concatenate(places, axis)
+    )

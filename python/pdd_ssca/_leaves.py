@@ -21,9 +21,14 @@ class Leaf(Expression):
     _row: ClassVar[str]
     _kind: ClassVar[Uses]
 
-    def __init__(self, name: str, shape: int | tuple[int, ...] = (), *, complex: bool = False) -> None:
+    def __init__(
+        self, name: str, shape: int | tuple[int, ...] = (), *, complex: bool = False
+    ) -> None:
         if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII):
-            raise ValueError(f"{name!r} cannot be a name; start with a letter, and go on with letters, digits or _")
+            raise ValueError(
+                f"{name!r} cannot be a name; start with a letter, and go on with letters, digits "
+                "or _"
+            )
         super().__init__("leaf", [], np.broadcast_shapes(shape), complex)
         self.name, self._uses, self._number = name, self._kind, next(_NUMBERS)
 
@@ -32,7 +37,8 @@ class Leaf(Expression):
         return self.size * (1 + self._is_complex)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.name!r}, {self.shape}{', complex=True' * self._is_complex})"
+        complex = ", complex=True" * self._is_complex
+        return f"{type(self).__name__}({self.name!r}, {self.shape}{complex})"
 
 
 class Sample(Leaf):
@@ -54,30 +60,47 @@ class Variable(Leaf):
     ) -> None:
         super().__init__(name, shape, complex=complex)
         if complex and not (lower is None and upper is None):
-            raise ValueError(f"`{name}` is complex, so it has no bounds; write a constraint on abs({name})**2")
-        columns = self._reals(lower, "lower"), self._reals(upper, "upper"), self._reals(start, "start")
+            raise ValueError(
+                f"`{name}` is complex, so it has no bounds; write a constraint on abs({name})**2"
+            )
+        columns = (
+            self._reals(lower, "lower"),
+            self._reals(upper, "upper"),
+            self._reals(start, "start"),
+        )
         self._entries: list[Entry] = list(zip(*columns, strict=True))
-        if any(low is not None and high is not None and low > high for low, high, _ in self._entries):
+        if any(
+            low is not None and high is not None and low > high for low, high, _ in self._entries
+        ):
             raise ValueError(f"`{name}` has a lower bound above its upper one; swap them")
 
     def _reals(self, given: Any, what: str) -> list[float | None]:
         if given is None:
             return [None] * self._width
         if isinstance(given, Expression):
-            raise TypeError(f"{what}= takes numbers; state a bound that is an expression as a constraint")
+            raise TypeError(
+                f"{what}= takes numbers; state a bound that is an expression as a constraint"
+            )
         try:
-            array = np.broadcast_to(np.asarray(given, complex if self._is_complex else float), self.shape)
+            array = np.broadcast_to(
+                np.asarray(given, complex if self._is_complex else float), self.shape
+            )
         except ValueError:
-            raise ValueError(f"{what}= has the shape {np.shape(given)}, which does not fit `{self.name}` of shape {self.shape}") from None
+            raise ValueError(
+                f"{what}= has the shape {np.shape(given)}, which does not fit `{self.name}` of "
+                f"shape {self.shape}"
+            ) from None
         reals = array.flatten().view(float)
         absent = reals == {"lower": -np.inf, "upper": np.inf}.get(what, np.nan)
         if not (np.isfinite(reals) | absent).all():
-            raise ValueError(f"{what}= of `{self.name}` is not finite; give numbers, or leave it out")
+            raise ValueError(
+                f"{what}= of `{self.name}` is not finite; give numbers, or leave it out"
+            )
         return [None if gone else float(value) for value, gone in zip(reals, absent, strict=True)]
 
 
 class LongTerm(Variable):
-    """A variable that is chosen once, before any sample is seen. It starts at `start`, or nearest to 0."""
+    """A variable that is chosen once, for all samples. It starts at `start`, or nearest to 0."""
 
     _row, _kind = "long_term", Uses.LONG_TERM
 

@@ -25,9 +25,14 @@ class _Objective:
         self._value, self._name = expression(value), name
         if self._value._uses & Uses.RANDOM:
             part = "a short-term variable" if Uses.SHORT_TERM in self._value._uses else "a sample"
-            raise ValueError(f"the objective has {part} outside a mean; write {type(self).__name__}(pdd.E(...))")
+            raise ValueError(
+                f"the objective has {part} outside a mean; write {type(self).__name__}(pdd.E(...))"
+            )
         if self._value.size != 1 or self._value._is_complex:
-            raise ValueError(f"the objective must be one real number, and is {self._value!r}; take .sum() or .real")
+            raise ValueError(
+                f"the objective must be one real number, and is {self._value!r}; take .sum() or "
+                ".real"
+            )
 
 
 class Minimize(_Objective):
@@ -48,7 +53,7 @@ class GradientProjection:
 
 @dataclass(frozen=True)
 class Majorization:
-    """Unrolled MM. With no `tau`, each sample's curvature gives it, and each `constraint_tau` too."""
+    """Unrolled MM. With no `tau`, each sample's curvature gives that and `constraint_tau`."""
 
     layers: int = 20
     tau: float | None = None
@@ -61,16 +66,24 @@ Solver: TypeAlias = GradientProjection | Majorization | None
 class Problem:
     """An objective under constraints, given as a list or as a dict that names them.
 
-    `pdd.E(g) <= b` and `pdd.P(...) <= p` bound a mean and a probability. Any other comparison holds
-    in every sample if it has a short-term variable, and otherwise bounds the long-term ones.
+    `pdd.E(g) <= b` and `pdd.P(...) <= p` bound a mean and a probability. Any other comparison
+    holds in every sample if it has a short-term variable, and otherwise bounds the long-term ones.
     """
 
-    def __init__(self, objective: Minimize | Maximize, constraints: Iterable[Constraint] | Mapping[str, Constraint] = ()) -> None:
+    def __init__(
+        self,
+        objective: Minimize | Maximize,
+        constraints: Iterable[Constraint] | Mapping[str, Constraint] = (),
+    ) -> None:
         if not isinstance(objective, _Objective):
             raise TypeError("give the objective as pdd.Minimize(...) or pdd.Maximize(...)")
         if isinstance(constraints, Constraint):
             raise TypeError("give the constraints as a list, even if there is one")
-        named = constraints.items() if isinstance(constraints, Mapping) else [(f"constraint {k}", own) for k, own in enumerate(constraints)]
+        named = (
+            constraints.items()
+            if isinstance(constraints, Mapping)
+            else [(f"constraint {k}", own) for k, own in enumerate(constraints)]
+        )
         self._statement = Statement(objective._value, list(named))
         self._sense = {"objective": objective._name, "maximise": isinstance(objective, Maximize)}
 
@@ -91,7 +104,15 @@ class Problem:
         function `(rng, n)` that draws such a dict. With `probabilities`, the rows are scenarios.
         `settings` are `holdout`, `group_size` and the keys of a config's `[train]`.
         """
-        result = self._train(samples, probabilities=probabilities, solver=solver, seed=seed, threads=threads, progress=progress, **settings)
+        result = self._train(
+            samples,
+            probabilities=probabilities,
+            solver=solver,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+            **settings,
+        )
         warn_unless_converged(result)
         return result
 
@@ -107,28 +128,50 @@ class Problem:
         **settings: Any,
     ) -> Result:
         if probabilities is not None and callable(samples):
-            raise ValueError("probabilities belong to rows of samples, and not to a sampler; give a dict of arrays")
+            raise ValueError(
+                "probabilities belong to rows of samples, and not to a sampler; give a dict of "
+                "arrays"
+            )
         channel = {key: settings.pop(key) for key in ("holdout", "group_size") if key in settings}
         data, sampler = self._split(samples)
-        with request(data, {"seed": seed, "train": settings, "channel": channel}, threads=threads, progress=progress) as (own, notes):
+        with request(
+            data,
+            {"seed": seed, "train": settings, "channel": channel},
+            threads=threads,
+            progress=progress,
+        ) as (own, notes):
             return Result(_core.train_own(self._encode(solver, probabilities), own, sampler), notes)
 
-    def bench(self, samples: Samples, solver: Solver = None, threads: int | None = None, batch: int | None = None) -> dict[str, Any]:
+    def bench(
+        self,
+        samples: Samples,
+        solver: Solver = None,
+        threads: int | None = None,
+        batch: int | None = None,
+    ) -> dict[str, Any]:
         """Times one batch, as `pdd-ssca bench --json`. The batch is all given rows, or else 20."""
         data, sampler = self._split(samples)
         if batch is None:
             batch = len(next(iter(data.values()))) if isinstance(data, dict) else 20
         with request(data, {}, threads=threads) as (own, _):
-            return dict(json.loads(_core.bench_own(self._encode(solver, None), own, sampler, batch)[0]))
+            return dict(
+                json.loads(_core.bench_own(self._encode(solver, None), own, sampler, batch)[0])
+            )
 
     def _encode(self, solver: Solver, probabilities: ArrayLike | None) -> str:
         if not isinstance(solver, GradientProjection | Majorization | None):
-            raise TypeError("the solver must be pdd.GradientProjection(...), pdd.Majorization(...) or None")
+            raise TypeError(
+                "the solver must be pdd.GradientProjection(...), pdd.Majorization(...) or None"
+            )
         chosen = None if solver is None else {type(solver).__name__: asdict(solver)}
         weights = None if probabilities is None else np.asarray(probabilities, float).ravel()
-        return to_json({**self._statement.json, **self._sense, "solver": chosen, "probabilities": weights})
+        return to_json(
+            {**self._statement.json, **self._sense, "solver": chosen, "probabilities": weights}
+        )
 
-    def _split(self, samples: Samples) -> tuple[dict[str, NDArray[Any]] | Path | None, _core.Sampler | None]:
+    def _split(
+        self, samples: Samples
+    ) -> tuple[dict[str, NDArray[Any]] | Path | None, _core.Sampler | None]:
         if isinstance(samples, str) or hasattr(samples, "__fspath__"):
             return str(samples), None
         if not callable(samples):
@@ -136,7 +179,10 @@ class Problem:
 
         def rows(seed: int, count: int) -> NDArray[Any]:
             arrays = self._checked(samples(np.random.default_rng(seed), count), count)
-            parts = [np.ascontiguousarray(arrays[name], complex if is_complex else float) for name, _, is_complex in self._statement.samples]
+            parts = [
+                np.ascontiguousarray(arrays[name], complex if is_complex else float)
+                for name, _, is_complex in self._statement.samples
+            ]
             return np.concatenate([part.reshape(count, -1).view(float) for part in parts], axis=1)
 
         return None, rows
@@ -144,7 +190,9 @@ class Problem:
     def _checked(self, given: Any, count: int | None) -> dict[str, NDArray[Any]]:
         wanted = ", ".join(f"{name!r}: ..." for name, _, _ in self._statement.samples)
         if not hasattr(given, "keys"):
-            raise TypeError(f"the samples must be a dict, as in {{{wanted}}}, and not {type(given).__name__}")
+            raise TypeError(
+                f"the samples must be a dict, as in {{{wanted}}}, and not {type(given).__name__}"
+            )
         arrays = {}
         for name, shape, is_complex in self._statement.samples:
             if name not in given:
@@ -152,9 +200,15 @@ class Problem:
             array = arrays[name] = numbers(given[name], name)
             count = len(array) if count is None and array.ndim else count
             if array.shape != (count, *shape):
-                raise ValueError(f"`{name}` has the shape {array.shape}; give {(count or 'n', *shape)}, with the samples along the first axis")
+                raise ValueError(
+                    f"`{name}` has the shape {array.shape}; give {(count or 'n', *shape)}, with "
+                    "the samples along the first axis"
+                )
             if array.dtype.kind == "c" and not is_complex:
-                raise TypeError(f"`{name}` is complex; declare it as pdd.Sample({name!r}, {shape}, complex=True)")
+                raise TypeError(
+                    f"`{name}` is complex; declare it as pdd.Sample({name!r}, {shape}, "
+                    "complex=True)"
+                )
         return arrays
 
     def __repr__(self) -> str:

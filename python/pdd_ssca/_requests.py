@@ -30,7 +30,9 @@ def numbers(value: Any, name: str) -> NDArray[Any]:
     array = np.asarray(value)
     if array.dtype.kind not in "biufc" and array.dtype.name != "bfloat16":
         raise TypeError(f"`{name}` holds {array.dtype}; give an array of numbers")
-    single = array.dtype.itemsize <= (8 if array.dtype.kind == "c" else 4) and array.dtype.kind in "fc"
+    single = (
+        array.dtype.itemsize <= (8 if array.dtype.kind == "c" else 4) and array.dtype.kind in "fc"
+    )
     kind = ("c8" if single else "c16") if array.dtype.kind == "c" else ("f4" if single else "f8")
     return np.require(array, kind, ["ALIGNED"])
 
@@ -72,7 +74,9 @@ class _Progress:
     """One line on stderr, which is cleared at the end."""
 
     def __init__(self, shown: bool | None) -> None:
-        self._shown = (sys.stderr.isatty() or "ipykernel" in sys.modules) if shown is None else shown
+        self._shown = (
+            (sys.stderr.isatty() or "ipykernel" in sys.modules) if shown is None else shown
+        )
         self._started = time.monotonic()
         self._length = 0
         self.notes: list[str] = []
@@ -89,7 +93,12 @@ class _Progress:
 
     def draw(self, line: str) -> None:
         if line or self._length:
-            print("\r" + line.ljust(self._length), end="" if line else "\r", file=sys.stderr, flush=True)
+            print(
+                "\r" + line.ljust(self._length),
+                end="" if line else "\r",
+                file=sys.stderr,
+                flush=True,
+            )
         self._length = len(line)
 
 
@@ -108,6 +117,9 @@ def request(
     watcher = _Progress(progress)
     folder = None if out is None else (os.fspath(out[0]), out[1], out[2])
     try:
-        yield _core.Request(to_json(_dotted(keys)), _given(data), folder, threads or 0, watcher), watcher.notes
+        yield (
+            _core.Request(to_json(_dotted(keys)), _given(data), folder, threads or 0, watcher),
+            watcher.notes,
+        )
     finally:
         watcher.draw("")

@@ -63,7 +63,9 @@ class Policy:
         """The long-term variables by name."""
         return _arrays(self._model.long_term())
 
-    def decide(self, data: Data, *, threads: int | None = None, **reading: Any) -> dict[str, NDArray[Any]]:
+    def decide(
+        self, data: Data, *, threads: int | None = None, **reading: Any
+    ) -> dict[str, NDArray[Any]]:
         """The arrays that `pdd-ssca apply` writes: `x`, and each sample's decisions.
 
         `variable`, `axes` and `conjugate` say how to read the data, if not as in training.
@@ -73,8 +75,10 @@ class Policy:
         with request(data, reading, threads=threads) as (own, _):
             return _arrays(self._model.decide(own))
 
-    def evaluate(self, data: Data | None = None, *, threads: int | None = None, **keys: Any) -> Report:
-        """The figures of `pdd-ssca eval`: on all of `data`, or on the test samples of its config."""
+    def evaluate(
+        self, data: Data | None = None, *, threads: int | None = None, **keys: Any
+    ) -> Report:
+        """The figures of `pdd-ssca eval`: on all of `data`, or on its config's test samples."""
         with request(data, keys, threads=threads) as (own, notes):
             return Report(self._model.evaluate(own), notes)
 
