@@ -14,14 +14,19 @@ def water_filling():
     return problem, exponential((16,), 10 ** (np.arange(-15, 16, 2) / 10)), 38.656
 
 
-def interference(floors=None):
+def interference(floors=None, as_difference=False):
     g, p = pdd.Sample("g", (10, 10)), pdd.ShortTerm("p", 10, lower=0, upper=1)
     signal = np.diag(g) * p
-    rates = np.log2(1 + signal / (1 + g @ p - signal))
+    rest = 1 + g @ p - signal
+    rates = np.log2(1 + g @ p) - np.log2(rest) if as_difference else np.log2(1 + signal / rest)
     problem = pdd.Problem(
         pdd.Maximize(pdd.E(rates.sum())), [pdd.E(rates) >= floors] if floors else []
     )
     return problem, exponential((10, 10)), 2.794 if floors else 2.887
+
+
+def interference_as_a_difference():
+    return interference(as_difference=True)
 
 
 def interference_with_floors():
@@ -109,6 +114,7 @@ def bad_units(u=1e-4):
 ALL = [
     water_filling,
     interference,
+    interference_as_a_difference,
     interference_with_floors,
     farmer,
     portfolio,

@@ -108,8 +108,8 @@ fn users_text_stays_text() {
 
 #[test]
 fn intervals_over_seeds_are_students() {
-    let options = "--set compare.methods=[] --set hybrid.init=random --set train.steps=10 --set train.test_samples=2000";
-    let study = Desk::new().json(&format!("compare hybrid --set channel.antennas=8 --set train.calibration_samples=2000 {options} --out study"));
+    let options = "--set compare.methods=[] --set hybrid.init=random --set train.steps=10 --set train.test_samples=20000";
+    let study = Desk::new().json(&format!("compare hybrid --set channel.antennas=8 --set train.calibration_samples=50000 {options} --out study"));
     let ours = method(&study, "pdd-ssca");
     let powers: Vec<f64> = ours["runs"].as_array().unwrap().iter().map(objective).collect();
     let variance =

@@ -171,6 +171,8 @@ fn set_aside_metadata(candidates: &mut Vec<(usize, &Variable)>, sample_rank: Opt
         });
     }
     prefer(&|variable| !variable.is_nested);
+    // One number for each record of a struct array, such as its time.
+    prefer(&|variable| !variable.is_nested || rank(variable) > 1);
 }
 
 /// Whether two names differ only by a mark of the real and the imaginary part, in that order.

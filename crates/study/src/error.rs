@@ -34,6 +34,15 @@ pub enum Error {
         /// What it is, and what to do.
         remedy: &'static str,
     },
+    /// The output folder cannot be made, or takes no files.
+    #[error("cannot write to the folder {}: {source}; choose another --out", path.display())]
+    #[non_exhaustive]
+    Folder {
+        /// The folder.
+        path: PathBuf,
+        /// The system's reason.
+        source: std::io::Error,
+    },
     /// Writing a result failed, as on a full disk.
     #[error("cannot write to {}: writing failed with \"{source}\"; make room, or choose another --out", path.display())]
     #[non_exhaustive]
@@ -81,7 +90,8 @@ impl Error {
     pub fn is_io(&self) -> bool {
         matches!(
             self.cause(),
-            Self::Write { .. }
+            Self::Folder { .. }
+                | Self::Write { .. }
                 | Self::Problem(unroll::Error::Io { .. })
                 | Self::Data(arrays::Error::Read { .. } | arrays::Error::Write { .. })
         )

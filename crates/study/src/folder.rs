@@ -88,7 +88,7 @@ impl Folder {
         }
         let writable = std::fs::create_dir_all(&output.path)
             .and_then(|()| files::check(&folder.path(REPORT_FILE)));
-        writable.map_err(Error::writing(&output.path))?;
+        writable.map_err(|source| Error::Folder { path: output.path.clone(), source })?;
         Ok(folder)
     }
 

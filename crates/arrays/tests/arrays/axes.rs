@@ -110,7 +110,7 @@ fn an_implausible_order_is_refused_with_the_one_that_fits() {
         (&[4, 64, 1, 1000], "user,antenna,sample"),
         (&[64, 4, 1000], "antenna,user,sample"),
         (&[1000, 64, 4], "sample,antenna,user"),
-        (&[2, 1, 8, 128], "user,antenna,sample"),
+        (&[2, 1, 8, 128], "rx,rx_ant,tx_ant,subcarrier"),
         (&[2, 100, 4, 16], "complex,sample,user,antenna"),
     ] {
         let advice = format!("`--axes` on the command line: axes = \"{suggestion}\"");

@@ -18,6 +18,10 @@ const MOST_GROUPS: usize = 64;
 const LEAST_CHANGE: f64 = 1e-7;
 /// The change in the logarithm of the growth that counts as a bend.
 const BEND: f64 = 0.2;
+/// `ln(1 + y)` first moves in jumps of rounding, which look like a bend and last for some rungs. Its
+/// true bend then lies far above them, as the precision of a double has 26 rungs.
+const ROUNDED_RUNGS: usize = 8;
+const FAR_RUNGS: usize = 18;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sizes {
@@ -88,8 +92,12 @@ impl Prober<'_> {
                 let last = changes.len() - 1;
                 let clear =
                     (0..last).find(|&rung| changes[rung][i] > LEAST_CHANGE * values[rung][i]);
-                let bent = clear.and_then(|first| {
+                let bend_after = |first: usize| {
                     (first..last).find(|&rung| (growth(rung) - growth(first)).abs() > BEND)
+                };
+                let bent = clear.and_then(|first| {
+                    let beyond_rounding = bend_after(first + ROUNDED_RUNGS);
+                    beyond_rounding.filter(|&rung| rung >= first + FAR_RUNGS).or(bend_after(first))
                 });
                 logs.extend(
                     reached
