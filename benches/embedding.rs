@@ -1,4 +1,4 @@
-//! The latency of one precoder from HF, and the memory over 100,000 calls by either way in.
+//! The latency of one precoder from HF, and the memory over many calls by either way in.
 
 use pdd_ssca::{
     Backend, BackendKind, Complex64, Engine, Error, FirstLayer, Geometry, Hybrid, LayerKind, Random,
@@ -7,6 +7,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 const CALLS: usize = 100_000;
+const BURN_CALLS: usize = 1000;
 const USERS: usize = 4;
 
 /// Resident memory in kB, where the system tells it.
@@ -15,10 +16,14 @@ fn resident() -> Option<u64> {
     status.split("VmRSS:").nth(1)?.split_whitespace().next()?.parse().ok()
 }
 
-fn report(name: &str, mut call: impl FnMut(usize) -> Result<(), Error>) -> Result<(), Error> {
-    (0..1000).try_for_each(&mut call)?;
+fn report(
+    name: &str,
+    calls: usize,
+    mut call: impl FnMut(usize) -> Result<(), Error>,
+) -> Result<(), Error> {
+    (0..calls / 100).try_for_each(&mut call)?;
     // Not zeros, so that these pages are resident before memory is read.
-    let mut micros = vec![1.0; CALLS];
+    let mut micros = vec![1.0; calls];
     let before = resident();
     for (index, time) in micros.iter_mut().enumerate() {
         let started = Instant::now();
@@ -28,7 +33,7 @@ fn report(name: &str, mut call: impl FnMut(usize) -> Result<(), Error>) -> Resul
     let memory =
         before.zip(resident()).map_or("unknown".into(), |(a, b)| format!("{a} kB to {b} kB"));
     micros.sort_by(f64::total_cmp);
-    let (median, tail) = (micros[CALLS / 2], micros[CALLS * 99 / 100]);
+    let (median, tail) = (micros[calls / 2], micros[calls * 99 / 100]);
     println!("{name:30} median {median:7.2} µs, 99th percentile {tail:7.2} µs, memory {memory}");
     Ok(())
 }
@@ -41,7 +46,7 @@ fn main() -> Result<(), Error> {
     let entries: Vec<Complex64> =
         reals.chunks(2).map(|pair| Complex64::new(pair[0], pair[1])).collect();
 
-    println!("S = K = {USERS}, {CALLS} calls of one sample each");
+    println!("S = K = {USERS}, {CALLS} calls of one sample each, or {BURN_CALLS} on Burn");
     let builder = Hybrid::builder(&channels, [3.0]);
     for (kind, builder) in [
         ("default", builder.clone()),
@@ -51,14 +56,14 @@ fn main() -> Result<(), Error> {
         let problem = builder.build()?;
         let precoder = problem.precoder(&problem.network(&backend, Engine::Auto)?.start())?;
         let (mut runner, mut digital) = (precoder.runner(), [Complex64::ZERO; USERS * USERS]);
-        report(&format!("{kind}, slices"), |index| {
+        report(&format!("{kind}, slices"), CALLS, |index| {
             let effective = &entries[index % 1000 * USERS * USERS..][..USERS * USERS];
             Ok(runner.precode_effective(effective, black_box(&mut digital))?)
         })?;
 
         let (module, inputs) =
             (precoder.module(&backend)?, backend.tensor(reals.clone(), [1000, USERS, USERS, 2])?);
-        report(&format!("{kind}, Burn module"), |index| {
+        report(&format!("{kind}, Burn module"), BURN_CALLS, |index| {
             black_box(module.forward_effective(inputs.clone().narrow(0, index % 1000, 1))?);
             Ok(())
         })?;

@@ -60,18 +60,23 @@ fn violation_text(constraint: &ConstraintEstimate) -> String {
 
 /// What the columns mean, and the tuning that each baseline chose.
 pub(super) fn legend(results: &[MethodResult]) -> String {
+    let race = match results[0].runs[0].own.race_steps {
+        0 => String::new(),
+        steps => format!(
+            ", and a race among starts of {steps} steps. PDD-SSCA, primal-dual and SAA start from its winner"
+        ),
+    };
     let mut legend = format!(
         "Means over {} seed(s) with 95% intervals, on {} test samples that all methods share.\n\
          at bounds: the objective, corrected to first order for each constraint's violation or room.\n\
          worst constraint: positive is a violation. A method that misses one has its objective in brackets.\n\
          iterations, samples: until the iterate stays within {}% of its final objective and {}% of each bound.\n\
-         They leave out tuning, and a race among starts of {} steps. PDD-SSCA, primal-dual and SAA start from its winner.\n\
+         They leave out tuning{race}.\n\
          seconds: one run on one thread, with set-up, calibration and test.",
         results[0].runs.len(),
         results[0].runs[0].evaluation.samples,
         100.0 * CONVERGED_WITHIN.0,
         100.0 * CONVERGED_WITHIN.1,
-        results[0].runs[0].own.race_steps,
     );
     for result in results.iter().filter(|result| !result.tuning.is_empty()) {
         legend += &format!("\n{} was tuned to {}.", result.label, result.tuning);
