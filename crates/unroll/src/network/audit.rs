@@ -1,6 +1,6 @@
 //! Looks for better decisions than a network's, by solving much harder and from other starts.
 
-use super::Network;
+use super::{Network, Output};
 use crate::automatic::{Automatic, Effort, Sizes};
 use crate::{Error, Point};
 
@@ -70,7 +70,7 @@ impl Network {
 
 impl Auditor<'_> {
     /// Whether a closed form stands for constraints that the problem does not state: it passes the
-    /// sample on, or the problem as stated has no optimum.
+    /// sample on, it clips at 0 what may be negative, or the problem as stated has no optimum.
     fn formula_defines_y(&self, point: &Point, samples: &[f64]) -> Result<bool, Error> {
         let (definition, samples) = (&self.network.definition, self.affordable(samples));
         let decisions = self.network.decisions(point, samples)?;
@@ -80,9 +80,13 @@ impl Auditor<'_> {
             return Ok(true);
         }
         let Reference::Solver(solver, _) = &self.reference else { return Ok(false) };
-        Ok(solver
-            .endings(&Point { parameters: Vec::new(), ..point.clone() }, samples)?
-            .any_unbounded)
+        let point = Point { parameters: Vec::new(), ..point.clone() };
+        let mut free = vec![0.0; decisions.len()];
+        let clips_at_zero = decisions.iter().all(|&y| y >= 0.0)
+            && decisions.iter().any(|&y| y > 0.0)
+            && solver.run(Output::Decisions, &point, samples, &mut free).is_ok()
+            && decisions.iter().zip(&free).any(|(&y, &free)| y == 0.0 && free < 0.0);
+        Ok(clips_at_zero || solver.endings(&point, samples)?.any_unbounded)
     }
 
     /// The network under the automatic solver, if it has another and that can take the problem.
