@@ -47,6 +47,6 @@ pub use unroll::{
 };
 pub use wireless::{
     Channels, Cmac, Complex64, Engine, FirstLayer, Geometry, Hybrid, HybridBuilder, Init,
-    LayerKind, Paths, PowerModule, PowerPolicy, PowerRule, Precoder, PrecoderModule, Runner,
-    SlnrMax, Uplink, UplinkModel,
+    LayerKind, Paths, PowerLimit, PowerModule, PowerPolicy, PowerRule, Precoder, PrecoderModule,
+    Runner, SlnrMax, Uplink, UplinkModel,
 };

@@ -7,7 +7,7 @@ __version__: str
 
 Told: TypeAlias = tuple[str, str, str | None]
 Given: TypeAlias = tuple[str, NDArray[Any], NDArray[Any] | None]
-Returned: TypeAlias = tuple[str, list[int], bool, bytearray]
+Returned: TypeAlias = tuple[str, list[int], str, bytearray]
 Sampler: TypeAlias = Callable[[int, int], NDArray[Any]]
 
 class Watcher(Protocol):

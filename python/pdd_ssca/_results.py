@@ -47,8 +47,8 @@ class Report:
 
 def _arrays(returned: list[_core.Returned]) -> dict[str, NDArray[Any]]:
     return {
-        name: np.frombuffer(values, complex if is_complex else float).reshape(shape)
-        for name, shape, is_complex, values in returned
+        name: np.frombuffer(values, complex if kind == "complex" else float).astype(kind, copy=False).reshape(shape)
+        for name, shape, kind, values in returned
     }
 
 

@@ -10,8 +10,8 @@ use std::path::PathBuf;
 /// A name, the real parts and any imaginary parts: views of f32 or f64 in any order.
 type Given<'py> = (String, Bound<'py, PyAny>, Option<Bound<'py, PyAny>>);
 
-/// A name, a shape, whether it is complex, and its row-major doubles.
-pub(crate) type Returned<'py> = (String, Vec<usize>, bool, Bound<'py, PyByteArray>);
+/// A name, a shape, NumPy's name for its type, and its row-major doubles.
+pub(crate) type Returned<'py> = (String, Vec<usize>, &'static str, Bound<'py, PyByteArray>);
 
 #[derive(FromPyObject)]
 pub(crate) enum Data<'py> {
@@ -62,12 +62,14 @@ pub(crate) fn returned(
                 .for_each(|(out, value)| *out = value.to_ne_bytes());
             Ok(())
         };
-        Ok((
-            name,
-            array.shape().into(),
-            array.is_complex(),
-            PyByteArray::new_with(py, 8 * count, fill)?,
-        ))
+        let kind = if array.is_complex() {
+            "complex"
+        } else if array.is_integer() {
+            "int"
+        } else {
+            "float"
+        };
+        Ok((name, array.shape().into(), kind, PyByteArray::new_with(py, 8 * count, fill)?))
     };
     arrays.into_iter().map(one).collect()
 }

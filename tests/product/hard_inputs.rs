@@ -184,7 +184,11 @@ fn data_must_fit_the_model_and_may_be_laid_out_otherwise() {
 fn settings_out_of_range_are_refused() {
     let desk = Desk::new();
     for (preset, setting, cause) in [
-        ("hybrid", "hybrid.rf_chains=3", "fewer than the 4 users"),
+        (
+            "hybrid",
+            "hybrid.rf_chains=3 --set hybrid.first_layer=everyone",
+            "fewer than the 4 streams",
+        ),
         ("hybrid", "hybrid.rf_chains=65", "more than the 64 antennas"),
         ("hybrid", "hybrid.noise_power=-1", "noise_power is -1"),
         ("hybrid", "hybrid.noise_power=nan", "noise_power is NaN"),

@@ -23,6 +23,7 @@ pub struct Array {
     shape: Vec<usize>,
     order: Order,
     storage: Arc<Storage>,
+    is_integer: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,6 +68,22 @@ impl Array {
         let pairs: Vec<[f64; 2]> = values.into_iter().map(|value| [value.re, value.im]).collect();
         let storage = Storage::Interleaved(Values::Double(pairs.into_flattened()));
         Ok(Self::new(shape, Order::RowMajor, storage))
+    }
+
+    /// An array that a .npz file stores as integers, from row-major values.
+    ///
+    /// # Errors
+    /// If the values do not fill the shape.
+    pub fn integers(shape: Vec<usize>, values: &[u32]) -> Result<Self, Error> {
+        Ok(Self {
+            is_integer: true,
+            ..Self::real(shape, values.iter().map(|&value| value.into()).collect())?
+        })
+    }
+
+    /// Whether it was made by [`integers`](Self::integers).
+    pub fn is_integer(&self) -> bool {
+        self.is_integer
     }
 
     /// A real array that stays in single precision, from row-major values.
@@ -120,7 +137,7 @@ impl Array {
     }
 
     pub(crate) fn new(shape: Vec<usize>, order: Order, storage: Storage) -> Self {
-        Self { shape, order, storage: Arc::new(storage) }
+        Self { shape, order, storage: Arc::new(storage), is_integer: false }
     }
 
     /// Joins two real arrays of one shape.

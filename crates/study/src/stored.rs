@@ -1,4 +1,4 @@
-use crate::config::{Config, Overrides};
+use crate::config::{ChannelConfig, Config, Overrides};
 use crate::context::Context;
 use crate::data::{Data, Rows};
 use crate::error::{Error, Result};
@@ -50,7 +50,7 @@ impl StoredModel {
 
     /// Its decisions for each sample of the given data, as named arrays after the long-term variables.
     pub fn decide(&self, overrides: &Overrides, context: &Context) -> Result<Vec<(String, Array)>> {
-        let rows = self.read(overrides, context)?;
+        let rows = self.read(overrides, context, false)?;
         let (samples, decisions) = crate::decisions::all(&self.model.policy(context)?, rows)?;
         Ok([self.model.long_term()?, self.model.short_term(samples, decisions)?].concat())
     }
@@ -65,23 +65,30 @@ impl StoredModel {
 
     /// Where the overrides are silent, the data is read as the training data was, or failing that
     /// with the defaults.
-    pub(crate) fn read(&self, overrides: &Overrides, context: &Context) -> Result<Rows> {
+    pub(crate) fn read(
+        &self,
+        overrides: &Overrides,
+        context: &Context,
+        is_scored: bool,
+    ) -> Result<Rows> {
         let input = overrides
             .data
             .clone()
             .ok_or_else(|| Error::Invalid("give the samples with --data".into()))?;
         let trained =
             self.config.as_ref().map(|config| config.channel().clone()).unwrap_or_default();
-        let read = |mut keys: crate::config::ChannelConfig| {
+        let read = |mut keys: ChannelConfig| {
             keys.variable = overrides.variable.clone().or(keys.variable);
             keys.axes = overrides.axes.clone().or(keys.axes);
             keys.conjugate = overrides.conjugate.unwrap_or(trained.conjugate);
-            self.model.read(&Data { input: input.clone(), keys, context })
+            self.model.read(&Data { input: input.clone(), keys, context, is_scored })
         };
         if trained.variable.is_none() && trained.axes.is_none() && trained.select_users.is_none() {
             return read(trained.clone());
         }
-        read(trained.clone()).or_else(|_| read(Default::default()))
+        read(trained.clone()).or_else(|_| {
+            read(ChannelConfig { estimate: trained.estimate.clone(), ..Default::default() })
+        })
     }
 }
 

@@ -17,19 +17,31 @@ pub(crate) struct Ending {
     /// The policies of cross-fitting, if it was done.
     pub(crate) folds: Option<Vec<Point>>,
     pub(crate) long_term_gap: Option<f64>,
+    /// Whether variables may train on while others are fixed to their grids.
+    pub(crate) trains_on: bool,
 }
 
 impl Ending {
     /// Of a method with no history and no cross-fitting.
     pub(crate) fn plain(point: Point, converged: bool, steps: usize) -> Self {
-        Self { point, converged, steps, history: Vec::new(), folds: None, long_term_gap: None }
+        Self {
+            point,
+            converged,
+            steps,
+            history: Vec::new(),
+            folds: None,
+            long_term_gap: None,
+            trains_on: false,
+        }
     }
 }
 
 impl Task {
     /// Calibrates a trained point, tests it and gives the verdict.
     pub(crate) fn finish(mut self, ending: Ending) -> Result<Trained, Error> {
-        let Ending { mut point, converged, steps, history, folds, long_term_gap } = ending;
+        let Ending { mut point, converged, steps, history, folds, long_term_gap, trains_on } =
+            ending;
+        self.settle_on_grids(&mut point, trains_on)?;
         self.watcher.tell(Stage::Calibrating, 0, 1, None);
         let leeways = self.leeways(&point)?;
         for (scale, leeway) in self.scales.constraints.iter_mut().zip(leeways) {

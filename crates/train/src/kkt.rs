@@ -45,6 +45,10 @@ impl Kkt {
         require(network.can_be_audited(), || {
             "a policy opened from its file lacks its short-term problem; load it with `Policy::load`".into()
         })?;
+        let on_grids: Vec<usize> =
+            (0..point.x.len()).filter(|&j| definition.variables[j].grid.is_some()).collect();
+        let network = &network.clone().holding(&on_grids, &point.x);
+        let definition = network.definition();
         let (task, _) = Task::new(
             network.clone(),
             source.clone(),

@@ -39,6 +39,7 @@ mod evaluation;
 mod figures;
 mod finish;
 mod gap;
+mod grid;
 mod infeasibility;
 mod jumps;
 mod kkt;

@@ -15,6 +15,8 @@ pub enum Stage {
     Training,
     /// Trying to improve `x` further.
     Refining,
+    /// Bringing variables onto their grids.
+    Rounding,
     /// Fitting the constraints on a large sample, and testing on another.
     Calibrating,
     /// Trying to improve the short-term decisions.
@@ -31,6 +33,7 @@ impl fmt::Display for Stage {
             Self::Racing => "racing the starting points",
             Self::Training => "training",
             Self::Refining => "checking the long-term variables",
+            Self::Rounding => "moving onto the grid",
             Self::Calibrating => "calibrating and testing",
             Self::Auditing => "checking the short-term solver",
             Self::Comparing => "running the methods",

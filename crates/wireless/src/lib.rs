@@ -33,7 +33,8 @@ pub use burn;
 pub use channel::{Channels, Geometry, Paths};
 pub use cmac::{Cmac, PowerModule, PowerPolicy, PowerRule};
 pub use hybrid::{
-    FirstLayer, Hybrid, HybridBuilder, Init, LayerKind, Precoder, PrecoderModule, Runner, SlnrMax,
+    FirstLayer, Hybrid, HybridBuilder, Init, LayerKind, PowerLimit, Precoder, PrecoderModule,
+    Runner, SlnrMax,
 };
 pub use num_complex::Complex64;
 pub use unroll::{Backend, BackendKind, Engine, Error};

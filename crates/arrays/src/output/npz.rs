@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, Read, Seek, Write};
 use zip::write::SimpleFileOptions;
 use zip::{CompressionMethod, ZipArchive, ZipWriter};
 
-use crate::array::{Array, Order};
+use crate::array::Array;
 use crate::formats::npy_header::MAGIC;
 
 const COMMENT: &str = "written by pdd-ssca";
@@ -20,11 +20,12 @@ pub(super) fn write(writer: impl Write + Seek, arrays: &[(&str, &Array)]) -> io:
         archive.start_file(format!("{name}.npy"), options)?;
         let mut member = BufWriter::new(&mut archive);
         write_header(&mut member, array)?;
-        for value in array.elements(Order::RowMajor) {
-            member.write_all(&value.re.to_le_bytes())?;
-            if array.is_complex() {
-                member.write_all(&value.im.to_le_bytes())?;
-            }
+        for value in array.reals() {
+            member.write_all(&if array.is_integer() {
+                (value as i64).to_le_bytes()
+            } else {
+                value.to_le_bytes()
+            })?;
         }
         member.flush()?;
     }
@@ -52,7 +53,13 @@ pub(super) fn has_own_layout(file: impl Read + Seek) -> bool {
 }
 
 fn write_header(writer: &mut impl Write, array: &Array) -> io::Result<()> {
-    let descriptor = if array.is_complex() { "<c16" } else { "<f8" };
+    let descriptor = if array.is_complex() {
+        "<c16"
+    } else if array.is_integer() {
+        "<i8"
+    } else {
+        "<f8"
+    };
     let shape: String = array.shape().iter().map(|length| format!("{length},")).collect();
     let dictionary =
         format!("{{'descr': '{descriptor}', 'fortran_order': False, 'shape': ({shape}), }}");

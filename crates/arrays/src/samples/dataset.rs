@@ -18,6 +18,7 @@ pub struct Samples {
     /// The stride of an axis of real and imaginary parts.
     parts_stride: Option<usize>,
     dims: Vec<usize>,
+    user_antennas: usize,
     complex: bool,
     conjugate: bool,
     description: String,
@@ -37,6 +38,11 @@ impl Samples {
     /// The lengths of the layout's axes.
     pub fn dims(&self) -> &[usize] {
         &self.dims
+    }
+
+    /// How many entries of the `user` axis belong to each user.
+    pub fn user_antennas(&self) -> usize {
+        self.user_antennas
     }
 
     /// The reals in one sample, two for each complex value.
@@ -85,7 +91,12 @@ impl Samples {
         description: String,
     ) -> Self {
         let (stored, layout) = (array.axes(), reading.task.layout);
-        let axes_of = |role| reading.axes_of(role).map(|axis| stored[axis]);
+        // A user's antennas come together, whichever axis is stored first.
+        let axes_of = |role| {
+            let mut axes: Vec<usize> = reading.axes_of(role).collect();
+            axes.sort_by_key(|&axis| reading.user_antennas == Some(axis));
+            axes.into_iter().map(|axis| stored[axis])
+        };
         let entry_axes: Vec<_> = (0..layout.rank()).map(Role::Axis).flat_map(axes_of).collect();
         let dims = reading.dims();
         let sample_axes: Vec<usize> = reading.axes_of(Role::Sample).collect();
@@ -100,6 +111,7 @@ impl Samples {
             drop_axes: sample_axes.iter().enumerate().map(drop_axis).collect(),
             entries: (0..dims.iter().product()).map(|entry| offset(&entry_axes, entry)).collect(),
             parts_stride: axes_of(Role::Complex).next().map(|axis| axis.stride),
+            user_antennas: reading.antennas_of_user(),
             complex: layout.complex,
             array,
             dims,
@@ -110,13 +122,13 @@ impl Samples {
 
     /// With only these entries of one of the layout's axes.
     pub(super) fn keeping(mut self, axis: usize, kept: &[usize]) -> Self {
-        let inner: usize = self.dims[axis + 1..].iter().product();
-        let blocks = self.entries.chunks(inner * self.dims[axis]);
+        let inner = self.user_antennas * self.dims[axis + 1..].iter().product::<usize>();
+        let blocks = self.entries.chunks(self.dims[axis..].iter().product());
         self.entries = blocks
             .flat_map(|block| kept.iter().flat_map(move |&k| &block[k * inner..][..inner]))
             .copied()
             .collect();
-        self.dims[axis] = kept.len();
+        self.dims[axis] = kept.len() * self.user_antennas;
         self.description += &format!(", of which {kept:?} are kept");
         self
     }

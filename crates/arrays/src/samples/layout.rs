@@ -13,6 +13,7 @@ pub struct Layout {
     /// The length that each axis may well reach, or 0.
     pub(super) usual_lengths: Vec<usize>,
     pub(super) complex: bool,
+    pub(super) takes_user_antennas: bool,
 }
 
 impl Layout {
@@ -28,6 +29,7 @@ impl Layout {
             lengths: vec![None; axes.len()],
             usual_lengths: vec![0; axes.len()],
             complex: false,
+            takes_user_antennas: false,
         }
     }
 
@@ -50,6 +52,13 @@ impl Layout {
             self.usual_lengths[position] = n;
         }
         self
+    }
+
+    /// Lets an `rx_ant` axis stand beside that of the users. The `user` axis then has an entry for each
+    /// antenna of each user, and a known length may count either.
+    #[must_use]
+    pub fn with_user_antennas(self) -> Self {
+        Self { takes_user_antennas: true, ..self }
     }
 
     pub(super) fn position(&self, axis: &str) -> Option<usize> {

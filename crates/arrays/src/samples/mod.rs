@@ -85,13 +85,13 @@ fn load_users(
         .ok_or_else(|| refusal("but these samples have no users. Remove it".into()))?;
     let mut whole = layout.clone();
     let wanted = whole.lengths[axis].take().unwrap_or(users.len().max(1));
-    if wanted != users.len() {
+    let samples = load(source, selection, &whole)?;
+    if users.is_empty() || ![users.len(), users.len() * samples.user_antennas()].contains(&wanted) {
         return Err(refusal(format!(
             "but the number of users is to be {wanted}. Change one of them"
         )));
     }
-    let samples = load(source, selection, &whole)?;
-    let stored = samples.dims()[axis];
+    let stored = samples.dims()[axis] / samples.user_antennas();
     if users.iter().any(|&user| user >= stored) {
         return Err(refusal(format!("but this is {}. Count them from 0", samples.description())));
     }

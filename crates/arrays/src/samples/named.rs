@@ -106,9 +106,18 @@ pub(super) fn resolve<'a>(
 
 fn assign<'a>(task: Task<'a>, axes: &[usize], names: &[Name]) -> Result<Reading<'a>, String> {
     let mut roles = Vec::new();
+    let long = || names.iter().zip(axes).filter(|(_, axis)| task.shape[**axis] > 1);
+    let user_antennas = long()
+        .find(|(name, _)| name.text == "rx_ant" && task.layout.takes_user_antennas)
+        .and_then(|(own, &axis)| {
+            (long().filter(|(name, _)| name.role == own.role).count() == 2)
+                .then_some((own.role, axis))
+        });
     for (name, &axis) in names.iter().zip(axes) {
         let (text, length) = (&name.text, task.shape[axis]);
-        let repeated = name.role != Role::Sample && roles.contains(&name.role);
+        let repeated = name.role != Role::Sample
+            && roles.contains(&name.role)
+            && user_antennas.is_none_or(|(role, _)| role != name.role);
         roles.push(match name.role {
             Role::Complex if !task.may_hold_parts => {
                 return Err("`axes` names a `complex` axis, but the values are complex already".into());
@@ -135,6 +144,7 @@ fn assign<'a>(task: Task<'a>, axes: &[usize], names: &[Name]) -> Result<Reading<
         });
     }
     let mut reading = task.reading(axes, &roles);
+    reading.user_antennas = user_antennas.map(|(_, axis)| axis);
     reading.within_drop = within_drop(&reading, axes, names);
     // An axis of length 1 keeps its name in the description, unless another has taken that role.
     for (name, &axis) in names.iter().zip(axes) {

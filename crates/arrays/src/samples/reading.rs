@@ -50,7 +50,7 @@ impl<'a> Task<'a> {
         for (&axis, &role) in axes.iter().zip(roles) {
             all[axis] = role;
         }
-        Reading { task: self, roles: all, within_drop: Vec::new() }
+        Reading { task: self, roles: all, within_drop: Vec::new(), user_antennas: None }
     }
 }
 
@@ -60,6 +60,8 @@ pub(super) struct Reading<'a> {
     pub(super) roles: Vec<Role>,
     /// The sample axes that run within one drop, such as its subcarriers.
     pub(super) within_drop: Vec<usize>,
+    /// The stored axis of each user's antennas, where another holds the users.
+    pub(super) user_antennas: Option<usize>,
 }
 
 impl Reading<'_> {
@@ -78,14 +80,34 @@ impl Reading<'_> {
 
     /// Whether it agrees with the lengths that the caller knows.
     pub(super) fn fits(&self) -> bool {
-        let mut lengths = self.task.layout.lengths.iter().zip(self.dims());
-        lengths.all(|(known, length)| known.is_none_or(|known| known == length))
+        let layout = self.task.layout;
+        let each = |axis: usize| {
+            if layout.position("user") == Some(axis) { self.antennas_of_user() } else { 1 }
+        };
+        let mut lengths = layout.lengths.iter().zip(self.dims()).enumerate();
+        lengths.all(|(axis, (known, length))| {
+            known.is_none_or(|known| known == length || known == length / each(axis))
+        })
+    }
+
+    pub(super) fn antennas_of_user(&self) -> usize {
+        self.user_antennas.map_or(1, |axis| self.task.shape[axis])
     }
 
     /// Such as `1000 samples of 4 users x 64 antennas`.
     pub(super) fn outcome(&self) -> String {
         let samples = counted(self.length_of(Role::Sample), "sample");
-        format!("{samples} of {}", self.task.layout.describe(self.dims().into_iter().map(Some)))
+        let each = self.antennas_of_user();
+        let lengths = self.dims().into_iter().enumerate().map(|(axis, length)| {
+            Some(if self.task.layout.position("user") == Some(axis) {
+                length / each
+            } else {
+                length
+            })
+        });
+        let antennas =
+            if each > 1 { format!(", with {each} antennas at each user") } else { String::new() };
+        format!("{samples} of {}{antennas}", self.task.layout.describe(lengths))
     }
 
     /// The outcome, set against the lengths that the caller knows.

@@ -20,6 +20,9 @@ pub(crate) struct ChannelConfig {
     pub(crate) antennas: Option<usize>,
     /// How many, or each one's paths.
     pub(crate) users: Option<NumberOrList<usize, Paths>>,
+    pub(crate) user_antennas: Option<usize>,
+    pub(crate) estimate: Option<String>,
+    pub(crate) correlation: Option<f64>,
     pub(crate) gains: Option<PerUser>,
     pub(crate) seed: Option<u64>,
 }

@@ -115,7 +115,8 @@ fn change(root: &mut Table, key: &str, value: Option<Value>) -> Result<()> {
     }
     if key == "channel.file" {
         table.retain(|key, _| {
-            !["model", "antennas", "users", "gains", "seed", "test_file"].contains(&key)
+            !["model", "antennas", "users", "gains", "seed", "correlation", "test_file"]
+                .contains(&key)
         });
     }
     match value {

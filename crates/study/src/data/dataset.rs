@@ -16,7 +16,7 @@ impl Config {
         read: impl Fn(&Data, Option<&[usize]>) -> Result<Rows>,
     ) -> Result<Option<(Source, Vec<usize>)>> {
         let keys = self.channel();
-        let data = |input| Data { input, keys: keys.clone(), context };
+        let data = |input| Data { input, keys: keys.clone(), context, is_scored: true };
         let Some(input) = self.input() else {
             let given = [
                 ("channel.test_file", keys.test_file.is_some()),
@@ -24,6 +24,7 @@ impl Config {
                 ("channel.group_size", keys.group_size.is_some()),
                 ("channel.variable", keys.variable.is_some()),
                 ("channel.axes", keys.axes.is_some()),
+                ("channel.estimate", keys.estimate.is_some()),
                 ("channel.select_users", keys.select_users.is_some()),
                 ("channel.conjugate", keys.conjugate),
             ];

@@ -10,6 +10,8 @@ pub struct Data<'a> {
     pub(crate) input: Input,
     pub(crate) keys: ChannelConfig,
     pub(crate) context: &'a Context,
+    /// Whether the functions are to be computed, and not just the decisions.
+    pub(crate) is_scored: bool,
 }
 
 impl Data<'_> {
@@ -96,6 +98,16 @@ impl Rows {
     /// The lengths of the first array's axes, within a sample.
     pub fn dims(&self) -> &[usize] {
         self.0[0].dims()
+    }
+
+    pub(crate) fn user_antennas(&self) -> usize {
+        self.0[0].user_antennas()
+    }
+
+    /// With more arrays of as many samples.
+    pub(crate) fn beside(mut self, other: Self) -> Self {
+        self.0.extend(other.0);
+        self
     }
 
     /// All values, row-major.

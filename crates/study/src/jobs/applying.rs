@@ -30,7 +30,8 @@ impl Lab {
         output.may_replace(out, &inputs, || arrays::was_written_here(out))?;
 
         let policy = model.policy(&self.context)?;
-        let (samples, decisions) = decisions::all(&policy, stored.read(overrides, &self.context)?)?;
+        let (samples, decisions) =
+            decisions::all(&policy, stored.read(overrides, &self.context, false)?)?;
         let arrays = [model.long_term()?, model.short_term(samples, decisions)?].concat();
         arrays::write(
             out,

@@ -68,7 +68,7 @@ impl Lab {
         })?;
         let group_size = stored.config.as_ref().and_then(|config| config.channel().group_size);
         let source = stored
-            .read(overrides, &self.context)?
+            .read(overrides, &self.context, true)?
             .into_source(group_size, &self.context)?
             .hold_out(0.0)?;
         let (source, settings) = (self.context.stoppable(&source), Settings::default());

@@ -128,9 +128,14 @@ impl Auditor<'_> {
         };
         let (mut best, functions) =
             (network.values(point, samples)?, network.definition.functions());
+        let is_blind = network.recipe.as_ref().is_some_and(|recipe| !recipe.sees_whole_samples());
+        let part = if is_blind { best.len() } else { functions };
+        let priced = |rows: &[f64]| {
+            rows.chunks(functions).map(|row| network.priced(point, row)).sum::<f64>()
+        };
         for other in others {
-            for (best, row) in best.chunks_mut(functions).zip(other.chunks(functions)) {
-                if network.priced(point, row) < network.priced(point, best) {
+            for (best, row) in best.chunks_mut(part).zip(other.chunks(part)) {
+                if priced(row) < priced(best) {
                     best.copy_from_slice(row);
                 }
             }
@@ -155,7 +160,7 @@ impl Auditor<'_> {
                 .iter()
                 .zip(&definition.constraints)
                 .map(|(price, c)| price * c.bound.abs());
-            loss += (network.priced(point, own) - network.priced(point, best)).max(0.0);
+            loss += network.priced(point, own) - network.priced(point, best);
             size += own[0].abs().max(OF_CONSTRAINTS * priced.sum::<f64>()).max(least);
         }
         if loss > 0.0 { (loss / size).min(1.0) } else { 0.0 }

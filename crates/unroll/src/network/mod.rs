@@ -39,6 +39,9 @@ pub trait Recipe: Send + Sync + 'static {
     /// The network of the stored form, if that is another.
     fn restore(&self, archive: &Archive) -> Result<Option<Network>, Error>;
 
+    /// Whether a decision may depend on all of its sample. If not, rivals are compared by their means.
+    fn sees_whole_samples(&self) -> bool;
+
     /// Networks for the same problem that solve it much harder, and from other starts.
     fn rivals(&self) -> Result<Vec<Network>, Error>;
 }
@@ -139,6 +142,14 @@ impl Network {
             .for_each(|(variable, &start)| variable.start = start);
         definition.other_starts.clear();
         Ok(self)
+    }
+
+    /// With these entries of `x` held at their values.
+    #[doc(hidden)]
+    pub fn holding(mut self, entries: &[usize], x: &[f64]) -> Self {
+        let variables = &mut Arc::make_mut(&mut self.definition).variables;
+        entries.iter().for_each(|&j| variables[j] = variables[j].bounds(x[j], x[j]));
+        self
     }
 
     /// Whether it has a kernel of its own.

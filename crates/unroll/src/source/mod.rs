@@ -246,6 +246,13 @@ impl Source {
         pass::require_running(self.stop.as_deref())
     }
 
+    /// Fills in whole samples of a model.
+    pub fn draw(&self, random: &mut Random, out: &mut [f64]) {
+        if let Origin::Model(draw) = &self.origin {
+            draw(random, out);
+        }
+    }
+
     /// Split as it was when the archive was written. Format 1 knew no groups.
     pub fn as_split_in(self, archive: &Archive) -> Result<Self, Error> {
         if archive.format_version() == 1 { self.group_size(1) } else { Ok(self) }

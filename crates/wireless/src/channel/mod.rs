@@ -17,8 +17,11 @@ use unroll::{Error, Source};
 #[derive(Clone, Debug)]
 pub struct Channels {
     source: Source,
-    users: usize,
+    /// The receive antennas of all users.
+    rows: usize,
     antennas: usize,
+    user_antennas: usize,
+    has_estimates: bool,
 }
 
 impl Channels {
@@ -34,7 +37,65 @@ impl Channels {
             )
         })?;
         outliers::refuse(&source, users)?;
-        Ok(Self { source, users, antennas })
+        Ok(Self::plain(source, users, antennas))
+    }
+
+    fn plain(source: Source, rows: usize, antennas: usize) -> Self {
+        Self { source, rows, antennas, user_antennas: 1, has_estimates: false }
+    }
+
+    /// Channels of which the base station has only an estimate. Each sample holds that, and then the
+    /// true channel.
+    pub fn estimated(source: Source, users: usize, antennas: usize) -> Result<Self, Error> {
+        Ok(Self {
+            rows: users,
+            has_estimates: true,
+            ..Self::new(source, users.saturating_mul(2), antennas)?
+        })
+    }
+
+    /// A channel model's samples as the estimates Ĥ of `ρĤ + √(1 − ρ²)` times an independent draw.
+    pub fn aged(self, correlation: f64) -> Result<Self, Error> {
+        Error::unless(correlation > 0.0 && correlation <= 1.0, || {
+            format!("the correlation is {correlation}; give a number above 0, and at most 1")
+        })?;
+        Error::unless(self.source.split().is_none() && !self.has_estimates, || {
+            "correlation is for a channel model; for data, give its estimate".into()
+        })?;
+        let (model, width, fresh) =
+            (self.source.clone(), self.source.width(), (1.0 - correlation * correlation).sqrt());
+        let source = Source::from_batches(2 * width, move |random, samples| {
+            model.draw(random, samples);
+            for (known, real) in
+                samples.chunks_mut(2 * width).map(|sample| sample.split_at_mut(width))
+            {
+                real.iter_mut()
+                    .zip(known)
+                    .for_each(|(real, known)| *real = correlation * *known + fresh * *real);
+            }
+        });
+        Ok(Self { source, has_estimates: true, ..self })
+    }
+
+    /// Takes each run of `count` rows as the antennas of one user.
+    pub fn with_user_antennas(self, count: usize) -> Result<Self, Error> {
+        Error::unless(count > 0 && self.rows.is_multiple_of(count), || {
+            format!(
+                "user_antennas is {count}, which does not divide the {} rows of a channel among the users; correct it",
+                self.rows
+            )
+        })?;
+        Ok(Self { user_antennas: count, ..self })
+    }
+
+    /// The antennas of each user.
+    pub fn user_antennas(&self) -> usize {
+        self.user_antennas
+    }
+
+    /// Whether each sample starts with an estimate.
+    pub fn has_estimates(&self) -> bool {
+        self.has_estimates
     }
 
     /// A dataset, row-major `[sample, user, antenna]`. A tenth of it is held out for tests, and
@@ -73,7 +134,7 @@ impl Channels {
 
     /// The number of users, K.
     pub fn users(&self) -> usize {
-        self.users
+        self.rows / self.user_antennas
     }
 
     /// The number of antennas, M.
@@ -82,7 +143,7 @@ impl Channels {
     }
 
     pub(crate) fn pilot(&self, seed: u64) -> Pilot {
-        Pilot::new(&self.source, self.users, self.antennas, seed)
+        Pilot::new(&self.source, self.rows, self.antennas, seed)
     }
 }
 

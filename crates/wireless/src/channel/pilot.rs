@@ -9,9 +9,15 @@ const SAME: f64 = 1e-3;
 /// Samples beyond a gap of 10 dB would decide the covariances alone.
 const MILD_GAP: f64 = 10.0;
 
+/// An estimate that must be scaled by less than this says nothing of the channel.
+const LEAST_MULTIPLE: f64 = 1e-3;
+
 /// Enough training samples for second-order statistics. Outliers are scaled down to the rest.
 pub(crate) struct Pilot {
     values: Vec<f64>,
+    /// The true channels, if `values` are estimates.
+    truths: Vec<f64>,
+    /// Each receive antenna counts as a user here.
     pub(crate) users: usize,
     pub(crate) antennas: usize,
 }
@@ -20,6 +26,13 @@ impl Pilot {
     pub(crate) fn new(source: &Source, users: usize, antennas: usize, seed: u64) -> Self {
         let count = ((1 << 22) / source.width()).clamp(64, 2048);
         let mut values = source.pass(seed, Purpose::Setup, count).to_vec();
+        let (width, mut truths) = (2 * users * antennas, Vec::new());
+        if source.width() > width {
+            let half = |which: usize| {
+                values.chunks(width).skip(which).step_by(2).flatten().copied().collect()
+            };
+            (values, truths) = (half(0), half(1));
+        }
         for user in 0..users {
             let energies = values.chunks(2 * antennas).skip(user).step_by(users).map(energy);
             let Some(limit) = usual_limit(energies.collect(), MILD_GAP) else { continue };
@@ -28,7 +41,23 @@ impl Pilot {
                 row.iter_mut().for_each(|value| *value *= factor);
             }
         }
-        Self { values, users, antennas }
+        Self { values, truths, users, antennas }
+    }
+
+    /// What the best multiple of the estimates leaves of these rows' true channels, over that multiple,
+    /// `[sample × row, antenna]`.
+    pub(crate) fn errors(&self, rows: std::ops::Range<usize>) -> DMatrix<Complex64> {
+        let [known, real] = [&self.values, &self.truths].map(|values| {
+            let all =
+                bytemuck::cast_slice::<_, Complex64>(values).chunks(self.users * self.antennas);
+            let own: Vec<_> = all
+                .flat_map(|sample| &sample[rows.start * self.antennas..rows.end * self.antennas])
+                .copied()
+                .collect();
+            DMatrix::from_row_slice(own.len() / self.antennas, self.antennas, &own)
+        });
+        let multiple = known.dotc(&real) / known.norm_squared();
+        if multiple.norm() > LEAST_MULTIPLE { real / multiple - known } else { real }
     }
 
     /// Whether at least `count` samples differ from each other.

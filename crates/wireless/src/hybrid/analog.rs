@@ -1,3 +1,4 @@
+use super::radio::Radio;
 use super::{RIDGE, Shape};
 use crate::links::channel;
 use unroll::{ComplexExpr, Expr};
@@ -10,25 +11,30 @@ pub(super) struct Analog {
     matrix: ComplexExpr,
     /// `L⁻ᴴ`, `[S, S]`.
     whitener: ComplexExpr,
-    users: usize,
+    rows: usize,
 }
 
 impl Analog {
-    pub(super) fn new(x: &Expr, shape: Shape) -> Self {
-        let matrix = matrix(x, shape);
+    pub(super) fn new(x: &Expr, shape: Shape, radio: &Radio) -> Self {
+        let matrix = matrix(x, shape, radio);
         let ridge = Expr::for_precision(RIDGE, 1e-6) * shape.antennas as f64;
         let gram = matrix.adjoint().matmul(&matrix) + Expr::identity(shape.rf_chains) * ridge;
-        Self { whitener: gram.inverse_cholesky().adjoint(), matrix, users: shape.users }
+        Self { whitener: gram.inverse_cholesky().adjoint(), matrix, rows: shape.rows() }
     }
 
     /// `Ẽ = H·F·L⁻ᴴ`, `[K, S]`, from a sample.
     pub(super) fn whitened_channel(&self, sample: &Expr) -> ComplexExpr {
-        channel(sample, self.users).matmul(self.matrix.matmul(&self.whitener))
+        self.through(&channel(sample, self.rows))
+    }
+
+    /// The same for any rows over the antennas.
+    pub(super) fn through(&self, rows: &ComplexExpr) -> ComplexExpr {
+        rows.matmul(self.matrix.matmul(&self.whitener))
     }
 
     /// `Ẽ` from the effective channel HF.
     pub(super) fn whiten(&self, effective: &Expr) -> ComplexExpr {
-        channel(effective, self.users).matmul(&self.whitener)
+        channel(effective, self.rows).matmul(&self.whitener)
     }
 
     /// `G = L⁻ᴴ·G̃`, with its parts interleaved.
@@ -38,6 +44,10 @@ impl Analog {
 }
 
 /// `F` as `[M, S]`, from the leading entries of `x`.
-pub(super) fn matrix(x: &Expr, shape: Shape) -> ComplexExpr {
-    ComplexExpr::cis(&x.columns(0..shape.phases()).reshape([shape.antennas, shape.rf_chains]))
+pub(super) fn matrix(x: &Expr, shape: Shape, radio: &Radio) -> ComplexExpr {
+    let mut entries = ComplexExpr::cis(&x.columns(0..shape.phases()));
+    if !radio.wiring.is_empty() {
+        entries = entries * Expr::of(radio.magnitudes(shape));
+    }
+    entries.reshape([shape.antennas, shape.rf_chains])
 }

@@ -1,17 +1,23 @@
 use super::form::Form;
 use super::iaidnn::untrained_parameters;
 use super::problem::Origin;
-use super::starts::starts;
+use super::radio::{PowerLimit, Radio, SumRate, Uncertainty};
+use super::stand_in::StandIn;
 use super::{FirstLayer, Hybrid, Init, LayerKind, Shape};
 use crate::Channels;
+use crate::channel::{Pilot, dominant_eigenvectors};
+use crate::limits::for_each_user;
 use crate::rates::checked_targets;
 use unroll::{Error, Point};
 
 /// The depth at which starts are compared, before the depth itself is chosen.
 const TRIAL_LAYERS: usize = 2;
 
-/// A user with a target of 0 starts this far below the level at which it would be served.
-const UNSERVED_LEVEL: f64 = 1e-4;
+/// The depth of the general network, and that under a peak power, where layer 0 has a rough level.
+const GENERAL_LAYERS: usize = 3;
+const PEAK_LAYERS: usize = 6;
+/// The strongest directions of an estimate's error that are kept apart.
+const ERROR_RANK: usize = 8;
 
 /// Sets up a [`Hybrid`] problem. Made by [`Hybrid::builder`].
 #[derive(Clone, Debug)]
@@ -20,6 +26,9 @@ pub struct HybridBuilder {
     channels: Channels,
     targets_bits: Vec<f64>,
     shape: Shape,
+    radio: Radio,
+    /// Whether the chains drive equal blocks of antennas.
+    has_subarrays: bool,
     origin: Origin,
 }
 
@@ -29,8 +38,11 @@ impl Hybrid {
         let (antennas, users) = (channels.antennas(), channels.users());
         let shape = Shape {
             antennas,
-            rf_chains: users,
+            rf_chains: (users * channels.user_antennas()).min(antennas),
             users,
+            user_antennas: channels.user_antennas(),
+            streams: channels.user_antennas(),
+            has_estimates: channels.has_estimates(),
             first_layer: FirstLayer::Selected,
             layers: TRIAL_LAYERS,
             layer_kind: LayerKind::Wmmse,
@@ -41,13 +53,16 @@ impl Hybrid {
             channels: channels.clone(),
             targets_bits: targets_bits.into(),
             shape,
+            radio: Radio::default(),
+            has_subarrays: false,
             origin: Origin { form: Form::default(), init: Init::Eigen, seed: 0 },
         }
     }
 }
 
 impl HybridBuilder {
-    /// The number of RF chains S, from the number of users (the default) to that of antennas.
+    /// The number of RF chains S, at most that of antennas. By default there is one for each
+    /// antenna of a user. With fewer, users take turns.
     pub fn rf_chains(mut self, rf_chains: usize) -> Self {
         self.shape.rf_chains = rf_chains;
         self
@@ -89,38 +104,111 @@ impl HybridBuilder {
         self
     }
 
+    /// Makes every phase a multiple of `2π / 2^bits`.
+    pub fn phase_bits(mut self, bits: usize) -> Self {
+        self.radio.phase_bits = Some(bits);
+        self
+    }
+
+    /// Wires chain s to the s-th of S equal blocks of antennas alone.
+    pub fn subarrays(self) -> Self {
+        Self { has_subarrays: true, ..self }
+    }
+
+    /// Wires each antenna to the one chain that is listed for it.
+    pub fn wiring(mut self, chains: impl Into<Vec<usize>>) -> Self {
+        (self.radio.wiring, self.has_subarrays) = (chains.into(), false);
+        self
+    }
+
+    /// The streams of each user. By default, as many as it has antennas.
+    pub fn streams(mut self, streams: usize) -> Self {
+        self.shape.streams = streams;
+        self
+    }
+
+    /// Maximises the mean sum rate in bits under a power limit, with a weight for each user or one for
+    /// all. The rate targets are then floors, unless they are all 0.
+    pub fn sum_rate(mut self, limit: PowerLimit, weights: impl Into<Vec<f64>>) -> Self {
+        let has_floors = self.targets_bits.iter().any(|&target| target != 0.0);
+        self.radio.sum_rate = Some(SumRate { limit, weights: weights.into(), has_floors });
+        self
+    }
+
     /// Checks the settings, and chooses the units, the layers and the starting point from training samples.
     pub fn build(self) -> Result<Hybrid, Error> {
         let Origin { form, init, seed } = self.origin;
         let mut shape = form.imposed_on(self.shape);
         shape.validate()?;
-        let targets_bits = checked_targets(&self.targets_bits, shape.users)?;
+        let (targets_bits, mut radio) =
+            (checked_targets(&self.targets_bits, shape.users)?, self.checked_radio(shape)?);
         let pilot = self.channels.pilot(seed);
         let gains = pilot.gains()?;
         shape.channel_gain = gains.iter().sum::<f64>() / gains.len() as f64;
+        if shape.has_estimates {
+            radio.uncertainty =
+                (0..shape.users).map(|user| uncertainty(shape, &pilot, user)).collect();
+        }
 
-        // The water level at which a user alone, with the full array gain, meets its target.
-        let level = |(target, gain): (&f64, &f64)| {
-            let needed = if *target > 0.0 { target.exp2() } else { UNSERVED_LEVEL };
-            needed * shape.noise_power / (gain * shape.antennas as f64)
-        };
-        let multipliers: Vec<f64> = targets_bits.iter().zip(&gains).map(level).collect();
-
-        let form = form.suited_to(&pilot);
+        let form = form.suited_to(shape, &pilot);
         let shape = form.imposed_on(shape);
         shape.validate()?;
-        let mut starts = starts(shape, &targets_bits, &multipliers, &pilot, init, seed);
-        let favourite = starts.phases[starts.favourite].clone();
-        let point = Point::new(favourite, multipliers.clone(), Vec::new());
-        let shape = form.best(shape, &targets_bits, &pilot, point);
+        let stand_in = StandIn::new(shape, &radio, &targets_bits, &pilot)?;
+        let mut starts = stand_in.starts(&radio, &pilot, init, seed);
+        let shape = if radio.beyond_the_kernel(shape).is_some() {
+            let has_peak = radio
+                .sum_rate
+                .as_ref()
+                .is_some_and(|goal| matches!(goal.limit, PowerLimit::Peak(_)));
+            Shape {
+                layers: form.layers.unwrap_or(if has_peak { PEAK_LAYERS } else { GENERAL_LAYERS }),
+                ..shape
+            }
+        } else {
+            let point = Point::new(
+                starts.phases[starts.favourite].clone(),
+                stand_in.multipliers.clone(),
+                Vec::new(),
+            );
+            form.best(shape, &radio, &targets_bits, &pilot, point)
+        };
         Ok(Hybrid {
-            shape,
-            targets_bits,
+            multipliers: stand_in.guesses(shape, &radio),
             phases: starts.phases.remove(0),
             other_phases: starts.phases,
-            multipliers,
             parameters: untrained_parameters(shape),
             origin: Some(self.origin),
+            shape,
+            radio,
+            targets_bits,
         })
     }
+
+    fn checked_radio(&self, shape: Shape) -> Result<Radio, Error> {
+        let (Shape { antennas, rf_chains, users, .. }, mut radio) = (shape, self.radio.clone());
+        if self.has_subarrays {
+            Error::unless(antennas.is_multiple_of(rf_chains), || {
+                format!(
+                    "subarrays needs equal blocks, but rf_chains = {rf_chains} does not divide the {antennas} antennas; list each antenna's chain instead"
+                )
+            })?;
+            radio.wiring = (0..antennas).map(|antenna| antenna / (antennas / rf_chains)).collect();
+        }
+        if let Some(goal) = &mut radio.sum_rate {
+            goal.weights = for_each_user("weights", &goal.weights, users)?;
+        }
+        radio.validate(shape).map(|()| radio)
+    }
+}
+
+fn uncertainty(shape: Shape, pilot: &Pilot, user: usize) -> Uncertainty {
+    let errors = pilot.errors(user * shape.user_antennas..(user + 1) * shape.user_antennas);
+    let power = errors.norm_squared() / (errors.nrows() as f64 * shape.channel_gain);
+    let pairs = dominant_eigenvectors(&errors, ERROR_RANK);
+    let rest = power * (1.0 - pairs.iter().map(|(share, _)| share).sum::<f64>()).max(0.0)
+        / shape.antennas as f64;
+    let entries = pairs.iter().flat_map(|(share, vector)| {
+        vector.iter().map(|entry| entry.conj() * (share.max(0.0) * power).sqrt())
+    });
+    Uncertainty { factor: entries.flat_map(|entry| [entry.re, entry.im]).collect(), rest }
 }

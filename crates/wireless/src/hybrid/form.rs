@@ -1,5 +1,6 @@
 //! Chooses layer 0 and the depth from the data.
 
+use super::radio::Radio;
 use super::trial::Trial;
 use super::{FirstLayer, LayerKind, Shape};
 use crate::channel::Pilot;
@@ -42,8 +43,11 @@ impl Form {
     }
 
     /// Channels that hardly vary leave no turns to take, so everyone is served.
-    pub(super) fn suited_to(self, pilot: &Pilot) -> Self {
-        if self.first_layer.is_some() || pilot.has_different(LEAST_TURNS * pilot.users) {
+    pub(super) fn suited_to(self, shape: Shape, pilot: &Pilot) -> Self {
+        if self.first_layer.is_some()
+            || shape.is_overloaded()
+            || pilot.has_different(LEAST_TURNS * pilot.users)
+        {
             return self;
         }
         Self { layers: self.layers.or(Some(PAPERS_LAYERS)), ..Self::OF_FORMAT_1 }
@@ -51,7 +55,14 @@ impl Form {
 
     /// The shape whose layers solve the short-term problems best for their time, at these phases
     /// and at multipliers that about meet the targets.
-    pub(super) fn best(self, shape: Shape, targets: &[f64], pilot: &Pilot, start: Point) -> Shape {
+    pub(super) fn best(
+        self,
+        shape: Shape,
+        radio: &Radio,
+        targets: &[f64],
+        pilot: &Pilot,
+        start: Point,
+    ) -> Shape {
         let least = if shape.layer_kind == LayerKind::Iaidnn { LEAST_LEARNED_DEPTH } else { 1 };
         let mut shapes = Vec::new();
         for first_layer in [FirstLayer::Selected, FirstLayer::Everyone] {
@@ -65,11 +76,11 @@ impl Form {
         if shapes.len() < 2 {
             return shapes.pop().unwrap_or(shape);
         }
-        let mut trial = Trial::new(shape, targets, pilot);
+        let mut trial = Trial::new(shape, radio, targets, pilot);
         let point = trial.fit(start, FITTING_STEPS).1;
         let power = trial.run(&point).0.power;
         let charged = |shape: Shape| {
-            let cost = Trial::new(shape, targets, pilot).run(&point).0;
+            let cost = Trial::new(shape, radio, targets, pilot).run(&point).0;
             // Serving everyone must win clearly, since it cannot separate users who come close later.
             let depth = shape.layers
                 + usize::from(shape.first_layer == FirstLayer::Everyone) * PAPERS_LAYERS;

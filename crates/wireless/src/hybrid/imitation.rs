@@ -17,8 +17,8 @@ impl ShortTermSolver for Imitation {
     }
 
     fn express_values(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
-        let (_, slot, precoder) = self.student.run(problem);
-        let label = self.teacher.forward(&slot, |rows| problem.parameter(rows)).detach();
+        let (analog, slot, precoder) = self.student.run(problem);
+        let label = self.teacher.forward(&analog, &slot, |rows| problem.parameter(rows)).detach();
         let distance = ((precoder - label).norm_sqr() / slot.multipliers.detach()).sum();
         Some(Ok(distance.join(vec![0.0; self.student.shape.users])))
     }
@@ -28,12 +28,19 @@ impl Hybrid {
     /// A network whose objective is the distance from the learned layers' precoder to exact
     /// WMMSE's, `Σ_k ‖F(g_k − g_k*)‖² / λ_k`. Pre-training minimises it over the parameters.
     pub fn imitation(&self, backend: &Backend) -> Result<Network, Error> {
-        let teacher =
-            Stack::new(Shape { layer_kind: LayerKind::Wmmse, ..self.shape }, &[], backend)?;
+        let teacher = Stack::new(
+            Shape { layer_kind: LayerKind::Wmmse, ..self.shape },
+            &self.radio,
+            &[],
+            backend,
+        )?;
         Network::on(
             backend,
             self.clone(),
-            Imitation { student: Stack::new(self.shape, &self.parameters, backend)?, teacher },
+            Imitation {
+                student: Stack::new(self.shape, &self.radio, &self.parameters, backend)?,
+                teacher,
+            },
         )
     }
 

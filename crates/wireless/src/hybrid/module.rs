@@ -14,7 +14,7 @@ use unroll::{Backend, ComplexExpr, Error, Expr};
 pub struct PrecoderModule {
     /// The analog phases in radians, `[M, S]`.
     pub phases: Param<Tensor<2>>,
-    /// `ln λ` in units of noise power over mean channel gain, `[1, K]`.
+    /// `ln λ` as a row, in units in which the noise power and the mean channel gain are 1.
     log_multipliers: Param<Tensor<2>>,
     stack: Stack,
 }
@@ -23,17 +23,21 @@ impl Precoder {
     /// The precoder as a module on a backend. Call `train()` on it for its parameters' gradients.
     pub fn module(&self, backend: &Backend) -> Result<PrecoderModule, Error> {
         let shape = self.network.shape;
+        let units = self.network.radio.function_units(shape);
         let logs = self
             .multipliers()
             .iter()
-            .map(|multiplier| (multiplier / shape.power_unit()).ln())
-            .collect();
+            .zip(&units[1..])
+            .map(|(multiplier, unit)| (multiplier * unit / units[0]).ln());
+        let mut logs: Vec<f64> = logs.collect();
+        logs.resize(logs.len().max(1), 0.0);
+        let count = logs.len();
         Ok(PrecoderModule {
             phases: Param::from_tensor(
                 backend.tensor(self.phases().to_vec(), [shape.antennas, shape.rf_chains])?,
             ),
-            log_multipliers: Param::from_tensor(backend.tensor(logs, [1, shape.users])?),
-            stack: Stack::new(shape, &self.point.parameters, backend)?,
+            log_multipliers: Param::from_tensor(backend.tensor(logs, [1, count])?),
+            stack: Stack::new(shape, &self.network.radio, &self.point.parameters, backend)?,
         })
     }
 }
@@ -56,19 +60,20 @@ impl PrecoderModule {
         whiten: fn(&Analog, &Expr) -> ComplexExpr,
     ) -> Result<Tensor<4>, Error> {
         let (shape, found, dtype) = (self.stack.shape, input.dims(), input.dtype());
-        Error::unless(found[0] > 0 && found[1..] == [shape.users, columns, 2], || {
-            format!("the input has shape {found:?}; give [batch, {}, {columns}, 2]", shape.users)
+        Error::unless(found[0] > 0 && found[1..] == [shape.rows(), columns, 2], || {
+            format!("the input has shape {found:?}; give [batch, {}, {columns}, 2]", shape.rows())
         })?;
         let phases = self.phases.val().reshape([1, shape.phases()]);
         let samples = (input / shape.channel_gain.sqrt()).cast(phases.dtype()).flatten::<2>(1, 3);
-        let analog = Analog::new(&phases.into(), shape);
+        let analog = Analog::new(&phases.into(), shape, &self.stack.radio);
         let multipliers = Expr::from(self.log_multipliers.val()).exp();
         let slot = Slot { channel: whiten(&analog, &samples.into()), multipliers };
         let rows = |rows: &Param<Tensor<2>>| {
             Expr::from(rows.val().reshape([1, -1])).reshape(rows.val().dims())
         };
-        let digital = analog.decisions(&self.stack.forward(&slot, rows)).tensor().cast(dtype)
-            * shape.power_unit().sqrt();
-        Ok(digital.reshape([found[0], shape.rf_chains, shape.users, 2]))
+        let digital =
+            analog.decisions(&self.stack.forward(&analog, &slot, rows)).tensor().cast(dtype)
+                * shape.power_unit().sqrt();
+        Ok(digital.reshape([found[0], shape.rf_chains, shape.all_streams(), 2]))
     }
 }

@@ -1,16 +1,16 @@
+use super::radio::Radio;
 use super::{FirstLayer, Hybrid, Shape};
-use crate::kernel::{Machine, Task, machine};
-use crate::model::{self, batch_size, require_values};
+use crate::model::{self, require_values};
 use crate::rates::checked_targets;
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
-use std::fmt;
+use std::f64::consts::TAU;
 use std::path::Path;
 use unroll::{Archive, Error, Point};
 
 /// A trained hybrid precoder.
 ///
-/// Run it on slices through a [`Runner`], or inside a Burn network as a
+/// Run it on slices through a [`Runner`](crate::Runner), or inside a Burn network as a
 /// [`PrecoderModule`](crate::PrecoderModule). Everything is in the units of the training data.
 ///
 /// ```
@@ -36,14 +36,27 @@ pub(super) struct Description {
     #[serde(flatten)]
     pub(super) shape: Shape,
     rate_targets_bits: Vec<f64>,
+    #[serde(default)]
+    pub(super) radio: Radio,
 }
 
 impl Hybrid {
-    /// The precoder at a trained point of this problem.
+    /// The precoder at a trained point of this problem. Any phase that is off its grid is rounded.
     pub fn precoder(&self, point: &Point) -> Result<Precoder, Error> {
+        let mut point = point.clone();
+        if let Some(step) = self.radio.phase_step() {
+            point
+                .x
+                .iter_mut()
+                .for_each(|phase| *phase = step * (*phase / step).round().rem_euclid(TAU / step));
+        }
         Precoder::new(
-            Description { shape: self.shape, rate_targets_bits: self.targets_bits.clone() },
-            point.clone(),
+            Description {
+                shape: self.shape,
+                rate_targets_bits: self.targets_bits.clone(),
+                radio: self.radio.clone(),
+            },
+            point,
         )
     }
 }
@@ -52,9 +65,16 @@ impl Precoder {
     fn new(mut network: Description, point: Point) -> Result<Self, Error> {
         let shape = network.shape;
         shape.validate()?;
+        network.radio.validate(shape)?;
+        let (rates, has_budget) = network.radio.multipliers(shape);
         network.rate_targets_bits = checked_targets(&network.rate_targets_bits, shape.users)?;
         require_values("phases", &point.x, shape.phases(), f64::MIN)?;
-        require_values("multipliers", &point.multipliers, shape.users, f64::MIN_POSITIVE)?;
+        require_values(
+            "multipliers",
+            &point.multipliers,
+            rates + usize::from(has_budget),
+            f64::MIN_POSITIVE,
+        )?;
         require_values("parameters", &point.parameters, shape.parameters(), f64::MIN)?;
         Ok(Self { network, point })
     }
@@ -127,12 +147,40 @@ impl Precoder {
         &self.point.x
     }
 
-    /// The analog precoder `F = exp(jθ)`, row-major `[M, S]`.
+    /// The analog precoder `F = exp(jθ)`, row-major `[M, S]`. It is 0 where there is no wire.
     pub fn analog(&self) -> Vec<Complex64> {
-        self.phases().iter().map(|&phase| Complex64::cis(phase)).collect()
+        self.network.radio.analog(self.network.shape, self.phases())
     }
 
-    /// Each user's multiplier: the power that one more nat of its mean rate costs.
+    /// Each phase as a multiple of `2π / 2^bits`, row-major `[M, S]`, if there is such a grid. It is 0
+    /// where there is no wire.
+    pub fn phase_codes(&self) -> Option<Vec<u32>> {
+        let step = self.network.radio.phase_step()?;
+        Some(self.phases().iter().map(|phase| (phase / step).round() as u32).collect())
+    }
+
+    /// The antennas of each user.
+    pub fn user_antennas(&self) -> usize {
+        self.network.shape.user_antennas
+    }
+
+    /// The streams of each user, whose columns of G are side by side.
+    pub fn streams(&self) -> usize {
+        self.network.shape.streams
+    }
+
+    /// Whether it was trained to work from estimates of the channels.
+    pub fn uses_estimates(&self) -> bool {
+        self.network.shape.has_estimates
+    }
+
+    /// Whether it maximises the sum rate, and does not minimise the power.
+    pub fn maximises_sum_rate(&self) -> bool {
+        self.network.radio.sum_rate.is_some()
+    }
+
+    /// Each user's multiplier: the power that one more nat of its mean rate costs. For the sum rate,
+    /// those of any floors and then that of a mean power, in bits.
     pub fn multipliers(&self) -> &[f64] {
         &self.point.multipliers
     }
@@ -142,6 +190,7 @@ impl Precoder {
         let Point { x, multipliers, parameters, .. } = self.point.clone();
         Hybrid {
             shape: self.network.shape,
+            radio: self.network.radio.clone(),
             targets_bits: self.network.rate_targets_bits.clone(),
             phases: x,
             other_phases: Vec::new(),
@@ -149,64 +198,5 @@ impl Precoder {
             parameters,
             origin: None,
         }
-    }
-
-    /// Sets up a runner. Make one for each thread, and keep it.
-    pub fn runner(&self) -> Runner {
-        let mut machine = machine(self.network.shape);
-        machine.set_point(&self.point);
-        Runner { shape: self.network.shape, machine }
-    }
-}
-
-/// Computes digital precoders on the calling thread, without allocating.
-///
-/// Each call takes one sample or a batch of them, row-major, and writes G `[S, K]` for each.
-pub struct Runner {
-    shape: Shape,
-    machine: Box<dyn Machine>,
-}
-
-impl Runner {
-    /// From full channels H, `[K, M]` each.
-    pub fn precode(
-        &mut self,
-        channels: &[Complex64],
-        digital: &mut [Complex64],
-    ) -> Result<(), Error> {
-        self.run(Task::Decisions, channels, digital)
-    }
-
-    /// From effective channels `H·F`, `[K, S]` each.
-    pub fn precode_effective(
-        &mut self,
-        effective: &[Complex64],
-        digital: &mut [Complex64],
-    ) -> Result<(), Error> {
-        self.run(Task::DecisionsFromEffective, effective, digital)
-    }
-
-    fn run(
-        &mut self,
-        task: Task,
-        input: &[Complex64],
-        digital: &mut [Complex64],
-    ) -> Result<(), Error> {
-        let (input_width, output_width) = task.widths(self.shape);
-        batch_size(input.len(), digital.len(), (input_width / 2, output_width / 2))?;
-        self.machine.forward(task, bytemuck::cast_slice(input), bytemuck::cast_slice_mut(digital));
-        match digital.iter().position(|entry| !entry.is_finite()) {
-            None => Ok(()),
-            Some(index) => Err(Error::NotFinite(format!(
-                "sample {} (counted from 0) holds a NaN, an infinity or an overflowing value; remove or repair it",
-                2 * index / output_width
-            ))),
-        }
-    }
-}
-
-impl fmt::Debug for Runner {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.debug_struct("Runner").field("shape", &self.shape).finish_non_exhaustive()
     }
 }

@@ -1,8 +1,10 @@
 use super::form::Form;
+use super::general::General;
 use super::iaidnn::untrained_parameters;
+use super::radio::{PowerLimit, Radio};
 use super::slot::Reception;
-use super::starts::starts;
-use super::wmmse::Stack;
+use super::stand_in::StandIn;
+use super::wmmse::{Stack, true_channel};
 use super::{FirstLayer, Init, LayerKind, Shape};
 use crate::channel::Pilot;
 use crate::kernel::FusedKernel;
@@ -10,14 +12,15 @@ use crate::links::channel;
 use crate::model::require_values;
 use crate::rates::rate_constraint;
 use unroll::{
-    Archive, Backend, BackendKind, ComplexExpr, Definition, Engine, Error, Expr, Network, Problem,
-    Recipe, Source, Variable,
+    Archive, Backend, BackendKind, ComplexExpr, Constraint, Definition, Engine, Error, Expr,
+    Network, Problem, Recipe, Source, Variable,
 };
 
 /// The hybrid precoding problem: analog phases θ for the long term and a digital precoder G for
-/// each channel, of least mean power `‖F·G‖²` subject to a mean rate for each user.
+/// each channel, of least mean power `‖F·G‖²` subject to a mean rate for each user. The
+/// [builder](crate::HybridBuilder) has other objectives, and the limits of real radios.
 ///
-/// `x` holds the phases, row-major `[M, S]`. `y` holds G, `[S, K]`, with real and imaginary parts
+/// `x` holds the phases, row-major `[M, S]`. `y` holds G, `[S, K·streams]`, with real and imaginary parts
 /// interleaved.
 ///
 /// ```
@@ -32,6 +35,7 @@ use unroll::{
 #[derive(Clone, Debug)]
 pub struct Hybrid {
     pub(super) shape: Shape,
+    pub(super) radio: Radio,
     pub(super) targets_bits: Vec<f64>,
     /// Where training starts.
     pub(super) phases: Vec<f64>,
@@ -56,10 +60,40 @@ const PHASE_SCALE: f64 = 3.0;
 impl Hybrid {
     /// The problem joined to its unrolled layers.
     pub fn network(&self, backend: &Backend, engine: Engine) -> Result<Network, Error> {
-        let network =
-            Network::on(backend, self.clone(), Stack::new(self.shape, &self.parameters, backend)?)?;
+        let network = Network::on(
+            backend,
+            self.clone(),
+            Stack::new(self.shape, &self.radio, &self.parameters, backend)?,
+        )?;
         let recipe = Layers { problem: self.clone(), backend: backend.clone(), engine };
-        network.with_recipe(recipe).with_kernel(FusedKernel::new(self.shape)).with_engine(engine)
+        let mut network = network.with_recipe(recipe);
+        if self.radio.beyond_the_kernel(self.shape).is_none() {
+            network = network
+                .with_kernel(FusedKernel::new(self.shape, self.radio.magnitudes(self.shape)));
+        }
+        network.with_engine(engine)
+    }
+
+    /// Whether it asks for the least power, for single antennas and known channels, with an RF chain
+    /// for each user. The baselines SSCA-THP and SLNR-max need that.
+    pub fn is_plain(&self) -> bool {
+        self.radio.beyond_the_kernel(self.shape).is_none() && !self.shape.is_overloaded()
+    }
+
+    pub(super) fn require_plain(&self, method: &str) -> Result<(), Error> {
+        Error::unless(self.is_plain(), || {
+            let key =
+                self.radio.beyond_the_kernel(self.shape).unwrap_or("fewer rf_chains than users");
+            format!("{method} cannot be combined with {key}; choose another method")
+        })
+    }
+
+    /// F and G.
+    fn precoders(&self, x: &Expr, y: &Expr) -> (ComplexExpr, ComplexExpr) {
+        (
+            super::analog::matrix(x, self.shape, &self.radio),
+            ComplexExpr::from_pairs(y, [self.shape.rf_chains, self.shape.all_streams()]),
+        )
     }
 
     /// The problem with the layers that a checkpoint or a stored policy was trained with.
@@ -90,6 +124,7 @@ impl Hybrid {
 const FORM: &str = "form";
 /// The depth of the networks against which a trained one is audited.
 const RIVAL_LAYERS: usize = 50;
+const GENERAL_RIVAL_LAYERS: usize = 20;
 
 /// The network of a problem whose layers were chosen from the data.
 struct Layers {
@@ -109,11 +144,19 @@ impl Recipe for Layers {
         differs.then(|| stored.network(&self.backend, self.engine)).transpose()
     }
 
+    fn sees_whole_samples(&self) -> bool {
+        !self.problem.shape.has_estimates
+    }
+
     fn rivals(&self) -> Result<Vec<Network>, Error> {
         let rival = |first_layer| {
             let shape = Shape {
                 first_layer,
-                layers: RIVAL_LAYERS,
+                layers: if self.problem.radio.beyond_the_kernel(self.problem.shape).is_some() {
+                    GENERAL_RIVAL_LAYERS
+                } else {
+                    RIVAL_LAYERS
+                },
                 layer_kind: LayerKind::Wmmse,
                 ..self.problem.shape
             };
@@ -124,7 +167,11 @@ impl Recipe for Layers {
             })
         };
         let backend = Backend::new(BackendKind::default())?;
-        let rivals = [FirstLayer::Selected, FirstLayer::Everyone].into_iter().filter_map(rival);
+        // On estimates, another start would differ by luck more than by merit.
+        let starts = [FirstLayer::Selected, FirstLayer::Everyone]
+            .into_iter()
+            .take(if self.sees_whole_samples() { 2 } else { 1 });
+        let rivals = starts.filter_map(rival);
         rivals.map(|problem| problem.network(&backend, Engine::Auto)).collect()
     }
 }
@@ -132,36 +179,67 @@ impl Recipe for Layers {
 impl Problem for Hybrid {
     fn start_from(&self, source: &Source) -> Option<Vec<f64>> {
         let (Origin { init, seed, .. }, shape) = (self.origin?, self.shape);
-        let pilot = Pilot::new(source, shape.users, shape.antennas, seed);
-        let mut starts = starts(shape, &self.targets_bits, &self.multipliers, &pilot, init, seed);
+        let pilot = Pilot::new(source, shape.rows(), shape.antennas, seed);
+        let mut stand_in = StandIn::new(shape, &self.radio, &self.targets_bits, &pilot).ok()?;
+        if self.radio.beyond_the_kernel(shape).is_none() {
+            stand_in.multipliers.clone_from(&self.multipliers);
+        }
+        let mut starts = stand_in.starts(&self.radio, &pilot, init, seed);
         Some(starts.phases.swap_remove(starts.favourite))
     }
 
     fn definition(&self) -> Definition {
-        let rates = self.targets_bits.iter().zip(&self.multipliers).enumerate();
-        let variable = |&phase: &f64| {
+        let Self { shape, radio, .. } = self;
+        let variable = |(&phase, magnitude): (&f64, f64)| {
             let free = Variable::new(phase).scale(PHASE_SCALE);
-            if self.shape.phases_matter() { free } else { free.bounds(phase, phase) }
+            match radio.phase_step() {
+                _ if magnitude == 0.0 => free.bounds(0.0, 0.0),
+                Some(step) => free.multiple_of(step),
+                None if radio.phases_matter(*shape) => free,
+                None => free.bounds(phase, phase),
+            }
         };
-        Definition::minimise("power")
-            .sample_width(self.shape.sample_width())
-            .decisions(self.shape.decisions())
-            .variables(self.phases.iter().map(variable))
+        let rates = self.targets_bits.iter().enumerate().take(radio.multipliers(*shape).0);
+        let mut constraints: Vec<_> =
+            rates.map(|(user, &target)| rate_constraint(user, target)).collect();
+        let mut definition = Definition::minimise("power");
+        if let Some(goal) = &radio.sum_rate {
+            definition = Definition::maximise("sum rate").objective_unit("bit");
+            if let PowerLimit::Mean(power) = goal.limit {
+                constraints.push(Constraint::at_most("power", power));
+            }
+        }
+        definition
+            .sample_width(shape.sample_width())
+            .decisions(shape.decisions())
+            .variables(self.phases.iter().zip(radio.magnitudes(*shape)).map(variable))
             .other_starts(self.other_phases.clone())
             .constraints(
-                rates.map(|(user, (&target, &guess))| {
-                    rate_constraint(user, target).multiplier(guess)
-                }),
+                constraints
+                    .into_iter()
+                    .zip(&self.multipliers)
+                    .map(|(own, &guess)| own.multiplier(guess)),
             )
-            .units(self.shape.units())
+            .units(radio.units(*shape))
     }
 
     fn functions(&self, x: &Expr, y: &Expr, sample: &Expr) -> Vec<Expr> {
-        let Shape { rf_chains, users, .. } = self.shape;
-        let (analog, digital) =
-            (super::analog::matrix(x, self.shape), ComplexExpr::from_pairs(y, [rf_chains, users]));
-        let received = channel(sample, users).matmul(&analog).matmul(&digital);
-        let values = Reception::new(&received).values(&analog.matmul(&digital).norm_sqr().sum());
-        (0..=users).map(|function| values.column(function)).collect()
+        let (Self { shape, radio, .. }, (analog, digital)) = (self, self.precoders(x, y));
+        let received =
+            channel(&true_channel(sample, *shape), shape.rows()).matmul(&analog).matmul(&digital);
+        let power = analog.matmul(&digital).norm_sqr().sum();
+        let values = match radio.beyond_the_kernel(*shape) {
+            Some(_) => General { shape: *shape, radio }.values(&received, &power),
+            None => Reception::new(&received).values(&power),
+        };
+        (0..values.width()).map(|function| values.column(function)).collect()
+    }
+
+    fn coupled_constraints(&self, x: &Expr, y: &Expr, _sample: &Expr) -> Vec<Expr> {
+        let excess = |peak: f64| {
+            let (analog, digital) = self.precoders(x, y);
+            analog.matmul(digital).norm_sqr().sum() - peak
+        };
+        General { shape: self.shape, radio: &self.radio }.peak().map(excess).into_iter().collect()
     }
 }

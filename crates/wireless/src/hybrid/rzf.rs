@@ -1,5 +1,6 @@
 //! The network of the SSCA-THP baseline: regularised zero forcing in place of WMMSE.
 
+use super::radio::Radio;
 use super::slot::Reception;
 use super::{Hybrid, Shape};
 use crate::links::{channel, inverse_root};
@@ -38,13 +39,15 @@ impl Problem for WithRegulariser {
 struct ZeroForcing {
     #[module(skip)]
     shape: Shape,
+    #[module(skip)]
+    radio: Radio,
 }
 
 impl ZeroForcing {
     /// `E`, `G` and each stream's power.
     fn precode(&self, problem: &ShortTermProblem) -> (ComplexExpr, ComplexExpr, Expr) {
         let (x, shape) = (problem.x(), self.shape);
-        let analog = super::analog::matrix(&x, shape);
+        let analog = super::analog::matrix(&x, shape, &self.radio);
         let effective = channel(&problem.samples(), shape.users).matmul(&analog);
         let regulariser = x.column(shape.phases()).exp() * Expr::identity(shape.rf_chains);
         let directions =
@@ -73,6 +76,11 @@ impl Hybrid {
     ///
     /// Its multipliers are the users' powers, and its last variable is the log of the regulariser.
     pub fn zero_forcing_network(&self, backend: &Backend) -> Result<Network, Error> {
-        Network::on(backend, WithRegulariser(self.clone()), ZeroForcing { shape: self.shape })
+        self.require_plain("SSCA-THP")?;
+        Network::on(
+            backend,
+            WithRegulariser(self.clone()),
+            ZeroForcing { shape: self.shape, radio: self.radio.clone() },
+        )
     }
 }

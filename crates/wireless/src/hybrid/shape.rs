@@ -3,7 +3,7 @@ use crate::limits::{
     require_positive,
 };
 use serde::{Deserialize, Serialize};
-use unroll::{Error, Units};
+use unroll::Error;
 
 /// Added to the diagonal of `FᴴF / M`, so that equal columns of F do no harm.
 pub(crate) const RIDGE: f64 = 1e-12;
@@ -50,6 +50,14 @@ pub(crate) struct Shape {
     pub(crate) antennas: usize,
     pub(crate) rf_chains: usize,
     pub(crate) users: usize,
+    /// Each user's antennas and streams.
+    #[serde(default = "one")]
+    pub(crate) user_antennas: usize,
+    #[serde(default = "one")]
+    pub(crate) streams: usize,
+    /// Whether a sample holds an estimate, and then the true channel.
+    #[serde(default)]
+    pub(crate) has_estimates: bool,
     #[serde(default = "FirstLayer::of_format_1")]
     pub(crate) first_layer: FirstLayer,
     pub(crate) layers: usize,
@@ -59,19 +67,32 @@ pub(crate) struct Shape {
     pub(crate) channel_gain: f64,
 }
 
+fn one() -> usize {
+    1
+}
+
 impl Shape {
     pub(crate) fn validate(&self) -> Result<(), Error> {
         let Self { antennas, rf_chains, users, layers, .. } = *self;
         require_count("the number of antennas", antennas, 1, MOST_ANTENNAS)?;
         require_count("the number of users", users, 1, MOST_USERS)?;
-        Error::unless(users <= antennas, || {
+        require_count(
+            "users × user_antennas",
+            users.saturating_mul(self.user_antennas),
+            1,
+            MOST_USERS,
+        )?;
+        Error::unless((1..=self.user_antennas).contains(&self.streams), || {
             format!(
-                "there are {users} users but only {antennas} antennas; serve fewer users at a time"
+                "streams is {}, but user_antennas is {}; give from 1 to that many",
+                self.streams, self.user_antennas
             )
         })?;
-        Error::unless(rf_chains >= users, || {
+        Error::unless(!self.is_overloaded() || self.first_layer == FirstLayer::Selected, || {
             format!(
-                "rf_chains is {rf_chains}, fewer than the {users} users; each user needs an RF chain, so give at least {users}"
+                "rf_chains is {rf_chains}, fewer than the {} streams, so the first_layer cannot serve everyone; \
+                 leave first_layer out, or add RF chains",
+                self.all_streams()
             )
         })?;
         Error::unless(rf_chains <= antennas, || {
@@ -91,17 +112,35 @@ impl Shape {
         self.antennas * self.rf_chains
     }
 
-    /// With a chain for each antenna, any F of full rank gives the same power.
-    pub(crate) fn phases_matter(&self) -> bool {
-        self.rf_chains < self.antennas
+    /// The rows of a channel, and the columns of G.
+    pub(crate) fn rows(&self) -> usize {
+        self.users * self.user_antennas
+    }
+
+    pub(crate) fn all_streams(&self) -> usize {
+        self.users * self.streams
+    }
+
+    /// Whether the streams must take turns.
+    pub(crate) fn is_overloaded(&self) -> bool {
+        self.all_streams() > self.rf_chains
+    }
+
+    /// With each receive antenna as a user of its own, whose channel is known.
+    pub(crate) fn by_rows(&self) -> Self {
+        Self { users: self.rows(), user_antennas: 1, streams: 1, has_estimates: false, ..*self }
+    }
+
+    pub(crate) fn channel_width(&self) -> usize {
+        2 * self.rows() * self.antennas
     }
 
     pub(crate) fn sample_width(&self) -> usize {
-        2 * self.users * self.antennas
+        self.channel_width() * (1 + usize::from(self.has_estimates))
     }
 
     pub(crate) fn decisions(&self) -> usize {
-        2 * self.rf_chains * self.users
+        2 * self.rf_chains * self.all_streams()
     }
 
     pub(crate) fn learned_layers(&self) -> usize {
@@ -120,11 +159,5 @@ impl Shape {
     /// The power that gives a mean SNR of 1 from one antenna.
     pub(crate) fn power_unit(&self) -> f64 {
         self.noise_power / self.channel_gain
-    }
-
-    /// Units in which the mean gain and the noise power are both 1.
-    pub(crate) fn units(&self) -> Units {
-        let functions = [self.power_unit()].into_iter().chain(vec![1.0; self.users]).collect();
-        Units::new(vec![self.channel_gain.sqrt()], vec![self.power_unit().sqrt()], functions)
     }
 }

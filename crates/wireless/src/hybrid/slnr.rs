@@ -31,6 +31,7 @@ impl SlnrMax {
         noise_weight: f64,
         seed: u64,
     ) -> Result<Self, Error> {
+        problem.require_plain("SLNR-max")?;
         let (shape, pilot) = (problem.shape, channels.pilot(seed));
         let fits = (pilot.users, pilot.antennas) == (shape.users, shape.antennas);
         Error::unless(fits && noise_weight > 0.0, || {
@@ -67,8 +68,11 @@ impl SlnrMax {
         let phases =
             phases_from(candidates, &owners, shape.antennas, &mut Random::new(seed, u64::MAX - 2));
 
-        let analog =
-            DMatrix::from_row_slice(shape.antennas, shape.rf_chains, &phases).map(Complex64::cis);
+        let analog = DMatrix::from_row_slice(
+            shape.antennas,
+            shape.rf_chains,
+            &problem.radio.analog(shape, &phases),
+        );
         let ridge = DMatrix::identity(shape.rf_chains, shape.rf_chains)
             .scale(RIDGE * shape.antennas as f64);
         let basis = (&analog * inverse_factor(analog.ad_mul(&analog) + ridge)?.adjoint())

@@ -4,6 +4,7 @@
 use super::Shape;
 use super::beam_search::{Beam, improve};
 use super::beams::{phases_from, random_phases};
+use super::radio::Radio;
 use super::trial::Trial;
 use crate::channel::{Pilot, dominant_eigenvectors};
 use nalgebra::DVector;
@@ -52,7 +53,7 @@ pub(super) struct Starts {
 /// Learned layers are slow to train, so they get only the second. Where the phases cannot
 /// matter, F is the Fourier matrix, which is the best conditioned.
 pub(super) fn starts(
-    shape: Shape,
+    (shape, radio): (Shape, &Radio),
     targets_bits: &[f64],
     multipliers: &[f64],
     pilot: &Pilot,
@@ -60,7 +61,7 @@ pub(super) fn starts(
     seed: u64,
 ) -> Starts {
     let (antennas, random) = (shape.antennas, &mut Random::new(seed, u64::MAX - 1));
-    if !shape.phases_matter() {
+    if shape.rf_chains == antennas && radio.phase_bits.is_none_or(|bits| antennas <= 1 << bits) {
         let phase =
             |k: usize| TAU * (k / antennas * (k % antennas) % antennas) as f64 / antennas as f64;
         return Starts { phases: vec![(0..shape.phases()).map(phase).collect()], favourite: 0 };
@@ -69,7 +70,8 @@ pub(super) fn starts(
     let count = if shape.learned_layers() > 0 { 1 } else { affordable };
     let (mut starts, mut favourite) = (Vec::new(), 0);
     if init == Init::Eigen {
-        let wanted = (shape.rf_chains - shape.users).min(2 * shape.rf_chains / shape.users) + 3;
+        let wanted =
+            shape.rf_chains.saturating_sub(shape.users).min(2 * shape.rf_chains / shape.users) + 3;
         let of_user = |user| dominant_eigenvectors(&pilot.of_user(user), wanted);
         let pairs: Vec<Eigenpairs> = (0..shape.users).into_par_iter().map(of_user).collect();
         let vectors: Vec<Vec<_>> = pairs
@@ -78,7 +80,12 @@ pub(super) fn starts(
             .collect();
         let mut owners: Vec<usize> =
             (0..shape.rf_chains).map(|chain| chain % shape.users).collect();
-        starts.push(phases_from(vectors.clone(), &owners, antennas, random));
+        let mut first = vectors.clone();
+        // With more users than chains, a beam is shared, so that no user starts in the dark.
+        for user in shape.rf_chains..shape.users {
+            first[user % shape.rf_chains][0] += &vectors[user][0];
+        }
+        starts.push(phases_from(first, &owners, antennas, random));
 
         if affordable > 1 {
             let beams = vectors
@@ -86,7 +93,7 @@ pub(super) fn starts(
                 .enumerate()
                 .flat_map(|(owner, own)| own.iter().map(move |vector| Beam::new(owner, vector)));
             let found = improve(
-                &mut Trial::new(shape, targets_bits, pilot),
+                &mut Trial::new(shape, radio, targets_bits, pilot),
                 Point::new(starts[0].clone(), multipliers.into(), Vec::new()),
                 &mut owners,
                 &beams.collect::<Vec<_>>(),
@@ -101,6 +108,13 @@ pub(super) fn starts(
                 .iter()
                 .map(|own| own.iter().map(|_| random_mix(own, random)).collect())
                 .collect();
+            // Which subarray serves whom matters, and so does who goes without a beam.
+            if !radio.wiring.is_empty() {
+                owners.rotate_left(1);
+            }
+            if shape.is_overloaded() {
+                owners.iter_mut().for_each(|owner| *owner = (*owner + 1) % shape.users);
+            }
             starts.push(phases_from(mixes, &owners, antennas, random));
         }
     }

@@ -1,5 +1,6 @@
 //! Tries a network on a few samples, before any training.
 
+use super::radio::Radio;
 use super::{LayerKind, Shape};
 use crate::channel::Pilot;
 use crate::kernel::{Machine, Task, machine};
@@ -26,10 +27,16 @@ pub(super) struct Trial<'a> {
 
 impl<'a> Trial<'a> {
     /// Learned layers are replaced by the exact ones that they imitate.
-    pub(super) fn new(shape: Shape, targets_bits: &'a [f64], pilot: &'a Pilot) -> Self {
+    pub(super) fn new(
+        shape: Shape,
+        radio: &Radio,
+        targets_bits: &'a [f64],
+        pilot: &'a Pilot,
+    ) -> Self {
         let samples = pilot.first(SAMPLES);
         let values = vec![0.0; samples.len() / shape.sample_width() * (shape.users + 1)];
-        let machine = machine(Shape { layer_kind: LayerKind::Wmmse, ..shape });
+        let machine =
+            machine(Shape { layer_kind: LayerKind::Wmmse, ..shape }, &radio.magnitudes(shape));
         Self { targets_bits, machine, samples, values, passes: 0 }
     }
 

@@ -1,7 +1,9 @@
 //! The unrolled WMMSE network, as a Burn module.
 
 use super::analog::Analog;
+use super::general::General;
 use super::iaidnn;
+use super::radio::Radio;
 use super::slot::Slot;
 use super::{FirstLayer, Shape, selection};
 use burn::module::Param;
@@ -13,29 +15,41 @@ use unroll::{Backend, ComplexExpr, Error, Expr, ShortTermProblem, ShortTermSolve
 pub(super) struct Stack {
     #[module(skip)]
     pub(super) shape: Shape,
+    #[module(skip)]
+    pub(super) radio: Radio,
     /// A row for each learned layer.
     pub(super) learned: Option<Param<Tensor<2>>>,
 }
 
 impl Stack {
-    pub(super) fn new(shape: Shape, parameters: &[f64], backend: &Backend) -> Result<Self, Error> {
+    pub(super) fn new(
+        shape: Shape,
+        radio: &Radio,
+        parameters: &[f64],
+        backend: &Backend,
+    ) -> Result<Self, Error> {
         let tensor = || {
             backend.tensor(parameters.to_vec(), [shape.learned_layers(), shape.layer_parameters()])
         };
         let learned = (!parameters.is_empty()).then(tensor).transpose()?;
-        Ok(Self { shape, learned: learned.map(Param::from_tensor) })
+        Ok(Self { shape, radio: radio.clone(), learned: learned.map(Param::from_tensor) })
     }
 
     /// `G̃`. `parameter` gives the learned layers' rows as an expression.
     pub(super) fn forward(
         &self,
+        analog: &Analog,
         slot: &Slot,
         parameter: impl FnOnce(&Param<Tensor<2>>) -> Expr,
     ) -> ComplexExpr {
-        let mut precoder = match self.shape.first_layer {
-            FirstLayer::Selected => selection::precoder(slot, self.shape.users),
+        let first_layer = |slot: &Slot| match self.shape.first_layer {
+            FirstLayer::Selected => selection::precoder(slot, self.shape.all_streams()),
             FirstLayer::Everyone => slot.serve_everyone(),
         };
+        if let Some(general) = self.general() {
+            return general.precoder(analog, slot, first_layer);
+        }
+        let mut precoder = first_layer(slot);
         if let Some(rows) = self.learned.as_ref().map(parameter) {
             for layer in 0..self.shape.learned_layers() {
                 precoder = iaidnn::layer(slot, &precoder, &rows.index(0, layer), self.shape);
@@ -48,16 +62,28 @@ impl Stack {
         precoder
     }
 
+    fn general(&self) -> Option<General<'_>> {
+        self.radio
+            .beyond_the_kernel(self.shape)
+            .map(|_| General { shape: self.shape, radio: &self.radio })
+    }
+
     /// The analog stage, the slot and `G̃`.
     pub(super) fn run(&self, problem: &ShortTermProblem) -> (Analog, Slot, ComplexExpr) {
-        let analog = Analog::new(&problem.x(), self.shape);
+        let analog = Analog::new(&problem.x(), self.shape, &self.radio);
         let slot = Slot {
-            channel: analog.whitened_channel(&problem.samples()),
+            channel: analog
+                .whitened_channel(&problem.samples().columns(0..self.shape.channel_width())),
             multipliers: problem.multipliers(),
         };
-        let precoder = self.forward(&slot, |rows| problem.parameter(rows));
+        let precoder = self.forward(&analog, &slot, |rows| problem.parameter(rows));
         (analog, slot, precoder)
     }
+}
+
+/// The end of a sample, which follows any estimate.
+pub(super) fn true_channel(sample: &Expr, shape: Shape) -> Expr {
+    sample.columns(shape.sample_width() - shape.channel_width()..shape.sample_width())
 }
 
 impl ShortTermSolver for Stack {
@@ -67,8 +93,10 @@ impl ShortTermSolver for Stack {
     }
 
     fn express_values(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
-        let (_, slot, precoder) = self.run(problem);
-        Some(Ok(slot.values(&precoder)))
+        let (analog, slot, precoder) = self.run(problem);
+        let Some(general) = self.general() else { return Some(Ok(slot.values(&precoder))) };
+        let channel = analog.whitened_channel(&true_channel(&problem.samples(), self.shape));
+        Some(Ok(general.values(&channel.matmul(&precoder), &precoder.norm_sqr().sum())))
     }
 
     fn parameter_scale(&self) -> f64 {

@@ -13,6 +13,7 @@ pub(super) struct Basis<S: Simd> {
     shape: Shape,
     /// `F`, `[M, S]`.
     analog: Vec<Complex64>,
+    magnitudes: Vec<f64>,
     /// `Φ`, `[M, S]`.
     orthonormal: Vec<Complex64>,
     /// `L⁻¹`, `[S, S]`.
@@ -26,7 +27,7 @@ pub(super) struct Basis<S: Simd> {
 }
 
 impl<S: Simd> Basis<S> {
-    pub(super) fn new(simd: S, shape: Shape) -> Self {
+    pub(super) fn new(simd: S, shape: Shape, magnitudes: &[f64]) -> Self {
         let (antennas, chains, panels) =
             (shape.antennas, shape.rf_chains, shape.rf_chains.div_ceil(LANES));
         let (scalars, lanes) = (|n| vec![Complex64::ZERO; n], |n| vec![Complexes::zero(simd); n]);
@@ -34,6 +35,7 @@ impl<S: Simd> Basis<S> {
             simd,
             shape,
             analog: scalars(antennas * chains),
+            magnitudes: magnitudes.into(),
             orthonormal: scalars(antennas * chains),
             inverse_factor: scalars(chains * chains),
             from_channel: lanes(panels * antennas),
@@ -46,8 +48,8 @@ impl<S: Simd> Basis<S> {
     pub(super) fn set_phases(&mut self, phases: &[f64]) {
         self.analog
             .iter_mut()
-            .zip(phases)
-            .for_each(|(entry, &phase)| *entry = Complex64::cis(phase));
+            .zip(phases.iter().zip(&self.magnitudes))
+            .for_each(|(entry, (&phase, &size))| *entry = Complex64::from_polar(size, phase));
         self.simd.vectorize(
             #[inline(always)]
             || self.factorise(),

@@ -35,8 +35,8 @@ pub(crate) trait Machine: Send + Sync {
 }
 
 /// The loops over few users are unrolled for the usual instruction sets. With `USERS = 0`, the
-/// number is taken at run time.
-pub(crate) fn machine(shape: Shape) -> Box<dyn Machine> {
+/// number is taken at run time. `magnitudes` are those of F.
+pub(crate) fn machine(shape: Shape, magnitudes: &[f64]) -> Box<dyn Machine> {
     let level = Level::new();
     #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
     {
@@ -45,13 +45,13 @@ pub(crate) fn machine(shape: Shape) -> Box<dyn Machine> {
         #[cfg(target_arch = "aarch64")]
         let usual = level.as_neon();
         match (usual, shape.users) {
-            (Some(simd), 2) => return Parts::<_, 2>::boxed(simd, shape),
-            (Some(simd), 3) => return Parts::<_, 3>::boxed(simd, shape),
-            (Some(simd), 4) => return Parts::<_, 4>::boxed(simd, shape),
+            (Some(simd), 2) => return Parts::<_, 2>::boxed(simd, shape, magnitudes),
+            (Some(simd), 3) => return Parts::<_, 3>::boxed(simd, shape, magnitudes),
+            (Some(simd), 4) => return Parts::<_, 4>::boxed(simd, shape, magnitudes),
             _ => {}
         }
     }
-    dispatch!(level, simd => Parts::<_, 0>::boxed(simd, shape))
+    dispatch!(level, simd => Parts::<_, 0>::boxed(simd, shape, magnitudes))
 }
 
 /// A batch is cut into parts by its size alone, and their sums are added in order. Results
@@ -66,11 +66,11 @@ const MOST_PARTS: usize = 16;
 const LEAST_WORK: usize = 2_000_000;
 
 impl<S: Simd, const USERS: usize> Parts<S, USERS> {
-    fn boxed(simd: S, shape: Shape) -> Box<dyn Machine> {
+    fn boxed(simd: S, shape: Shape, magnitudes: &[f64]) -> Box<dyn Machine> {
         let shared = Shared {
             simd,
             shape,
-            basis: Basis::new(simd, shape),
+            basis: Basis::new(simd, shape, magnitudes),
             multipliers: vec![0.0; shape.users],
             parameters: vec![0.0; shape.parameters()],
         };
@@ -138,8 +138,8 @@ impl Task {
     pub(crate) fn widths(self, shape: Shape) -> (usize, usize) {
         match self {
             Self::Values => (shape.sample_width(), shape.users + 1),
-            Self::Decisions => (shape.sample_width(), shape.decisions()),
-            Self::DecisionsFromEffective => (shape.decisions(), shape.decisions()),
+            Self::Decisions => (shape.channel_width(), shape.decisions()),
+            Self::DecisionsFromEffective => (2 * shape.rows() * shape.rf_chains, shape.decisions()),
         }
     }
 }
@@ -147,18 +147,19 @@ impl Task {
 /// The kernel behind a network. It keeps one machine for each call in flight.
 pub(crate) struct FusedKernel {
     shape: Shape,
+    magnitudes: Vec<f64>,
     idle: Mutex<Vec<Box<dyn Machine>>>,
 }
 
 impl FusedKernel {
-    pub(crate) fn new(shape: Shape) -> Self {
-        Self { shape, idle: Mutex::default() }
+    pub(crate) fn new(shape: Shape, magnitudes: Vec<f64>) -> Self {
+        Self { shape, magnitudes, idle: Mutex::default() }
     }
 
     fn run(&self, point: &Point, work: impl FnOnce(&mut dyn Machine)) {
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let reused = idle().pop();
-        let mut machine = reused.unwrap_or_else(|| machine(self.shape));
+        let mut machine = reused.unwrap_or_else(|| machine(self.shape, &self.magnitudes));
         machine.set_point(point);
         work(&mut *machine);
         idle().push(machine);

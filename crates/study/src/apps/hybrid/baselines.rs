@@ -4,6 +4,8 @@ use crate::error::Result;
 use unroll::Network;
 use wireless::{Channels, Hybrid, Init, LayerKind, SlnrMax};
 
+const THP: &str = "ssca-thp";
+const SLNR: &str = "slnr-max";
 const THP_MOST_STEPS: usize = 2000;
 const NOISE_WEIGHTS: [f64; 5] = [0.1, 1.0, 10.0, 100.0, 1e4];
 /// The most RF chains that a network can have.
@@ -14,7 +16,8 @@ fn network(problem: &Hybrid, attempt: &Attempt) -> Result<Network> {
 }
 
 /// All have exact layers. Those that only choose the phases have PDD-SSCA's digital stage.
-pub(super) fn all(section: &Section, channels: &Channels) -> Vec<Baseline> {
+/// SSCA-THP and SLNR-max need a plain problem.
+pub(super) fn all(section: &Section, channels: &Channels, is_plain: bool) -> Vec<Baseline> {
     let exact = Section { layer_kind: LayerKind::Wmmse, ..section.clone() };
     let builder = |section: Section| {
         let channels = channels.clone();
@@ -26,14 +29,14 @@ pub(super) fn all(section: &Section, channels: &Channels) -> Vec<Baseline> {
     };
 
     let build = builder(exact.clone());
-    let zero_forcing = Baseline::new("ssca-thp", "SSCA-THP", move |attempt| {
+    let zero_forcing = Baseline::new(THP, "SSCA-THP", move |attempt| {
         let network = build(attempt)?
             .zero_forcing_network(attempt.context.backend())?
             .with_engine(attempt.context.unfused())?;
         attempt.train(network, attempt.settings.clone().max_steps(THP_MOST_STEPS))
     });
     let (build, own) = (builder(exact.clone()), channels.clone());
-    let leakage = Baseline::new("slnr-max", "SLNR-max", move |attempt| {
+    let leakage = Baseline::new(SLNR, "SLNR-max", move |attempt| {
         let problem = build(attempt)?;
         let beams = SlnrMax::new(&problem, &own, attempt.tuning[0], attempt.seed)?;
         attempt.calibrate(network(&problem, attempt)?.starting_at(beams.phases())?)
@@ -54,11 +57,17 @@ pub(super) fn all(section: &Section, channels: &Channels) -> Vec<Baseline> {
         ),
         untrained("eigen-beams", "eigen-beams", exact.clone()),
     ];
+    all.retain(|baseline| is_plain || ![THP, SLNR].contains(&baseline.key));
     if channels.antennas() <= MOST_DIGITAL_ANTENNAS {
         all.push(untrained(
             "digital",
             "fully digital",
-            Section { rf_chains: Some(channels.antennas()), ..exact },
+            Section {
+                rf_chains: Some(channels.antennas()),
+                phase_bits: None,
+                subarrays: None,
+                ..exact
+            },
         ));
     }
     all

@@ -6,15 +6,15 @@ use wireless::{Complex64, Geometry, Paths};
 
 const LEGIBLE_BEAMS: usize = 16;
 
-pub(super) fn plot(phases: &[f64], antennas: usize, geometry: Option<&Geometry>) -> Plot {
-    let (chains, peak) = (phases.len() / antennas, 10.0 * (antennas as f64).log10());
+pub(super) fn plot(analog: &[Complex64], antennas: usize, geometry: Option<&Geometry>) -> Plot {
+    let (chains, peak) = (analog.len() / antennas, 10.0 * (antennas as f64).log10());
     let gain = |chain: usize, degrees: f64| {
         let step = PI * degrees.to_radians().sin();
-        let response: Complex64 = phases[chain..]
+        let response: Complex64 = analog[chain..]
             .iter()
             .step_by(chains)
             .enumerate()
-            .map(|(m, phase)| Complex64::cis(phase - step * m as f64))
+            .map(|(m, entry)| entry * Complex64::cis(-step * m as f64))
             .sum();
         (10.0 * (response.norm_sqr() / antennas as f64).log10()).max(peak - 20.0)
     };

@@ -14,9 +14,9 @@ use crate::data;
 use crate::error::Result;
 use crate::model::Model;
 use crate::report::Plot;
-use setup::Section;
+use setup::{Objective, Section};
 use train::{Trained, pretrain};
-use unroll::{Archive, Network, Policy, Source};
+use unroll::{Archive, Engine, Network, Policy, Source};
 use wireless::{Channels, Geometry, Hybrid, LayerKind, Precoder};
 
 const PRETRAINING_STEPS: u16 = 300;
@@ -48,12 +48,13 @@ impl Application for HybridPrecoding {
                 "warning: hybrid.pretrain_steps has no effect unless the layer_kind is iaidnn",
             );
         }
-        let (channels, geometry) = data::channels(
-            config,
-            context,
-            section.rate_targets_bits.users(),
-            section.rf_chains.unwrap_or(0),
-        )?;
+        let wanted = data::Wanted {
+            users: section.users(),
+            usual_users: section.rf_chains.unwrap_or(0),
+            is_general: true,
+            ..Default::default()
+        };
+        let (channels, geometry) = data::channels(config, context, wanted)?;
         let has_linear_array = geometry.is_some() || config.channel().linear_array;
         Ok(Self {
             problem: section.build(&channels, config.seed())?,
@@ -110,14 +111,24 @@ impl Application for HybridPrecoding {
     }
 
     fn baselines(&self) -> Vec<Baseline> {
-        baselines::all(&self.section, &self.channels)
+        baselines::all(&self.section, &self.channels, self.problem.is_plain())
     }
 
     fn plots(&self, trained: &Trained, seed: u64) -> Result<Vec<Plot>> {
-        let mut plots = vec![rates::plot(trained, self.source(), seed, "bit", rates::in_bits)?];
+        let mut plots = Vec::new();
+        if self.section.objective == Objective::Power {
+            plots.push(rates::plot(trained, self.source(), seed, "bit", rates::in_bits)?);
+        }
         if self.has_linear_array {
+            let mut point = trained.policy.point().clone();
+            // The layers, which a resumed run may have changed, do not matter to F.
+            point.parameters = self
+                .problem
+                .network(trained.policy.network().backend(), Engine::Auto)?
+                .start()
+                .parameters;
             plots.push(beams::plot(
-                &trained.policy.point().x,
+                &self.problem.precoder(&point)?.analog(),
                 self.channels.antennas(),
                 self.geometry.as_ref(),
             ));

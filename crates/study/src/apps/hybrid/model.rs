@@ -1,5 +1,5 @@
 use crate::context::Context;
-use crate::data::{Data, Rows, read_channels};
+use crate::data::{Data, Rows, Wanted, read_channels};
 use crate::error::Result;
 use crate::model::{Model, complex};
 use arrays::Array;
@@ -29,21 +29,35 @@ impl Model for Precoder {
     }
 
     fn read(&self, data: &Data) -> Result<Rows> {
-        read_channels(data, Some(self.users()), Some(self.antennas()), 0)
+        read_channels(
+            data,
+            Wanted {
+                users: Some(self.users() * self.user_antennas()),
+                antennas: Some(self.antennas()),
+                usual_users: 0,
+                is_general: true,
+                has_estimates: self.uses_estimates(),
+            },
+        )
     }
 
     fn long_term(&self) -> Result<Vec<(String, Array)>> {
-        Ok(vec![(
-            "F".into(),
-            Array::complex(vec![self.antennas(), self.rf_chains()], self.analog())?,
-        )])
+        let shape = vec![self.antennas(), self.rf_chains()];
+        let mut arrays = vec![("F".into(), Array::complex(shape.clone(), self.analog())?)];
+        if let Some(codes) = self.phase_codes() {
+            arrays.push(("phase_codes".into(), Array::integers(shape, &codes)?));
+        }
+        Ok(arrays)
     }
 
     fn short_term(&self, samples: usize, decisions: Vec<f64>) -> Result<Vec<(String, Array)>> {
-        Ok(vec![("G".into(), complex(vec![samples, self.rf_chains(), self.users()], &decisions)?)])
+        Ok(vec![(
+            "G".into(),
+            complex(vec![samples, self.rf_chains(), self.users() * self.streams()], &decisions)?,
+        )])
     }
 
     fn objective_is_power(&self) -> bool {
-        true
+        !self.maximises_sum_rate()
     }
 }

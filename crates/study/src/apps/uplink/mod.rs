@@ -40,7 +40,11 @@ impl Application for UplinkPowers {
     }
 
     fn new(section: Section, config: &Config, context: &Context) -> Result<Self> {
-        let (channels, _) = data::channels(config, context, section.rate_targets_bits.users(), 0)?;
+        let (channels, _) = data::channels(
+            config,
+            context,
+            data::Wanted { users: section.rate_targets_bits.users(), ..Default::default() },
+        )?;
         let problem = Uplink::new(
             &channels,
             section.rate_targets_bits.to_vec(),

@@ -1,5 +1,5 @@
 use crate::context::Context;
-use crate::data::{Data, Rows, read_channels};
+use crate::data::{Data, Rows, Wanted, read_channels};
 use crate::error::Result;
 use crate::model::{Model, complex};
 use arrays::Array;
@@ -20,7 +20,14 @@ impl Model for UplinkModel {
     }
 
     fn read(&self, data: &Data) -> Result<Rows> {
-        read_channels(data, Some(self.problem().users()), Some(self.problem().antennas()), 0)
+        read_channels(
+            data,
+            Wanted {
+                users: Some(self.problem().users()),
+                antennas: Some(self.problem().antennas()),
+                ..Default::default()
+            },
+        )
     }
 
     fn long_term(&self) -> Result<Vec<(String, Array)>> {

@@ -1,0 +1,72 @@
+//! The plain problem that chooses the starts of any other: each receive antenna is a user, whose
+//! channel is known and who has a rate target.
+
+use super::radio::{PowerLimit, Radio};
+use super::shape::{FirstLayer, Shape};
+use super::starts::{Init, Starts, starts};
+use crate::channel::Pilot;
+use std::f64::consts::LOG2_E;
+use unroll::Error;
+
+/// A user with a target of 0 starts this far below the level at which it would be served.
+const UNSERVED_LEVEL: f64 = 1e-4;
+/// Under a power limit, an antenna is taken to reach this share of the array's gain.
+const USUAL_GAIN: f64 = 0.2;
+
+pub(super) struct StandIn {
+    shape: Shape,
+    targets_bits: Vec<f64>,
+    pub(super) multipliers: Vec<f64>,
+}
+
+impl StandIn {
+    pub(super) fn new(
+        own: Shape,
+        radio: &Radio,
+        targets_bits: &[f64],
+        pilot: &Pilot,
+    ) -> Result<Self, Error> {
+        let mut shape = own.by_rows();
+        if shape.is_overloaded() {
+            shape.first_layer = FirstLayer::Selected;
+        }
+        let gains: Vec<f64> =
+            pilot.gains()?.iter().map(|gain| gain * shape.antennas as f64).collect();
+        let target = |(row, gain): (usize, &f64)| {
+            let floor = targets_bits[row / own.user_antennas] / own.user_antennas as f64;
+            let Some(goal) = &radio.sum_rate else { return floor };
+            let ((PowerLimit::Mean(power) | PowerLimit::Peak(power)), served) =
+                (goal.limit, shape.users.min(shape.rf_chains) as f64);
+            let rate = (USUAL_GAIN * gain * power / (served * shape.noise_power)).ln_1p() * LOG2_E;
+            floor.max(rate * served / shape.users as f64)
+        };
+        let targets_bits: Vec<f64> = gains.iter().enumerate().map(target).collect();
+        // The water level at which a user alone, with the full array gain, meets its target.
+        let level = |(target, gain): (&f64, &f64)| if *target > 0.0 { target.exp2() } else { UNSERVED_LEVEL } * shape.noise_power / gain;
+        Ok(Self {
+            shape,
+            multipliers: targets_bits.iter().zip(&gains).map(level).collect(),
+            targets_bits,
+        })
+    }
+
+    pub(super) fn starts(&self, radio: &Radio, pilot: &Pilot, init: Init, seed: u64) -> Starts {
+        starts((self.shape, radio), &self.targets_bits, &self.multipliers, pilot, init, seed)
+    }
+
+    /// A first guess at each multiplier of the problem itself.
+    pub(super) fn guesses(&self, shape: Shape, radio: &Radio) -> Vec<f64> {
+        let Some(goal) = &radio.sum_rate else {
+            return self
+                .multipliers
+                .chunks(shape.user_antennas)
+                .map(|own| own.iter().sum::<f64>() / own.len() as f64)
+                .collect();
+        };
+        let mut guesses = if goal.has_floors { goal.weights.clone() } else { Vec::new() };
+        if let PowerLimit::Mean(power) = goal.limit {
+            guesses.push(goal.weights.iter().sum::<f64>() * LOG2_E / power);
+        }
+        guesses
+    }
+}
