@@ -22,7 +22,10 @@ fn with_solver(case: &Case, solver: impl ShortTermSolver) -> Trained {
 }
 
 fn scores(case: &Case, trained: &Trained) -> Vec<f64> {
-    case.score(&trained.policy, (2 * trained.policy.network().affordable_samples()).min(500_000))
+    case.score(
+        &trained.policy,
+        (2 * trained.policy.network().internals().affordable_samples()).min(500_000),
+    )
 }
 
 /// A violation may be the tolerance of 1%, and as much again from the scoring's own samples.

@@ -81,7 +81,7 @@ impl Trainer {
             archive.insert(name, None, values);
         }
         archive.insert("history", Some(2 * state.values.len()), &history);
-        network.store(&checks.best, &mut archive)?;
+        network.internals().store(&checks.best, &mut archive)?;
         if let Some(cross_fit) = &self.cross_fit {
             store_folds(cross_fit, &mut archive)?;
         }
@@ -97,7 +97,7 @@ impl Trainer {
     ) -> Result<Self, Error> {
         checkpoint.require_kind("checkpoint")?;
         require_width(&network, &source)?;
-        let mut network = network.as_stored(checkpoint)?;
+        let mut network = network.internals().as_stored(checkpoint)?;
         let was_on = |engine: &Engine| checkpoint.text("engine") == Some(&engine.to_string());
         if let Some(engine) = [Engine::Burn, Engine::Compiled].into_iter().find(was_on) {
             network = network.with_engine(engine)?;

@@ -57,7 +57,7 @@ impl Task {
             }
             let found = fitting.calibrate(&point)?;
             (conflict, tight) = (fitting.conflict(&found)?, fitting.is_tight(&found));
-            if !conflict.is_empty() && self.network.can_be_audited() {
+            if !conflict.is_empty() && self.network.internals().can_be_audited() {
                 gap = fitting.obstacle(&found)?;
             }
             point = found.point;
@@ -75,7 +75,11 @@ impl Task {
         {
             missed.push("the short-term constraints".into());
         }
-        if converged && conflict.is_empty() && missed.is_empty() && self.network.can_be_audited() {
+        if converged
+            && conflict.is_empty()
+            && missed.is_empty()
+            && self.network.internals().can_be_audited()
+        {
             gap = Some(self.gap(policy.point(), long_term_gap)?);
         }
         let status = if !conflict.is_empty() && gap.is_none() {

@@ -70,7 +70,7 @@ impl Task {
     pub(crate) fn gap(&self, point: &Point, long_term: Option<f64>) -> Result<Gap, Error> {
         self.watcher.tell(Stage::Auditing, 0, 1, None);
         let samples = self.audit_samples();
-        let auditor = self.network.auditor(point, &samples)?;
+        let auditor = self.network.internals().auditor(point, &samples)?;
         let (unsettled, unbounded) = auditor.unsettled(point, &samples)?;
         let samples = auditor.affordable(&samples);
         let (values, mut least) = (self.network.values(point, samples)?, 1.0_f64);

@@ -38,7 +38,7 @@ impl Task {
             let fixed: Vec<usize> =
                 free.drain(..(share * free.len() as f64).ceil() as usize).collect();
             fixed.iter().for_each(|&j| point.x[j] = nearest(j, point.x[j]));
-            self.network = self.network.clone().holding(&fixed, &point.x);
+            self.network = self.network.internals().holding(&fixed, &point.x);
             if train_on {
                 *point = self.descend(point)?;
             }

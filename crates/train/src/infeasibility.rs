@@ -28,7 +28,7 @@ impl Task {
     /// Whether a harder solve comes far nearer, at high multipliers of any of several sizes.
     fn solver_was_stuck(&self, Calibrated { point, moments }: &Calibrated) -> Result<bool, Error> {
         let (samples, functions) = (self.audit_samples(), moments.means.len());
-        let auditor = self.network.auditor(point, &samples)?;
+        let auditor = self.network.internals().auditor(point, &samples)?;
         let samples = auditor.affordable(&samples);
         let violation = |values: &[f64]| self.violation(&Moments::of(values, functions));
         let own = violation(&self.network.values(point, samples)?);

@@ -25,7 +25,12 @@ pub(crate) fn slopes(network: &Network, point: &Point, pass: Pass) -> Result<Vec
     };
     let moments =
         Moments::at_each(network, &(0..2 * count).map(shifted).collect::<Vec<_>>(), pass)?;
-    network.jacobian_over(point, &pass.to_vec(), pass.probabilities(), &mut jacobian)?;
+    network.internals().jacobian_over(
+        point,
+        &pass.to_vec(),
+        pass.probabilities(),
+        &mut jacobian,
+    )?;
     let slope = |i: usize| {
         let (above, below, sign) =
             (&moments[2 * i], &moments[2 * i + 1], network.definition().sign(i + 1));

@@ -42,12 +42,12 @@ impl Kkt {
     ) -> Result<Self, Error> {
         let (network, point, definition) =
             (policy.network(), policy.point(), policy.network().definition());
-        require(network.can_be_audited(), || {
+        require(network.internals().can_be_audited(), || {
             "a policy opened from its file lacks its short-term problem; load it with `Policy::load`".into()
         })?;
         let on_grids: Vec<usize> =
             (0..point.x.len()).filter(|&j| definition.variables[j].grid.is_some()).collect();
-        let network = &network.clone().holding(&on_grids, &point.x);
+        let network = &network.internals().holding(&on_grids, &point.x);
         let definition = network.definition();
         let (task, _) = Task::new(
             network.clone(),
@@ -60,7 +60,8 @@ impl Kkt {
             .clamp(16, 4096)
             .min(settings.test_samples.unwrap_or(usize::MAX));
         let samples = source.pass(settings.seed, Purpose::Test, count).to_vec();
-        let residuals = network.residuals_over(point, &samples, source.probabilities())?;
+        let residuals =
+            network.internals().residuals_over(point, &samples, source.probabilities())?;
         let moments = Moments::of(&network.values(point, &samples)?, definition.functions());
         let objective = moments.size(0).unwrap_or(1.0);
 

@@ -150,7 +150,12 @@ impl LongTerm {
         probabilities: Option<&[f64]>,
     ) -> Result<f64, Error> {
         let (point, definition, t) = (self.point(), self.network.definition(), self.steps());
-        self.network.jacobian_over(&point, samples, probabilities, &mut self.jacobian)?;
+        self.network.internals().jacobian_over(
+            &point,
+            samples,
+            probabilities,
+            &mut self.jacobian,
+        )?;
         let Jacobian { values, gradients, .. } = &mut self.jacobian;
         // A jump leaves the Lagrangian as it is, so the objective pays λ for each unit that it eases.
         for (i, scale) in

@@ -10,7 +10,8 @@ use crate::task::Task;
 use crate::tolerance::step_scale;
 use crate::{Error, Settings, Stage};
 use cssca::Schedule;
-use unroll::{Auditor, Point, Purpose};
+use unroll::internal::Auditor;
+use unroll::{Point, Purpose};
 
 const MOST_STEPS: usize = 80;
 /// It stops when the Lagrangian has stayed within this share of the objective for this many steps.
@@ -47,7 +48,8 @@ impl Task {
         auditor: &Auditor,
     ) -> Result<f64, Error> {
         let twin = (!point.x.is_empty()).then(|| auditor.automatic_twin()).flatten();
-        let Some(network) = twin.filter(|twin| twin.affordable_samples() >= LEAST_AFFORDABLE)
+        let Some(network) =
+            twin.filter(|twin| twin.internals().affordable_samples() >= LEAST_AFFORDABLE)
         else {
             return Ok(0.0);
         };
@@ -140,7 +142,7 @@ impl Task {
 
     /// Steps with no noise, from a point that is near its limit.
     pub(crate) fn descend(&self, from: &Point) -> Result<Point, Error> {
-        let count = (self.network.affordable_samples() / 128).clamp(512, 1 << 15);
+        let count = (self.network.internals().affordable_samples() / 128).clamp(512, 1 << 15);
         let pass = self.source.pass(self.settings.seed, Purpose::Calibration, count);
         let (samples, variables) = (pass.to_vec(), &self.network.definition().variables);
         let size = self.objective_size(&Moments::at(&self.network, from, pass)?);

@@ -32,7 +32,7 @@ pub(crate) fn most_samples(affordable: usize) -> usize {
 /// The samples that a pass over this network may take. The automatic solver is dear, but it gets
 /// enough for a verdict.
 pub(crate) fn affordable(network: &Network) -> usize {
-    let in_a_second = network.affordable_samples();
+    let in_a_second = network.internals().affordable_samples();
     if network.is_automatic() {
         (2 * in_a_second).max((4 * in_a_second).min(1 << 17))
     } else {

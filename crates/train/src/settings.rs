@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 pub struct Settings {
     #[serde(skip)]
     pub(crate) seed: u64,
-    #[doc(hidden)]
+    /// The number of steps, if it is fixed.
     pub steps: Option<usize>,
     pub(crate) max_steps: usize,
-    #[doc(hidden)]
+    /// The samples in each step.
     pub batch: usize,
     pub(crate) other_starts: bool,
     pub(crate) rho: Schedule,
@@ -25,9 +25,9 @@ pub struct Settings {
     pub(crate) average: bool,
     pub(crate) calibrate: bool,
     pub(crate) cross_fit: bool,
-    #[doc(hidden)]
+    /// The size of the closing calibration, if it is fixed.
     pub calibration_samples: Option<usize>,
-    #[doc(hidden)]
+    /// The size of the test, if it is fixed.
     pub test_samples: Option<usize>,
     pub(crate) solver: Solver,
 }

@@ -55,7 +55,7 @@ impl Task {
             self.measure(&mut start, false)?;
             return Ok(start);
         }
-        self.network = self.network.sized(&start, &self.audit_samples())?;
+        self.network = self.network.internals().sized(&start, &self.audit_samples())?;
         let first =
             Point::new(start.x.clone(), self.network.start().multipliers, start.parameters.clone());
         start = first.clone();
@@ -66,7 +66,7 @@ impl Task {
                 &start,
                 self.pilot(FEW_SAMPLES),
             )?);
-            (self.network, start) = (self.network.turned(&slack)?, first);
+            (self.network, start) = (self.network.internals().turned(&slack)?, first);
             self.measure(&mut start, true)?;
         }
         if self.strengthen(&start)? {
@@ -78,7 +78,7 @@ impl Task {
     /// Gives an automatic solver the starts and layers that pay at this point. Returns whether it
     /// needed more.
     pub(crate) fn strengthen(&mut self, point: &Point) -> Result<bool, Error> {
-        let stronger = self.network.strengthened(point, &self.audit_samples())?;
+        let stronger = self.network.internals().strengthened(point, &self.audit_samples())?;
         Ok(stronger.map(|network| self.network = network).is_some())
     }
 
@@ -90,7 +90,7 @@ impl Task {
         self.scales =
             Scales::measure(definition, &pilot, &self.leeways(start)?, objective, warm_start);
         for (i, scale) in self.scales.constraints.iter().enumerate() {
-            if fresh && self.network.measured_price(i).is_none() {
+            if fresh && self.network.internals().measured_price(i).is_none() {
                 start.multipliers[i] = scale.guess;
             }
         }
@@ -128,8 +128,10 @@ impl Task {
     /// The samples on which points are compared. The automatic solver's cost decides their number.
     pub(crate) fn check_pass(&self) -> Pass<'_> {
         let by_cost = self.network.is_automatic() || self.network.definition().decisions == 0;
-        let affordable =
-            || (self.network.affordable_samples() / 32).clamp(CHECK_SAMPLES / 4, 8 * CHECK_SAMPLES);
+        let affordable = || {
+            (self.network.internals().affordable_samples() / 32)
+                .clamp(CHECK_SAMPLES / 4, 8 * CHECK_SAMPLES)
+        };
         self.pilot(if by_cost { affordable() } else { CHECK_SAMPLES })
     }
 

@@ -186,7 +186,7 @@ impl Trainer {
             {
                 break;
             }
-            task.network = task.network.turned(&slack)?;
+            task.network = task.network.internals().turned(&slack)?;
             point.multipliers = task.network.start().multipliers;
             task.measure(point, true)?;
             let mut again = Self::starting(task, point.clone(), None)?;

@@ -98,7 +98,6 @@ impl Archive {
     }
 
     /// Stores a point as the arrays `x`, `multipliers` and `parameters`.
-    #[doc(hidden)]
     pub fn insert_point(&mut self, point: &Point) {
         self.insert("x", None, &point.x);
         self.insert("multipliers", None, &point.multipliers);
@@ -106,7 +105,6 @@ impl Archive {
     }
 
     /// The point that [`insert_point`](Self::insert_point) stored.
-    #[doc(hidden)]
     pub fn point(&self) -> Result<Point, Error> {
         Ok(Point::new(
             self.array("x")?.into(),

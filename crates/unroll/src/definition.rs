@@ -19,13 +19,10 @@ pub struct Definition {
     /// The long-term variables `x`.
     pub variables: Vec<Variable>,
     /// Further starting points for `x`.
-    #[doc(hidden)]
     pub other_starts: Vec<Vec<f64>>,
     /// Pairs `(a, b)` that demand `a·x ≤ b`.
-    #[doc(hidden)]
     pub linear_constraints: Vec<(Vec<f64>, f64)>,
     /// Pairs of a function and the Hessian of its convex quadratic part in `x`.
-    #[doc(hidden)]
     pub convex_parts: Vec<(usize, Vec<f64>)>,
     /// The number of values in one sample `ξ`.
     pub sample_width: usize,

@@ -70,7 +70,6 @@ impl From<graph::Error> for Error {
 
 impl Error {
     /// `Ok` if the condition holds, and otherwise [`Error::Invalid`] with the message.
-    #[doc(hidden)]
     pub fn unless(holds: bool, message: impl FnOnce() -> String) -> Result<(), Self> {
         if holds { Ok(()) } else { Err(Self::Invalid(message())) }
     }

@@ -56,7 +56,7 @@ pub use definition::{Definition, Units, Variable};
 pub use engine::{Engine, NotCompiled};
 pub use error::Error;
 pub use expr::{ComplexExpr, Expr, Operand};
-pub use network::{Auditor, Kernel, Network, Recipe, Residuals, decision_tape};
+pub use network::{Kernel, Network, Residuals};
 pub use point::{Jacobian, Point};
 pub use policy::{Decider, Policy};
 pub use problem::{Problem, ShortTermProblem, ShortTermSolver};
@@ -64,3 +64,10 @@ pub use random::Random;
 pub use set::Set;
 pub use solvers::{ClosedForm, GradientProjection, Majorization};
 pub use source::{Pass, Purpose, Source, Table};
+
+/// What the sibling crates need. It is not part of the API.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::network::{Auditor, Internals, Recipe, decision_tape};
+    pub use crate::problem::Nature;
+}

@@ -87,22 +87,10 @@ pub trait ShortTermSolver: Module + Sync + 'static {
         false
     }
 
-    /// Whether it needs the decisions' sizes, which training then measures.
+    /// Not part of the API.
     #[doc(hidden)]
-    fn uses_sizes(&self) -> bool {
-        false
-    }
-
-    /// Whether its decisions are optimal by proof, so that training need not look for better ones.
-    #[doc(hidden)]
-    fn is_exact(&self) -> bool {
-        false
-    }
-
-    /// Whether it is a formula, which may stand for constraints that the problem does not state.
-    #[doc(hidden)]
-    fn is_formula(&self) -> bool {
-        false
+    fn nature(&self) -> Nature {
+        Nature::Iterative
     }
 
     /// The size of a large training step in one of its parameters.
@@ -266,4 +254,17 @@ impl<'a> ShortTermProblem<'a> {
         Ok((1..functions.len())
             .fold(signed(0), |sum, i| sum + signed(i) * multipliers.column(i - 1)))
     }
+}
+
+/// What training must know of a solver.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nature {
+    /// It needs nothing, and proves nothing.
+    Iterative,
+    /// It needs the decisions' sizes, which training then measures.
+    Sized,
+    /// Its decisions are optimal by proof, so that training need not look for better ones.
+    Exact,
+    /// A formula, which may stand for constraints that the problem does not state.
+    Formula,
 }

@@ -30,6 +30,7 @@ impl Lab {
         };
         let kkt = policy
             .network()
+            .internals()
             .can_be_audited()
             .then(|| Kkt::of(&policy, &source, &settings, &evaluation))
             .transpose()?;

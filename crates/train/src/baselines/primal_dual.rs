@@ -81,7 +81,7 @@ impl PrimalDual {
                 .enumerate()
                 .map(|(i, price)| definition.sign(i) * price)
                 .collect();
-            task.network.gradient_over(
+            task.network.internals().gradient_over(
                 &point,
                 &batch,
                 task.source.probabilities(),

@@ -144,7 +144,7 @@ impl Levers {
         }
         let mut jacobian = Jacobian::default();
         let pass = task.check_pass();
-        task.network.jacobian_over(
+        task.network.internals().jacobian_over(
             &self.base,
             &pass.to_vec(),
             pass.probabilities(),

@@ -1,8 +1,9 @@
 //! The automatic solver, and what training finds out about a network before it starts.
 
-use super::Network;
 use super::findings::Adaptation;
+use super::{Internals, Network};
 use crate::automatic::{Automatic, Effort, Sizes, Statement};
+use crate::problem::Nature;
 use crate::{
     Archive, Backend, BackendKind, ClosedForm, Engine, Error, Expr, NotCompiled, Point, Problem,
 };
@@ -90,81 +91,8 @@ impl Network {
     }
 
     /// Whether it solves with [`automatic`](Self::automatic)'s solver.
-    #[doc(hidden)]
     pub fn is_automatic(&self) -> bool {
         self.automatic.is_some()
-    }
-
-    /// A guess at a multiplier, from the measured sizes.
-    #[doc(hidden)]
-    pub fn measured_price(&self, constraint: usize) -> Option<f64> {
-        *self.adaptation.sizes.prices.get(constraint)?
-    }
-
-    /// With the sizes of its variables measured, if its solver uses them and they are still unknown.
-    #[doc(hidden)]
-    pub fn sized(&self, point: &Point, samples: &[f64]) -> Result<Self, Error> {
-        let wanted =
-            self.is_automatic() || self.solver.uses_sizes() || self.definition.decisions == 0;
-        if !wanted || self.definition.is_stored || !self.adaptation.sizes.decisions.is_empty() {
-            return Ok(self.clone());
-        }
-        let statement = match self.recorded_statement() {
-            Err(_) if self.definition.decisions == 0 => return Ok(self.clone()),
-            statement => statement?,
-        };
-        self.adapted(Adaptation {
-            sizes: Sizes::measure(&statement, point, samples)?,
-            ..(*self.adaptation).clone()
-        })
-    }
-
-    /// With as many starts and layers as pay at this point, if that is more than it has.
-    #[doc(hidden)]
-    pub fn strengthened(&self, point: &Point, samples: &[f64]) -> Result<Option<Self>, Error> {
-        let Some(automatic) = self.automatic.as_ref().filter(|own| own.statement.is_some()) else {
-            return Ok(None);
-        };
-        let auditor = self.auditor(point, samples)?;
-        let samples = auditor.affordable(samples);
-        let best = auditor.best_values(point, samples)?;
-        let loss = |network: &Self| {
-            Ok::<_, Error>(auditor.shortfall(point, &network.values(point, samples)?, &best))
-        };
-        let (mut chosen, mut left) = (self.clone(), loss(self)?);
-        let mut consider = |change: &dyn Fn(Effort) -> Effort| {
-            let effort = change(chosen.adaptation.effort);
-            if left > MOST_LOSS {
-                let other = self.adapted(Adaptation { effort, ..(*self.adaptation).clone() })?;
-                let found = loss(&other)?;
-                if found < 0.9 * left {
-                    (chosen, left) = (other, found);
-                }
-            }
-            Ok::<_, Error>(())
-        };
-        let (own, most) = (self.adaptation.effort, automatic.most_layers().unwrap_or(0));
-        for layers in
-            (0..10).map(|doublings| own.layers << doublings).take_while(|&layers| layers < most)
-        {
-            consider(&|effort| Effort { layers: most.min(2 * layers), ..effort })?;
-        }
-        for (candidates, kept) in
-            STARTS.into_iter().filter(|&starts| starts > (own.candidates, own.kept))
-        {
-            consider(&|effort| Effort { candidates, kept, ..effort })?;
-        }
-        Ok((chosen.adaptation != self.adaptation).then_some(chosen))
-    }
-
-    /// With these equalities bounded from their other side.
-    #[doc(hidden)]
-    pub fn turned(&self, equalities: &[usize]) -> Result<Self, Error> {
-        let constraints = self.definition.constraints.iter().enumerate();
-        let turned = constraints
-            .filter(|(i, c)| c.equality && c.at_least != equalities.contains(i))
-            .map(|(i, _)| i);
-        self.adapted(Adaptation { turned: turned.collect(), ..(*self.adaptation).clone() })
     }
 
     pub(super) fn store_adaptation(&self, archive: &mut Archive) -> Result<(), Error> {
@@ -208,5 +136,76 @@ impl Network {
             None => None,
         };
         Ok(Self { adaptation: Arc::new(adaptation), ..network })
+    }
+}
+
+impl Internals<'_> {
+    /// A guess at a multiplier, from the measured sizes.
+    pub fn measured_price(&self, constraint: usize) -> Option<f64> {
+        *self.adaptation.sizes.prices.get(constraint)?
+    }
+
+    /// With the sizes of its variables measured, if its solver uses them and they are still unknown.
+    pub fn sized(&self, point: &Point, samples: &[f64]) -> Result<Network, Error> {
+        let wanted = self.is_automatic()
+            || self.solver.nature() == Nature::Sized
+            || self.definition.decisions == 0;
+        if !wanted || self.definition.is_stored || !self.adaptation.sizes.decisions.is_empty() {
+            return Ok(self.0.clone());
+        }
+        let statement = match self.recorded_statement() {
+            Err(_) if self.definition.decisions == 0 => return Ok(self.0.clone()),
+            statement => statement?,
+        };
+        self.adapted(Adaptation {
+            sizes: Sizes::measure(&statement, point, samples)?,
+            ..(*self.adaptation).clone()
+        })
+    }
+
+    /// With as many starts and layers as pay at this point, if that is more than it has.
+    pub fn strengthened(&self, point: &Point, samples: &[f64]) -> Result<Option<Network>, Error> {
+        let Some(automatic) = self.automatic.as_ref().filter(|own| own.statement.is_some()) else {
+            return Ok(None);
+        };
+        let auditor = self.auditor(point, samples)?;
+        let samples = auditor.affordable(samples);
+        let best = auditor.best_values(point, samples)?;
+        let loss = |network: &Network| {
+            Ok::<_, Error>(auditor.shortfall(point, &network.values(point, samples)?, &best))
+        };
+        let (mut chosen, mut left) = (self.0.clone(), loss(self.0)?);
+        let mut consider = |change: &dyn Fn(Effort) -> Effort| {
+            let effort = change(chosen.adaptation.effort);
+            if left > MOST_LOSS {
+                let other = self.adapted(Adaptation { effort, ..(*self.adaptation).clone() })?;
+                let found = loss(&other)?;
+                if found < 0.9 * left {
+                    (chosen, left) = (other, found);
+                }
+            }
+            Ok::<_, Error>(())
+        };
+        let (own, most) = (self.adaptation.effort, automatic.most_layers().unwrap_or(0));
+        for layers in
+            (0..10).map(|doublings| own.layers << doublings).take_while(|&layers| layers < most)
+        {
+            consider(&|effort| Effort { layers: most.min(2 * layers), ..effort })?;
+        }
+        for (candidates, kept) in
+            STARTS.into_iter().filter(|&starts| starts > (own.candidates, own.kept))
+        {
+            consider(&|effort| Effort { candidates, kept, ..effort })?;
+        }
+        Ok((chosen.adaptation != self.adaptation).then_some(chosen))
+    }
+
+    /// With these equalities bounded from their other side.
+    pub fn turned(&self, equalities: &[usize]) -> Result<Network, Error> {
+        let constraints = self.definition.constraints.iter().enumerate();
+        let turned = constraints
+            .filter(|(i, c)| c.equality && c.at_least != equalities.contains(i))
+            .map(|(i, _)| i);
+        self.adapted(Adaptation { turned: turned.collect(), ..(*self.adaptation).clone() })
     }
 }

@@ -1,5 +1,6 @@
 //! A [`ShortTermSolver`] without its type.
 
+use crate::problem::Nature;
 use crate::{Error, Expr, ShortTermProblem, ShortTermSolver, parameters};
 use burn::module::ParamId;
 use burn::prelude::*;
@@ -35,9 +36,7 @@ pub(super) trait AnySolver: Send + Sync {
     fn express_values(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>>;
     fn parameter_leaves(&self, trained: &Expr) -> Result<Vec<(ParamId, Expr)>, Error>;
     fn uses_gradients(&self) -> bool;
-    fn uses_sizes(&self) -> bool;
-    fn is_exact(&self) -> bool;
-    fn is_formula(&self) -> bool;
+    fn nature(&self) -> Nature;
     fn parameter_scale(&self) -> f64;
 }
 
@@ -115,16 +114,8 @@ impl<S: ShortTermSolver> AnySolver for S {
         ShortTermSolver::uses_gradients(self)
     }
 
-    fn uses_sizes(&self) -> bool {
-        ShortTermSolver::uses_sizes(self)
-    }
-
-    fn is_formula(&self) -> bool {
-        ShortTermSolver::is_formula(self)
-    }
-
-    fn is_exact(&self) -> bool {
-        ShortTermSolver::is_exact(self)
+    fn nature(&self) -> Nature {
+        ShortTermSolver::nature(self)
     }
 
     fn parameter_scale(&self) -> f64 {

@@ -1,7 +1,8 @@
 //! Looks for better decisions than a network's, by solving much harder and from other starts.
 
-use super::{Network, Output};
+use super::{Internals, Network, Output};
 use crate::automatic::{Automatic, Effort, Sizes};
+use crate::problem::Nature;
 use crate::{Error, Point};
 
 const THOROUGH: Effort = Effort { candidates: 512, kept: 16, layers: 1024 };
@@ -21,16 +22,14 @@ enum Reference {
 }
 
 /// Judges a network's short-term solver.
-#[doc(hidden)]
 pub struct Auditor<'a> {
     network: &'a Network,
     reference: Reference,
 }
 
-impl Network {
+impl<'a> Internals<'a> {
     /// The samples serve to measure sizes.
-    #[doc(hidden)]
-    pub fn auditor(&self, point: &Point, samples: &[f64]) -> Result<Auditor<'_>, Error> {
+    pub fn auditor(&self, point: &Point, samples: &[f64]) -> Result<Auditor<'a>, Error> {
         let solver = || {
             let own = self.automatic.as_ref().and_then(|own| Some((own, own.statement.as_ref()?)));
             let found = match own {
@@ -45,14 +44,14 @@ impl Network {
             found.ok().map(|(solver, sizes)| Reference::Solver(solver, sizes))
         };
         let reference = match &self.recipe {
-            _ if self.solver.is_exact() || self.definition.decisions == 0 => {
+            _ if self.solver.nature() == Nature::Exact || self.definition.decisions == 0 => {
                 Reference::Rivals(Vec::new())
             }
             Some(recipe) => Reference::Rivals(recipe.rivals()?),
             None => solver().unwrap_or(Reference::Polish),
         };
-        let mut auditor = Auditor { network: self, reference };
-        if self.solver.is_formula()
+        let mut auditor = Auditor { network: self.0, reference };
+        if self.solver.nature() == Nature::Formula
             && !self.is_automatic()
             && auditor.formula_defines_y(point, samples)?
         {
@@ -62,7 +61,6 @@ impl Network {
     }
 
     /// Whether its short-term problem is known. That of a policy opened from its file is not.
-    #[doc(hidden)]
     pub fn can_be_audited(&self) -> bool {
         !self.definition.is_stored
     }

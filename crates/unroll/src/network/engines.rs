@@ -1,5 +1,6 @@
 //! Which engine computes what.
 
+use super::Internals;
 use super::compiled::{Compiled, Output};
 use super::recorder::Recorder;
 use super::{Network, Point};
@@ -55,21 +56,6 @@ impl Network {
         compiled.tape(Output::Values)?;
         compiled.derivative_tape()?;
         Ok(())
-    }
-
-    /// How many samples it evaluates in about a second. This depends on the problem alone.
-    #[doc(hidden)]
-    pub fn affordable_samples(&self) -> usize {
-        let width = self.definition.sample_width;
-        let work = || match &self.automatic {
-            Some(automatic) => Some(automatic.work()),
-            None => Some(self.compiled().ok()?.tape(Output::Values).ok()?.work()),
-        };
-        match self.engine() {
-            Engine::Burn => ((1 << 25) / width).min(1 << 18),
-            Engine::Fused => (1 << 28) / width,
-            _ => ((1 << 28) / width).min((1 << 32) / work().unwrap_or(1)),
-        }
     }
 
     /// Its recording, whatever the engine.
@@ -145,7 +131,6 @@ impl Network {
 
 /// The tape from a point's entries and a sample to the decisions, for a solver with no parameters.
 /// It opens no backend.
-#[doc(hidden)]
 pub fn decision_tape(
     problem: &impl Problem,
     solver: &impl ShortTermSolver,
@@ -159,4 +144,20 @@ pub fn decision_tape(
     };
     let compiled = Compiled::new(&recorder).map_err(|cause| Error::Invalid(cause.to_string()))?;
     compiled.tape(Output::Decisions).cloned()
+}
+
+impl Internals<'_> {
+    /// How many samples it evaluates in about a second. This depends on the problem alone.
+    pub fn affordable_samples(&self) -> usize {
+        let width = self.definition.sample_width;
+        let work = || match &self.automatic {
+            Some(automatic) => Some(automatic.work()),
+            None => Some(self.compiled().ok()?.tape(Output::Values).ok()?.work()),
+        };
+        match self.engine() {
+            Engine::Burn => ((1 << 25) / width).min(1 << 18),
+            Engine::Fused => (1 << 28) / width,
+            _ => ((1 << 28) / width).min((1 << 32) / work().unwrap_or(1)),
+        }
+    }
 }

@@ -6,6 +6,7 @@ mod compiled;
 mod engines;
 mod findings;
 mod gradient_check;
+mod internals;
 mod kernel;
 mod means;
 mod polish;
@@ -15,36 +16,20 @@ mod residuals;
 pub use audit::Auditor;
 pub(crate) use compiled::{Compiled, Output, with_entries};
 pub use engines::decision_tape;
+pub use internals::{Internals, Recipe};
 pub use kernel::Kernel;
 pub use residuals::Residuals;
 
 use crate::automatic::Automatic;
 use crate::source::require_finite;
 use crate::{
-    Archive, Backend, BackendKind, Definition, Engine, Error, Jacobian, NotCompiled, Point,
-    Problem, ShortTermSolver, Source, parameters,
+    Backend, BackendKind, Definition, Engine, Error, Jacobian, NotCompiled, Point, Problem,
+    ShortTermSolver, Source, parameters,
 };
 use any_solver::AnySolver;
 use findings::Adaptation;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
-
-/// How a network is made whose form depends on the data or on defaults. A stored point keeps the
-/// form that it was trained with.
-#[doc(hidden)]
-pub trait Recipe: Send + Sync + 'static {
-    /// Writes the form into the metadata.
-    fn store(&self, archive: &mut Archive) -> Result<(), Error>;
-
-    /// The network of the stored form, if that is another.
-    fn restore(&self, archive: &Archive) -> Result<Option<Network>, Error>;
-
-    /// Whether a decision may depend on all of its sample. If not, rivals are compared by their means.
-    fn sees_whole_samples(&self) -> bool;
-
-    /// Networks for the same problem that solve it much harder, and from other starts.
-    fn rivals(&self) -> Result<Vec<Network>, Error>;
-}
 
 /// A problem joined to its short-term solver on a backend. Cloning is cheap.
 ///
@@ -103,28 +88,6 @@ impl Network {
         Self { kernel: Some(Arc::new(kernel)), ..self }
     }
 
-    /// Attaches the recipe that made it.
-    #[doc(hidden)]
-    #[must_use]
-    pub fn with_recipe(self, recipe: impl Recipe) -> Self {
-        Self { recipe: Some(Arc::new(recipe)), ..self }
-    }
-
-    /// Stores a point of this network, with the network's form.
-    #[doc(hidden)]
-    pub fn store(&self, point: &Point, archive: &mut Archive) -> Result<(), Error> {
-        archive.insert_point(point);
-        self.store_adaptation(archive)?;
-        self.recipe.as_ref().map_or(Ok(()), |recipe| recipe.store(archive))
-    }
-
-    /// The network in the form that [`store`](Self::store) recorded.
-    #[doc(hidden)]
-    pub fn as_stored(&self, archive: &Archive) -> Result<Self, Error> {
-        let restored = self.recipe.as_ref().map(|recipe| recipe.restore(archive)).transpose()?;
-        restored.flatten().as_ref().unwrap_or(self).adapted_as_in(archive)
-    }
-
     /// The point before training on these samples alone. See [`Problem::start_from`].
     pub fn start_from(&self, source: &Source) -> Point {
         let start = self.start();
@@ -142,14 +105,6 @@ impl Network {
             .for_each(|(variable, &start)| variable.start = start);
         definition.other_starts.clear();
         Ok(self)
-    }
-
-    /// With these entries of `x` held at their values.
-    #[doc(hidden)]
-    pub fn holding(mut self, entries: &[usize], x: &[f64]) -> Self {
-        let variables = &mut Arc::make_mut(&mut self.definition).variables;
-        entries.iter().for_each(|&j| variables[j] = variables[j].bounds(x[j], x[j]));
-        self
     }
 
     /// Whether it has a kernel of its own.
@@ -171,20 +126,18 @@ impl Network {
     pub fn start(&self) -> Point {
         let x = self.definition.variables.iter().map(|v| v.start.clamp(v.lower, v.upper)).collect();
         let guess = |(i, c): (usize, &crate::Constraint)| {
-            c.multiplier.or(self.measured_price(i)).unwrap_or(1.0)
+            c.multiplier.or(self.internals().measured_price(i)).unwrap_or(1.0)
         };
         let multipliers = self.definition.constraints.iter().enumerate().map(guess).collect();
         Point::new(x, multipliers, self.parameters.to_vec())
     }
 
     /// The size of a large step in one of the solver's parameters.
-    #[doc(hidden)]
     pub fn parameter_scale(&self) -> f64 {
         self.solver.parameter_scale()
     }
 
     /// Whether the solver relies on the problem's derivatives in `y`.
-    #[doc(hidden)]
     pub fn uses_gradients(&self) -> bool {
         self.solver.uses_gradients()
     }
@@ -226,24 +179,7 @@ impl Network {
         samples: &[f64],
         out: &mut Jacobian,
     ) -> Result<(), Error> {
-        self.jacobian_over(point, samples, None, out)
-    }
-
-    /// As [`jacobian`](Self::jacobian), for samples that may have probabilities of their own.
-    #[doc(hidden)]
-    pub fn jacobian_over(
-        &self,
-        point: &Point,
-        samples: &[f64],
-        probabilities: Option<&[f64]>,
-        out: &mut Jacobian,
-    ) -> Result<(), Error> {
-        self.margin_jacobian(point, samples, probabilities, out)?;
-        self.smooth_chances(point, samples, probabilities, out)?;
-        self.require_finite(&out.values, samples, |i| format!("`{}`", self.definition.name(i)))?;
-        self.require_finite(&out.gradients, samples, |k| {
-            format!("the derivative of `{}`", self.definition.name(k / point.size()))
-        })
+        self.internals().jacobian_over(point, samples, None, out)
     }
 
     /// As [`jacobian`](Self::jacobian), but with the one gradient row `Σ weights_i ∇g_i`.
@@ -254,38 +190,7 @@ impl Network {
         weights: &[f64],
         out: &mut Jacobian,
     ) -> Result<(), Error> {
-        self.gradient_over(point, samples, None, weights, out)
-    }
-
-    /// As [`gradient`](Self::gradient), for samples that may have probabilities of their own.
-    #[doc(hidden)]
-    pub fn gradient_over(
-        &self,
-        point: &Point,
-        samples: &[f64],
-        probabilities: Option<&[f64]>,
-        weights: &[f64],
-        out: &mut Jacobian,
-    ) -> Result<(), Error> {
-        let (functions, size) = (self.definition.functions(), point.size());
-        Error::unless(weights.len() == functions, || {
-            format!("{} weights were given; give {functions}", weights.len())
-        })?;
-        self.prepare(point, samples, functions, out)?;
-        let whole = !self.is_plain_mean(probabilities);
-        if whole {
-            self.jacobian_over(point, samples, probabilities, out)?;
-        }
-        if whole || self.kernel_jacobian(point, samples, out)? {
-            for j in 0..size {
-                out.gradients[j] =
-                    weights.iter().enumerate().map(|(i, w)| w * out.gradients[i * size + j]).sum();
-            }
-        } else {
-            self.differentiate(point, samples, Some(weights), out)?;
-        }
-        out.gradients.truncate(size);
-        self.require_finite(&out.gradients, samples, |_| "the gradient".into())
+        self.internals().gradient_over(point, samples, None, weights, out)
     }
 
     /// Checks that a point fits this network.

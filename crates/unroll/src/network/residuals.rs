@@ -1,3 +1,4 @@
+use super::Internals;
 use super::burn_engine::in_units;
 use super::{Network, Point};
 use crate::set::Intersection;
@@ -46,28 +47,6 @@ impl Network {
             short_term_violation: self.short_term_violation(point, samples)?,
             x_gradient,
         })
-    }
-
-    /// As [`residuals`](Self::residuals), for samples that may have probabilities of their own.
-    #[doc(hidden)]
-    pub fn residuals_over(
-        &self,
-        point: &Point,
-        samples: &[f64],
-        probabilities: Option<&[f64]>,
-    ) -> Result<Residuals, Error> {
-        let mut residuals = self.residuals(point, samples)?;
-        if !self.is_plain_mean(probabilities) {
-            // The total derivative takes in the multipliers of constraints that tie y to x.
-            let mut jacobian = crate::Jacobian::default();
-            self.jacobian_over(point, samples, probabilities, &mut jacobian)?;
-            for (j, slope) in residuals.x_gradient.iter_mut().enumerate() {
-                let column: Vec<f64> =
-                    jacobian.gradients[j..].iter().step_by(point.size()).copied().collect();
-                *slope = self.priced(point, &column);
-            }
-        }
-        Ok(residuals)
     }
 
     /// The largest distance of a decision from its set and from `h_j ≤ 0`, to first order and
@@ -148,5 +127,28 @@ impl Network {
         let target = &y + self.backend.tensor(shift, shape)?;
         let projected = Intersection::default().project(&target, &sets, PROJECTION_SWEEPS);
         Backend::read(problem.as_decisions(&(projected - y))?)
+    }
+}
+
+impl Internals<'_> {
+    /// As [`residuals`](Network::residuals), for samples that may have probabilities of their own.
+    pub fn residuals_over(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        probabilities: Option<&[f64]>,
+    ) -> Result<Residuals, Error> {
+        let mut residuals = self.residuals(point, samples)?;
+        if !self.is_plain_mean(probabilities) {
+            // The total derivative takes in the multipliers of constraints that tie y to x.
+            let mut jacobian = crate::Jacobian::default();
+            self.jacobian_over(point, samples, probabilities, &mut jacobian)?;
+            for (j, slope) in residuals.x_gradient.iter_mut().enumerate() {
+                let column: Vec<f64> =
+                    jacobian.gradients[j..].iter().step_by(point.size()).copied().collect();
+                *slope = self.priced(point, &column);
+            }
+        }
+        Ok(residuals)
     }
 }

@@ -1,3 +1,4 @@
+use crate::problem::Nature;
 use crate::{Error, Expr, ShortTermProblem, ShortTermSolver};
 use burn::prelude::*;
 use std::fmt;
@@ -29,8 +30,8 @@ impl ClosedForm {
 }
 
 impl ShortTermSolver for ClosedForm {
-    fn is_formula(&self) -> bool {
-        true
+    fn nature(&self) -> Nature {
+        Nature::Formula
     }
 
     fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {

@@ -1,5 +1,6 @@
 use super::curvature::{Descent, sized_start};
 use super::{require_layers, require_positive};
+use crate::problem::Nature;
 use crate::{Backend, Error, Expr, ShortTermProblem, ShortTermSolver};
 use burn::module::Param;
 use burn::prelude::*;
@@ -100,8 +101,8 @@ impl ShortTermSolver for GradientProjection {
         true
     }
 
-    fn uses_sizes(&self) -> bool {
-        self.automatic
+    fn nature(&self) -> Nature {
+        if self.automatic { Nature::Sized } else { Nature::Iterative }
     }
 
     fn parameter_scale(&self) -> f64 {

@@ -1,5 +1,6 @@
 use super::curvature::{Curvature, sized_start};
 use super::{require_layers, require_positive};
+use crate::problem::Nature;
 use crate::set::Intersection;
 use crate::{Error, Expr, Set, ShortTermProblem, ShortTermSolver};
 use burn::prelude::*;
@@ -107,8 +108,8 @@ impl ShortTermSolver for Majorization {
         Some(self.unroll(problem))
     }
 
-    fn uses_sizes(&self) -> bool {
-        self.automatic
+    fn nature(&self) -> Nature {
+        if self.automatic { Nature::Sized } else { Nature::Iterative }
     }
 
     fn uses_gradients(&self) -> bool {

@@ -6,9 +6,8 @@ use burn::prelude::*;
 use graph::Tape;
 use std::path::Path;
 use std::sync::Arc;
-use unroll::{
-    Archive, Backend, Error, Expr, Point, Problem, ShortTermProblem, ShortTermSolver, decision_tape,
-};
+use unroll::internal::decision_tape;
+use unroll::{Archive, Backend, Error, Expr, Point, Problem, ShortTermProblem, ShortTermSolver};
 
 /// A trained power policy for the cognitive multiple-access channel.
 ///

@@ -11,9 +11,10 @@ use crate::kernel::FusedKernel;
 use crate::links::channel;
 use crate::model::require_values;
 use crate::rates::rate_constraint;
+use unroll::internal::Recipe;
 use unroll::{
     Archive, Backend, BackendKind, ComplexExpr, Constraint, Definition, Engine, Error, Expr,
-    Network, Problem, Recipe, Source, Variable,
+    Network, Problem, Source, Variable,
 };
 
 /// The hybrid precoding problem: analog phases θ for the long term and a digital precoder G for
@@ -66,7 +67,7 @@ impl Hybrid {
             Stack::new(self.shape, &self.radio, &self.parameters, backend)?,
         )?;
         let recipe = Layers { problem: self.clone(), backend: backend.clone(), engine };
-        let mut network = network.with_recipe(recipe);
+        let mut network = network.internals().with_recipe(recipe);
         if self.radio.beyond_the_kernel(self.shape).is_none() {
             network = network
                 .with_kernel(FusedKernel::new(self.shape, self.radio.magnitudes(self.shape)));

@@ -7,7 +7,8 @@ use crate::kernel::{Machine, Task, machine};
 use crate::model::batch_size;
 use num_complex::Complex64;
 use std::fmt;
-use unroll::{ClosedForm, Definition, Error, Expr, Problem, decision_tape};
+use unroll::internal::decision_tape;
+use unroll::{ClosedForm, Definition, Error, Expr, Problem};
 
 /// Computes digital precoders on the calling thread, without allocating.
 ///

@@ -35,7 +35,7 @@ impl StandIn {
         let target = |(row, gain): (usize, &f64)| {
             let floor = targets_bits[row / own.user_antennas] / own.user_antennas as f64;
             let Some(goal) = &radio.sum_rate else { return floor };
-            let ((PowerLimit::Mean(power) | PowerLimit::Peak(power)), served) =
+            let (PowerLimit::Mean(power) | PowerLimit::Peak(power), served) =
                 (goal.limit, shape.users.min(shape.rf_chains) as f64);
             let rate = (USUAL_GAIN * gain * power / (served * shape.noise_power)).ln_1p() * LOG2_E;
             floor.max(rate * served / shape.users as f64)

@@ -12,6 +12,7 @@ use crate::rates::{checked_targets, rate_constraint};
 use crate::{Channels, Engine};
 use burn::prelude::*;
 use serde::{Deserialize, Serialize};
+use unroll::internal::Nature;
 use unroll::{
     Backend, Definition, Error, Expr, Network, Point, Problem, ShortTermProblem, ShortTermSolver,
     Units, Variable,
@@ -171,8 +172,8 @@ struct MmseReceiver {
 }
 
 impl ShortTermSolver for MmseReceiver {
-    fn is_exact(&self) -> bool {
-        true
+    fn nature(&self) -> Nature {
+        Nature::Exact
     }
 
     fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
