@@ -32,7 +32,7 @@ pub(crate) fn table(rows: &[Vec<String>]) -> String {
         let cells: Vec<String> = row
             .iter()
             .enumerate()
-            .map(|(column, cell)| format!("{cell:0$}", width(column)))
+            .map(|(column, cell)| cell.clone() + &" ".repeat(width(column) - cell.chars().count()))
             .collect();
         cells.join("  ").trim_end().to_owned()
     };

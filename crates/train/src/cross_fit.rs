@@ -2,6 +2,7 @@
 //! should move from its start, and [how much](crate::Optimism) the training rows flatter it.
 
 use crate::descent::Descent;
+use crate::grid::snap;
 use crate::moments::Moments;
 use crate::samples::CHECK_SAMPLES;
 use crate::task::Task;
@@ -128,7 +129,20 @@ impl CrossFit {
             let anchor = task.start_at(&task.network.start_from(&task.source).x, first)?;
             shrinkage = Some((anchor, REACHES[best]));
         }
-        let folds = paths.into_iter().map(|mut path| path.points.swap_remove(best)).collect();
+        let mut folds: Vec<_> =
+            paths.into_iter().map(|mut path| path.points.swap_remove(best)).collect();
+        if let Some(step) = task.network.internals().grid() {
+            folds.par_iter_mut().enumerate().try_for_each(|(fold, point)| {
+                match shrinkage {
+                    None => {
+                        *point =
+                            task.on(task.source.fold(fold, count)).rounded(point, step, 0)?.point
+                    }
+                    Some(_) => snap(&mut point.x, step),
+                }
+                Ok::<_, Error>(())
+            })?;
+        }
         Ok(Some(Self { folds, shrinkage }))
     }
 

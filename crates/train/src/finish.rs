@@ -17,7 +17,7 @@ pub(crate) struct Ending {
     /// The policies of cross-fitting, if it was done.
     pub(crate) folds: Option<Vec<Point>>,
     pub(crate) long_term_gap: Option<f64>,
-    /// Whether variables may train on while others are fixed to their grids.
+    /// Whether variables may train on while others are fixed to a grid.
     pub(crate) trains_on: bool,
 }
 
@@ -31,7 +31,7 @@ impl Ending {
             history: Vec::new(),
             folds: None,
             long_term_gap: None,
-            trains_on: false,
+            trains_on: steps > 0,
         }
     }
 }
@@ -41,7 +41,8 @@ impl Task {
     pub(crate) fn finish(mut self, ending: Ending) -> Result<Trained, Error> {
         let Ending { mut point, converged, steps, history, folds, long_term_gap, trains_on } =
             ending;
-        self.settle_on_grids(&mut point, trains_on)?;
+        point = self.settled_on_grid(point, trains_on)?;
+        self.network = crate::grid::held(&self.network, &point);
         self.watcher.tell(Stage::Calibrating, 0, 1, None);
         let leeways = self.leeways(&point)?;
         for (scale, leeway) in self.scales.constraints.iter_mut().zip(leeways) {

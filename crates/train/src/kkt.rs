@@ -40,14 +40,11 @@ impl Kkt {
         settings: &Settings,
         evaluation: &Evaluation,
     ) -> Result<Self, Error> {
-        let (network, point, definition) =
-            (policy.network(), policy.point(), policy.network().definition());
+        let (network, point) = (policy.network(), policy.point());
         require(network.internals().can_be_audited(), || {
             "a policy opened from its file lacks its short-term problem; load it with `Policy::load`".into()
         })?;
-        let on_grids: Vec<usize> =
-            (0..point.x.len()).filter(|&j| definition.variables[j].grid.is_some()).collect();
-        let network = &network.internals().holding(&on_grids, &point.x);
+        let network = &crate::grid::held(network, point);
         let definition = network.definition();
         let (task, _) = Task::new(
             network.clone(),

@@ -35,7 +35,13 @@ pub(crate) fn winner(task: &Task, first: Point) -> Result<(Point, usize), Error>
                 }
                 descent.advance()?;
             }
-            descent.check().map(|()| tally())
+            descent.check()?;
+            // A start is as good as what it rounds to.
+            if let Some(step) = task.network.internals().grid() {
+                descent.checks.last_score = task.rounded(&descent.checks.best, step, 0)?.score;
+            }
+            tally();
+            Ok::<_, Error>(())
         })?;
         field.sort_by(|(a, _), (b, _)| {
             a.checks.last_score.partial_cmp(&b.checks.last_score).unwrap_or(Ordering::Equal)

@@ -140,8 +140,7 @@ impl Task {
         Ok(crate::figures::Figures::over(self.check_pass(), 1, differences)?.errors[0])
     }
 
-    /// Steps with no noise, from a point that is near its limit.
-    pub(crate) fn descend(&self, from: &Point) -> Result<Point, Error> {
+    fn descend(&self, from: &Point) -> Result<Point, Error> {
         let count = (self.network.internals().affordable_samples() / 128).clamp(512, 1 << 15);
         let pass = self.source.pass(self.settings.seed, Purpose::Calibration, count);
         let (samples, variables) = (pass.to_vec(), &self.network.definition().variables);

@@ -158,7 +158,7 @@ impl Trainer {
                 (cross_fit.shrunk(&task, ending.point)?, cross_fit.anchor().is_some());
             ending.folds = Some(cross_fit.folds);
         }
-        ending.trains_on = steps > 0 && !is_shrunk;
+        ending.trains_on &= !is_shrunk;
         let may_change =
             (ending.converged || steps >= LONG_RUN) && task.settings.leaves_the_end_open();
         if may_change && task.strengthen(&ending.point)? {

@@ -163,14 +163,12 @@ impl Definition {
         Error::unless(self.decisions > 0 || !self.variables.is_empty(), || {
             "the definition has nothing to choose; give it `decisions` of at least 1, or `variables`".into()
         })?;
-        for (j, &Variable { start, lower, upper, scale, grid, .. }) in
-            self.variables.iter().enumerate()
-        {
+        for (j, &Variable { start, lower, upper, scale, .. }) in self.variables.iter().enumerate() {
             Error::unless(
-                start.is_finite() && lower <= upper && scale.into_iter().chain(grid).all(positive),
+                start.is_finite() && lower <= upper && scale.is_none_or(positive),
                 || {
                     format!(
-                        "x[{j}] starts at {start} in [{lower}, {upper}]; give a finite start, lower ≤ upper and a positive scale and grid"
+                        "x[{j}] starts at {start} in [{lower}, {upper}]; give a finite start, lower ≤ upper and a positive scale"
                     )
                 },
             )?;
@@ -249,8 +247,6 @@ pub struct Variable {
     pub upper: f64,
     /// The size of a large step. If `None`, steps are relative to the variable's own size.
     pub scale: Option<f64>,
-    /// What it must be a multiple of.
-    pub grid: Option<f64>,
     /// Its size while it is at 0, as training measured it.
     #[doc(hidden)]
     pub size_at_zero: Option<f64>,
@@ -264,7 +260,6 @@ impl Variable {
             lower: f64::NEG_INFINITY,
             upper: f64::INFINITY,
             scale: None,
-            grid: None,
             size_at_zero: None,
         }
     }
@@ -272,12 +267,6 @@ impl Variable {
     /// Bounds it. Either bound may be infinite.
     pub fn bounds(self, lower: f64, upper: f64) -> Self {
         Self { lower, upper, ..self }
-    }
-
-    /// Makes it end on a multiple of `step`. Training fixes those variables first that are nearest to
-    /// their grid, while the rest train on. Its bounds should be multiples too.
-    pub fn multiple_of(self, step: f64) -> Self {
-        Self { grid: Some(step), ..self }
     }
 
     /// Sets the size of a large step, for a variable such as an angle whose size says nothing.

@@ -1,23 +1,17 @@
 use super::form::Form;
 use super::iaidnn::untrained_parameters;
 use super::problem::Origin;
-use super::radio::{PowerLimit, Radio, SumRate, Uncertainty};
+use super::radio::{PowerLimit, Radio, SumRate};
 use super::stand_in::StandIn;
+use super::uncertainty::Uncertainty;
 use super::{FirstLayer, Hybrid, Init, LayerKind, Shape};
 use crate::Channels;
-use crate::channel::{Pilot, dominant_eigenvectors};
 use crate::limits::for_each_user;
 use crate::rates::checked_targets;
 use unroll::{Error, Point};
 
 /// The depth at which starts are compared, before the depth itself is chosen.
 const TRIAL_LAYERS: usize = 2;
-
-/// The depth of the general network, and that under a peak power, where layer 0 has a rough level.
-const GENERAL_LAYERS: usize = 3;
-const PEAK_LAYERS: usize = 6;
-/// The strongest directions of an estimate's error that are kept apart.
-const ERROR_RANK: usize = 8;
 
 /// Sets up a [`Hybrid`] problem. Made by [`Hybrid::builder`].
 #[derive(Clone, Debug)]
@@ -145,43 +139,33 @@ impl HybridBuilder {
         let pilot = self.channels.pilot(seed);
         let gains = pilot.gains()?;
         shape.channel_gain = gains.iter().sum::<f64>() / gains.len() as f64;
-        if shape.has_estimates {
-            radio.uncertainty =
-                (0..shape.users).map(|user| uncertainty(shape, &pilot, user)).collect();
-        }
+        radio.uncertainty = Uncertainty::measure(shape, &pilot);
 
         let form = form.suited_to(shape, &pilot);
         let shape = form.imposed_on(shape);
         shape.validate()?;
         let stand_in = StandIn::new(shape, &radio, &targets_bits, &pilot)?;
         let mut starts = stand_in.starts(&radio, &pilot, init, seed);
-        let shape = if radio.beyond_the_kernel(shape).is_some() {
-            let has_peak = radio
-                .sum_rate
-                .as_ref()
-                .is_some_and(|goal| matches!(goal.limit, PowerLimit::Peak(_)));
-            Shape {
-                layers: form.layers.unwrap_or(if has_peak { PEAK_LAYERS } else { GENERAL_LAYERS }),
-                ..shape
-            }
-        } else {
-            let point = Point::new(
-                starts.phases[starts.favourite].clone(),
-                stand_in.multipliers.clone(),
-                Vec::new(),
-            );
-            form.best(shape, &radio, &targets_bits, &pilot, point)
-        };
-        Ok(Hybrid {
-            multipliers: stand_in.guesses(shape, &radio),
+        let point = Point::new(
+            starts.phases[starts.favourite].clone(),
+            stand_in.guesses(shape, &radio),
+            Vec::new(),
+        );
+        let mut problem = Hybrid {
+            multipliers: point.multipliers.clone(),
             phases: starts.phases.remove(0),
             other_phases: starts.phases,
-            parameters: untrained_parameters(shape),
+            parameters: Vec::new(),
             origin: Some(self.origin),
             shape,
             radio,
             targets_bits,
-        })
+        };
+        problem.shape = match problem.radio.beyond_the_kernel(shape) {
+            Some(_) => form.best_general(&problem, self.channels.source(), &point)?,
+            None => form.best(shape, &problem.radio, &problem.targets_bits, &pilot, point),
+        };
+        Ok(Hybrid { parameters: untrained_parameters(problem.shape), ..problem })
     }
 
     fn checked_radio(&self, shape: Shape) -> Result<Radio, Error> {
@@ -199,16 +183,4 @@ impl HybridBuilder {
         }
         radio.validate(shape).map(|()| radio)
     }
-}
-
-fn uncertainty(shape: Shape, pilot: &Pilot, user: usize) -> Uncertainty {
-    let errors = pilot.errors(user * shape.user_antennas..(user + 1) * shape.user_antennas);
-    let power = errors.norm_squared() / (errors.nrows() as f64 * shape.channel_gain);
-    let pairs = dominant_eigenvectors(&errors, ERROR_RANK);
-    let rest = power * (1.0 - pairs.iter().map(|(share, _)| share).sum::<f64>()).max(0.0)
-        / shape.antennas as f64;
-    let entries = pairs.iter().flat_map(|(share, vector)| {
-        vector.iter().map(|entry| entry.conj() * (share.max(0.0) * power).sqrt())
-    });
-    Uncertainty { factor: entries.flat_map(|entry| [entry.re, entry.im]).collect(), rest }
 }

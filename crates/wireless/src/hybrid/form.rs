@@ -2,10 +2,11 @@
 
 use super::radio::Radio;
 use super::trial::Trial;
-use super::{FirstLayer, LayerKind, Shape};
+use super::{FirstLayer, Hybrid, LayerKind, Shape};
 use crate::channel::Pilot;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use unroll::Point;
+use unroll::{Backend, BackendKind, Engine, Error, Point, Problem, Purpose, Source};
 
 /// The depth that suits a start which serves everyone, and which format 1 took by default.
 pub(super) const PAPERS_LAYERS: usize = 5;
@@ -17,6 +18,19 @@ const LAYER_COST: f64 = 1e-3;
 /// With fewer different channels for each user, turns are too coarse to meet a target.
 const LEAST_TURNS: usize = 2;
 const FITTING_STEPS: usize = 40;
+
+/// The forms of the general network. Only receivers that must adapt gain from depth.
+const FOR_ONE_ANTENNA: (FirstLayer, usize) = (FirstLayer::Selected, 2);
+const FOR_SEVERAL_ANTENNAS: [(FirstLayer, usize); 5] = [
+    (FirstLayer::Selected, 2),
+    (FirstLayer::Selected, 5),
+    (FirstLayer::Selected, 12),
+    (FirstLayer::Everyone, 12),
+    (FirstLayer::Everyone, 20),
+];
+const GENERAL_SAMPLES: usize = 256;
+/// Its gains come slowly, so at the full charge over 1% would be left.
+const GENERAL_DISCOUNT: f64 = 0.3;
 
 /// Layer 0 and the depth. `None` leaves one open.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -64,29 +78,83 @@ impl Form {
         start: Point,
     ) -> Shape {
         let least = if shape.layer_kind == LayerKind::Iaidnn { LEAST_LEARNED_DEPTH } else { 1 };
-        let mut shapes = Vec::new();
-        for first_layer in [FirstLayer::Selected, FirstLayer::Everyone] {
-            for layers in DEPTHS.into_iter().filter(|&layers| layers >= least) {
-                let candidate = self.imposed_on(Shape { first_layer, layers, ..shape });
-                if !shapes.contains(&candidate) && candidate.validate().is_ok() {
-                    shapes.push(candidate);
-                }
-            }
-        }
+        let forms = [FirstLayer::Selected, FirstLayer::Everyone]
+            .into_iter()
+            .flat_map(|first_layer| DEPTHS.map(|layers| (first_layer, layers)));
+        let mut shapes = self.candidates(shape, forms.filter(|&(_, layers)| layers >= least));
         if shapes.len() < 2 {
             return shapes.pop().unwrap_or(shape);
         }
         let mut trial = Trial::new(shape, radio, targets, pilot);
         let point = trial.fit(start, FITTING_STEPS).1;
         let power = trial.run(&point).0.power;
-        let charged = |shape: Shape| {
-            let cost = Trial::new(shape, radio, targets, pilot).run(&point).0;
-            // Serving everyone must win clearly, since it cannot separate users who come close later.
-            let depth = shape.layers
-                + usize::from(shape.first_layer == FirstLayer::Everyone) * PAPERS_LAYERS;
-            (cost.lagrangian + LAYER_COST * power * depth as f64, shape)
-        };
-        let cheapest = shapes.into_iter().map(charged).min_by(|a, b| a.0.total_cmp(&b.0));
-        cheapest.map_or(shape, |(_, shape)| shape)
+        let costs = shapes
+            .into_iter()
+            .map(|own| (Trial::new(own, radio, targets, pilot).run(&point).0.lagrangian, own));
+        cheapest(costs, power).unwrap_or(shape)
     }
+
+    /// The same for the general network, which must be compiled for each form that is tried.
+    pub(super) fn best_general(
+        self,
+        problem: &Hybrid,
+        source: &Source,
+        start: &Point,
+    ) -> Result<Shape, Error> {
+        let forms = if problem.shape.user_antennas > 1 {
+            &FOR_SEVERAL_ANTENNAS[..]
+        } else {
+            &[FOR_ONE_ANTENNA]
+        };
+        let mut shapes = self.candidates(problem.shape, forms.iter().copied());
+        if shapes.len() < 2 {
+            return Ok(shapes.pop().unwrap_or(problem.shape));
+        }
+        let samples = source.pass(0, Purpose::Setup, GENERAL_SAMPLES).to_vec();
+        let (backend, definition) = (Backend::new(BackendKind::default())?, problem.definition());
+        let cost = |shape: Shape| {
+            let values = Hybrid { shape, ..problem.clone() }
+                .network(&backend, Engine::Auto)?
+                .values(start, &samples)?;
+            let rows = values.chunks(definition.functions());
+            let mean = |i: usize| rows.clone().map(|row| row[i]).sum::<f64>() / rows.len() as f64;
+            let prices = [1.0].iter().chain(&start.multipliers).enumerate();
+            Ok((
+                prices.map(|(i, price)| price * definition.sign(i) * mean(i)).sum(),
+                mean(0),
+                shape,
+            ))
+        };
+        let costs =
+            shapes.into_par_iter().map(cost).collect::<Result<Vec<(f64, f64, _)>, Error>>()?;
+        Ok(cheapest(costs.iter().map(|own| (own.0, own.2)), GENERAL_DISCOUNT * costs[0].1)
+            .unwrap_or(problem.shape))
+    }
+
+    /// The valid shapes with these forms, as far as this one leaves them open.
+    fn candidates(
+        self,
+        shape: Shape,
+        forms: impl Iterator<Item = (FirstLayer, usize)>,
+    ) -> Vec<Shape> {
+        let mut shapes = Vec::new();
+        for (first_layer, layers) in forms {
+            let candidate = self.imposed_on(Shape { first_layer, layers, ..shape });
+            if !shapes.contains(&candidate) && candidate.validate().is_ok() {
+                shapes.push(candidate);
+            }
+        }
+        shapes
+    }
+}
+
+/// The shape of least Lagrangian, with each layer charged a share of the objective.
+fn cheapest(costs: impl Iterator<Item = (f64, Shape)>, objective: f64) -> Option<Shape> {
+    let charged = costs.map(|(lagrangian, shape)| {
+        // Serving everyone must win clearly, since it cannot separate users who come close later.
+        let depth =
+            shape.layers + usize::from(shape.first_layer == FirstLayer::Everyone) * PAPERS_LAYERS;
+        (lagrangian + LAYER_COST * objective * depth as f64, shape)
+    });
+    charged.min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, shape)| shape)
 }

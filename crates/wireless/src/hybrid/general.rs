@@ -5,16 +5,19 @@
 
 use super::analog::Analog;
 use super::radio::{PowerLimit, Radio};
-use super::shape::Shape;
+use super::selection;
+use super::shape::{FirstLayer, Shape};
 use super::slot::Slot;
-use crate::links::{channel, inverse_root};
+use crate::links::inverse_root;
 use std::f64::consts::LOG2_E;
 use unroll::{ComplexExpr, Expr};
 
 /// A matrix is squared this often to find its dominant eigenvector.
 const SQUARINGS: usize = 5;
 /// Under a peak power, layer 0 takes a water level this much above that of serving every stream.
-const SPARE_LEVEL: f64 = 1.3;
+const SPARE_LEVEL: f64 = 2.0;
+/// The second start must be worth this share more. Rounding then decides no tie.
+const CLEAR_WIN: f64 = 1e-4;
 
 pub(super) struct General<'a> {
     pub(super) shape: Shape,
@@ -44,21 +47,52 @@ impl General<'_> {
             multipliers =
                 &multipliers * (threshold + SPARE_LEVEL * peak / (served * multipliers.sum()));
         }
-        let errors = self.error_covariances(analog);
-        let mut precoder = self.within_limit(first_layer(&Slot { channel, multipliers }));
-        for _ in 0..self.shape.layers {
-            precoder = self.within_limit(self.layer(&slot.channel, &weights, &errors, &precoder));
+        let errors = self.radio.uncertainty.whitened(self.shape, analog);
+        let layer = |precoder: ComplexExpr| {
+            self.within_limit(self.layer(&slot.channel, &weights, &errors, &precoder))
+        };
+        let start = |precoder: ComplexExpr| {
+            (0..self.shape.layers.min(1)).fold(self.within_limit(precoder), |own, _| layer(own))
+        };
+        let by_streams = Slot { channel, multipliers };
+        let mut precoder = start(first_layer(&by_streams));
+        if self.shape.first_layer == FirstLayer::Selected {
+            let worth = |precoder: &ComplexExpr| {
+                let rates =
+                    self.rates(&slot.channel.matmul(precoder), &self.noises(&errors, precoder));
+                (rates.dot(&weights) - precoder.norm_sqr().sum() * f64::from(self.peak().is_none()))
+                    .detach()
+            };
+            let other = start(selection::pruned(&by_streams, users * streams));
+            let wins = worth(&other).greater(worth(&precoder) * (1.0 + CLEAR_WIN));
+            precoder = other * &wins + precoder * (1.0 - wins);
         }
-        precoder
+        (1..self.shape.layers).fold(precoder, |own, _| layer(own))
+    }
+
+    /// Each user's noise power, with what its estimate's error lets in.
+    fn noises(&self, errors: &[ComplexExpr], precoder: &ComplexExpr) -> Vec<Expr> {
+        let sent = precoder.matmul(precoder.adjoint()).conj();
+        let noise = |user| {
+            errors
+                .get(user)
+                .map_or(Expr::of(1.0), |error: &ComplexExpr| error.dot(&sent).re() + 1.0)
+        };
+        (0..self.shape.users).map(noise).collect()
+    }
+
+    /// In nats, from what each antenna receives of each stream.
+    fn rates(&self, received: &ComplexExpr, noises: &[Expr]) -> Expr {
+        let rate = |(user, noise): (usize, &Expr)| {
+            let (own, noise) = self.reception(&self.of_user(received, user), user, noise);
+            (&noise + own.matmul(own.adjoint())).log_det() - noise.log_det()
+        };
+        Expr::stack(0, &noises.iter().enumerate().map(rate).collect::<Vec<_>>())
     }
 
     /// The objective and each constraint's function, from what each antenna receives of each stream.
     pub(super) fn values(&self, received: &ComplexExpr, power: &Expr) -> Expr {
-        let rate = |user: usize| {
-            let (own, noise) = self.reception(&self.of_user(received, user), user, &Expr::of(1.0));
-            (&noise + own.matmul(own.adjoint())).log_det() - noise.log_det()
-        };
-        let rates = Expr::stack(0, &(0..self.shape.users).map(rate).collect::<Vec<_>>());
+        let rates = self.rates(received, &vec![Expr::of(1.0); self.shape.users]);
         let Some(goal) = &self.radio.sum_rate else { return power.join(rates) };
         let mut values = (rates.dot(&goal.weights) * LOG2_E).flatten();
         if goal.has_floors {
@@ -108,18 +142,6 @@ impl General<'_> {
         )
     }
 
-    /// Each `Ψ_k`.
-    fn error_covariances(&self, analog: &Analog) -> Vec<ComplexExpr> {
-        let covariance = |own: &super::radio::Uncertainty| {
-            let factor = analog.through(&channel(
-                &Expr::of(&own.factor),
-                own.factor.len() / (2 * self.shape.antennas),
-            ));
-            factor.adjoint().matmul(&factor) + Expr::identity(self.shape.rf_chains) * own.rest
-        };
-        self.radio.uncertainty.iter().map(covariance).collect()
-    }
-
     /// With `U_k = C_k⁻¹ T_k` and `U_k W_k = N_k⁻¹ T_k`, it solves
     /// `(ν I + Σ a_k Ẽ_kᴴ U_k W_k U_kᴴ Ẽ_k) G̃_k = a_k Ẽ_kᴴ U_k W_k`.
     fn layer(
@@ -129,13 +151,11 @@ impl General<'_> {
         errors: &[ComplexExpr],
         precoder: &ComplexExpr,
     ) -> ComplexExpr {
-        let (sent, identity) =
-            (precoder.matmul(precoder.adjoint()), Expr::identity(self.shape.rf_chains));
+        let identity = Expr::identity(self.shape.rf_chains);
         let (mut matrix, mut right, mut noise_price) = (ComplexExpr::from(0.0), Vec::new(), tiny());
-        for user in 0..self.shape.users {
+        for (user, noise) in self.noises(errors, precoder).iter().enumerate() {
             let rows = self.of_user(channel, user);
-            let leak = errors.get(user).map_or(Expr::of(0.0), |error| error.dot(sent.conj()).re());
-            let (own, noise) = self.reception(&rows.matmul(precoder), user, &(leak + 1.0));
+            let (own, noise) = self.reception(&rows.matmul(precoder), user, noise);
             let receiver = (&noise + own.matmul(own.adjoint())).solve(&own);
             let weighted = noise.solve(&own) * weights.column(user);
             let (pull, exposure) =

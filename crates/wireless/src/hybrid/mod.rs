@@ -21,6 +21,7 @@ mod slot;
 mod stand_in;
 mod starts;
 mod trial;
+mod uncertainty;
 mod wmmse;
 
 pub use builder::HybridBuilder;

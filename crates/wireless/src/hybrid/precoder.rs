@@ -1,4 +1,5 @@
 use super::radio::Radio;
+use super::uncertainty::Uncertainty;
 use super::{FirstLayer, Hybrid, Shape};
 use crate::model::{self, require_values};
 use crate::rates::checked_targets;
@@ -91,7 +92,9 @@ impl Precoder {
 
     /// Reads an opened model file.
     pub fn from_archive(archive: &Archive) -> Result<Self, Error> {
-        let network = model::network(archive, "hybrid")?;
+        let mut network: Description = model::network(archive, "hybrid")?;
+        network.shape.validate()?;
+        network.radio.uncertainty = Uncertainty::stored(network.shape, archive)?;
         let array = |name| archive.array(name).map(<[f64]>::to_vec);
         Self::new(
             network,
@@ -109,6 +112,7 @@ impl Precoder {
             Some(self.network.shape.layer_parameters()),
             &self.point.parameters,
         );
+        self.network.radio.uncertainty.store(self.network.shape, &mut archive);
         Ok(archive)
     }
 

@@ -125,7 +125,7 @@ impl Hybrid {
 const FORM: &str = "form";
 /// The depth of the networks against which a trained one is audited.
 const RIVAL_LAYERS: usize = 50;
-const GENERAL_RIVAL_LAYERS: usize = 20;
+const GENERAL_RIVAL_LAYERS: usize = 30;
 
 /// The network of a problem whose layers were chosen from the data.
 struct Layers {
@@ -147,6 +147,10 @@ impl Recipe for Layers {
 
     fn sees_whole_samples(&self) -> bool {
         !self.problem.shape.has_estimates
+    }
+
+    fn grid(&self) -> Option<f64> {
+        self.problem.radio.phase_step()
     }
 
     fn rivals(&self) -> Result<Vec<Network>, Error> {
@@ -193,11 +197,10 @@ impl Problem for Hybrid {
         let Self { shape, radio, .. } = self;
         let variable = |(&phase, magnitude): (&f64, f64)| {
             let free = Variable::new(phase).scale(PHASE_SCALE);
-            match radio.phase_step() {
-                _ if magnitude == 0.0 => free.bounds(0.0, 0.0),
-                Some(step) => free.multiple_of(step),
-                None if radio.phases_matter(*shape) => free,
-                None => free.bounds(phase, phase),
+            match magnitude > 0.0 {
+                true if radio.phases_matter(*shape) => free,
+                true => free.bounds(phase, phase),
+                false => free.bounds(0.0, 0.0),
             }
         };
         let rates = self.targets_bits.iter().enumerate().take(radio.multipliers(*shape).0);

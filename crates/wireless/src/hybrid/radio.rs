@@ -1,6 +1,7 @@
 //! What a real base station adds to the plain problem: coarse phases, a wiring, another goal.
 
 use super::shape::{LayerKind, Shape};
+use super::uncertainty::Uncertainty;
 use crate::limits::{require_count, require_positive};
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
@@ -28,15 +29,6 @@ pub(crate) struct SumRate {
     pub(crate) has_floors: bool,
 }
 
-/// The covariance of one user's estimation error at each of its antennas, `DᴴD + rest·I`, in units
-/// of the mean channel gain.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Uncertainty {
-    /// D, row-major `[rank, M]`, with its parts interleaved.
-    pub(crate) factor: Vec<f64>,
-    pub(crate) rest: f64,
-}
-
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Radio {
@@ -45,8 +37,9 @@ pub(crate) struct Radio {
     pub(crate) wiring: Vec<usize>,
     /// The objective, if it is not the power.
     pub(crate) sum_rate: Option<SumRate>,
-    /// For each user, if the channels are estimated.
-    pub(crate) uncertainty: Vec<Uncertainty>,
+    /// Empty unless the channels are estimated. It is stored as arrays.
+    #[serde(skip)]
+    pub(crate) uncertainty: Uncertainty,
 }
 
 impl Radio {
@@ -79,13 +72,6 @@ impl Radio {
                 .iter()
                 .try_for_each(|&weight| require_positive("each of the weights", weight))?;
         }
-        let fits = |own: &Uncertainty| {
-            !own.factor.is_empty() && own.factor.len().is_multiple_of(2 * antennas)
-        };
-        Error::unless(
-            [0, users].contains(&self.uncertainty.len()) && self.uncertainty.iter().all(fits),
-            || "the model's error covariances do not fit it; train again".into(),
-        )?;
         match self.beyond_the_kernel(shape).filter(|_| shape.layer_kind == LayerKind::Iaidnn) {
             Some(key) => Err(Error::Invalid(format!(
                 "layer_kind = \"iaidnn\" cannot be combined with {key}; leave one of them out"

@@ -6,8 +6,13 @@
 
 use super::shape::{DITHER, LEAST_NEW_SHARE};
 use super::slot::Slot;
-use crate::links::column;
+use crate::links::{column, inverse_root};
 use unroll::{ComplexExpr, Expr};
+
+/// δ. At 1, each user would count on interference as if the others sent at their water levels.
+const REGULARISATION: f64 = 1.5;
+/// It stands in for a price of 0 in a division.
+const LEAST_PRICE: f64 = 1e-30;
 
 /// `G̃`, `[S, K]`.
 pub(super) fn precoder(Slot { channel, multipliers }: &Slot, users: usize) -> ComplexExpr {
@@ -20,8 +25,66 @@ pub(super) fn precoder(Slot { channel, multipliers }: &Slot, users: usize) -> Co
     let restricted = gram * (column(&chosen) * &chosen) + Expr::identity(users) * &left_out;
     let directions = restricted.solve(channel * column(&chosen));
     let signal = (multipliers / (directions.norm_sqr().sum_axis(1) + left_out) - 1.0) * chosen;
-    let silent = signal.less_or_equal(0.0);
-    directions.adjoint() * silent.select(0.0, silent.select(1.0, signal).sqrt())
+    directions.adjoint() * positive_root(signal)
+}
+
+/// `G̃` from the other end: regularised zero forcing, from which users are dropped while that pays.
+/// It wins at a low SNR, where zero forcing would serve too few.
+///
+/// With `B = (R_A + diag(δ/λ))⁻¹`, user k has `x_k = λ_k / B_kk − δ`.
+pub(super) fn pruned(Slot { channel, multipliers }: &Slot, users: usize) -> ComplexExpr {
+    let (identity, multipliers) = (Expr::identity(users), multipliers.max(LEAST_PRICE));
+    let gram = channel.matmul(channel.adjoint());
+    let ridge =
+        (REGULARISATION / &multipliers).max(gram.diagonal().re() * Expr::for_precision(1e-9, 1e-4));
+    let gram = gram + &identity * &ridge;
+    let prices = dithered(&channel.detach(), &multipliers.detach(), users);
+    // Column c of `costs` holds B_kk for the users that column c of `members` marks.
+    let worths_of = |costs: Expr, members: Expr| {
+        let gains = members.select(costs, 1.0).recip() - column(&ridge.detach());
+        worths(&prices, &members.select((gains * column(&prices)).max(1.0).recip(), 1.0))
+    };
+    let mut table = gram.detach().solve(ComplexExpr::from(&identity));
+    let mut chosen = Expr::of(vec![1.0; users]);
+    let mut total = worths_of(column(&table.diagonal().re()), column(&chosen));
+    for _ in 1..users {
+        let costs = table.diagonal().re();
+        let own_gain = chosen.select(&costs, 1.0).recip();
+        let lowered = column(&costs) - table.norm_sqr() * &own_gain;
+        let worths = worths_of(lowered, column(&chosen) * (1.0 - &identity)) * &chosen;
+        let pivot;
+        (pivot, total) = first_best(&worths, &total);
+        let row = ComplexExpr::from(&pivot * own_gain).matmul(&table);
+        table = &table - table.matmul(&pivot).reshape([users, 1]) * row;
+        chosen = chosen - pivot;
+    }
+
+    let restricted = gram * (column(&chosen) * &chosen) + &identity * (1.0 - &chosen);
+    let inverse = restricted.solve(ComplexExpr::from(&identity));
+    let gains = (inverse.diagonal().re().recip() - ridge).max(multipliers.recip());
+    let directions = channel.adjoint().matmul(inverse);
+    let amplitudes = positive_root((multipliers - gains.recip()) * chosen);
+    &directions * (amplitudes * inverse_root(&directions.norm_sqr().sum_axis(0)))
+}
+
+/// The root where it is real, and 0 elsewhere, with a finite slope.
+fn positive_root(power: Expr) -> Expr {
+    let silent = power.less_or_equal(0.0);
+    silent.select(0.0, silent.select(1.0, power).sqrt())
+}
+
+/// The worth of each set, from a column of its users' `1/x_k`.
+fn worths(prices: &Expr, per_level: &Expr) -> Expr {
+    prices.matmul(per_level - 1.0 - per_level.ln())
+}
+
+/// A 1 for the first of the best sets if that beats `total`, and the better worth of the two.
+fn first_best(worths: &Expr, total: &Expr) -> (Expr, Expr) {
+    let (sets, best) = (worths.width(), worths.largest().max(total));
+    let before = (0..sets * sets).map(|k| f64::from(k % sets < k / sets));
+    let winners = worths.equal(&best) * worths.greater(total);
+    let earlier = Expr::constant([sets, sets], before.collect::<Vec<_>>()).matmul(&winners);
+    (winners * earlier.equal(0.0), best)
 }
 
 /// User k's price follows a triangle wave of k + 1 cycles for each unit of a weighted sum of `Ẽ`.
@@ -39,8 +102,6 @@ fn dithered(channel: &ComplexExpr, multipliers: &Expr, users: usize) -> Expr {
 fn choose(mut table: ComplexExpr, prices: &Expr, users: usize) -> Expr {
     let least_share = Expr::for_precision(LEAST_NEW_SHARE, 1e-5);
     let least_gain = prices.recip().max(table.diagonal().re() * least_share);
-    let before = (0..users * users).map(|k| f64::from(k % users < k / users));
-    let before = Expr::constant([users, users], before.collect::<Vec<_>>());
     let (mut chosen, mut costs, mut total) =
         (Expr::of(vec![0.0; users]), Expr::of(vec![0.0; users]), Expr::of(0.0));
 
@@ -52,12 +113,8 @@ fn choose(mut table: ComplexExpr, prices: &Expr, users: usize) -> Expr {
         let shares = column(&chosen).select(table.norm_sqr(), Expr::identity(users));
         let raised = column(&costs) + shares * &own_cost;
         let members = column(&chosen).select(1.0, Expr::identity(users));
-        let per_level = members.select((&raised / column(&prices.max(1e-30))).min(1.0), 1.0);
-        let worths = eligible * prices.matmul(&per_level - 1.0 - per_level.ln());
-
-        let best = worths.largest().max(&total);
-        let winners = worths.equal(&best) * worths.greater(&total);
-        let pivot = &winners * before.matmul(&winners).equal(0.0);
+        let per_level = members.select((&raised / column(&prices.max(LEAST_PRICE))).min(1.0), 1.0);
+        let (pivot, best) = first_best(&(eligible * worths(prices, &per_level)), &total);
 
         let row = ComplexExpr::from(&pivot * own_cost).matmul(&table);
         let swept = &table - table.matmul(&pivot).reshape([users, 1]) * &row;

@@ -88,11 +88,11 @@ impl Shape {
                 self.streams, self.user_antennas
             )
         })?;
-        Error::unless(!self.is_overloaded() || self.first_layer == FirstLayer::Selected, || {
+        let takes_turns = self.is_overloaded() && self.user_antennas == 1;
+        Error::unless(!takes_turns || self.first_layer == FirstLayer::Selected, || {
             format!(
-                "rf_chains is {rf_chains}, fewer than the {} streams, so the first_layer cannot serve everyone; \
-                 leave first_layer out, or add RF chains",
-                self.all_streams()
+                "rf_chains is {rf_chains}, fewer than the {users} users, so the first_layer cannot serve everyone; \
+                 leave first_layer out, or add RF chains"
             )
         })?;
         Error::unless(rf_chains <= antennas, || {

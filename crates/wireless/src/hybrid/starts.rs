@@ -27,6 +27,8 @@ pub enum Init {
 }
 
 const MOST_STARTS: usize = 8;
+/// A grid or a wiring has more local optima, and adds this many random starts for each usual one.
+const FURTHER_STARTS: usize = 2;
 /// Larger problems get fewer starts. In units of one sample's [`work`].
 const START_BUDGET: usize = 1 << 19;
 /// The passes of the beam search that take as long as one start in the race.
@@ -68,6 +70,8 @@ pub(super) fn starts(
     }
     let affordable = (START_BUDGET / work(shape)).clamp(1, MOST_STARTS);
     let count = if shape.learned_layers() > 0 { 1 } else { affordable };
+    let is_restricted = radio.phase_bits.is_some() || !radio.wiring.is_empty();
+    let further = if is_restricted && count > 1 { FURTHER_STARTS * count } else { 0 };
     let (mut starts, mut favourite) = (Vec::new(), 0);
     if init == Init::Eigen {
         let wanted =
@@ -118,7 +122,7 @@ pub(super) fn starts(
             starts.push(phases_from(mixes, &owners, antennas, random));
         }
     }
-    starts.resize_with(count, || random_phases(shape.phases(), random));
+    starts.resize_with(count + further, || random_phases(shape.phases(), random));
     Starts { phases: starts, favourite }
 }
 
