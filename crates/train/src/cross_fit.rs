@@ -131,14 +131,14 @@ impl CrossFit {
         }
         let mut folds: Vec<_> =
             paths.into_iter().map(|mut path| path.points.swap_remove(best)).collect();
-        if let Some(step) = task.network.internals().grid() {
+        if let Some(grid) = task.network.internals().grid() {
             folds.par_iter_mut().enumerate().try_for_each(|(fold, point)| {
                 match shrinkage {
                     None => {
                         *point =
-                            task.on(task.source.fold(fold, count)).rounded(point, step, 0)?.point
+                            task.on(task.source.fold(fold, count)).rounded(point, grid, 0)?.point
                     }
-                    Some(_) => snap(&mut point.x, step),
+                    Some(_) => snap(&mut point.x, grid),
                 }
                 Ok::<_, Error>(())
             })?;

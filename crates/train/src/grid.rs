@@ -6,6 +6,7 @@ use crate::task::Task;
 use crate::{Error, Settings, Stage};
 use cssca::Schedule;
 use rayon::prelude::*;
+use unroll::internal::Grid;
 use unroll::{Network, Point};
 
 /// Each round trains for some steps, and then fixes a share of the entries that are still free.
@@ -18,24 +19,24 @@ const GAMMA: f64 = 0.15;
 /// Roundings on other batches end about 1% apart.
 const ATTEMPTS: usize = 6;
 
-/// The entries of `x` that can move.
+/// The entries of `x` that belong on a grid, and can still move.
 fn free(network: &Network) -> Vec<usize> {
-    let variables = network.definition().variables.iter().enumerate();
-    variables.filter(|(_, v)| v.lower < v.upper).map(|(j, _)| j).collect()
+    let entries = network.internals().grid().map_or(0, |grid| grid.entries);
+    let variables = &network.definition().variables;
+    (0..entries).filter(|&j| variables[j].lower < variables[j].upper).collect()
 }
 
 /// With `x` held where it is, if it lies on a grid, where gradients say nothing.
 pub(crate) fn held(network: &Network, point: &Point) -> Network {
-    let entries = network.internals().grid().map_or(Vec::new(), |_| free(network));
-    network.internals().holding(&entries, &point.x)
+    network.internals().holding(&free(network), &point.x)
 }
 
-fn nearest(x: f64, step: f64) -> f64 {
-    step * (x / step).round()
+fn nearest(x: f64, grid: Grid) -> f64 {
+    grid.step * (x / grid.step).round()
 }
 
-pub(crate) fn snap(x: &mut [f64], step: f64) {
-    x.iter_mut().for_each(|x| *x = nearest(*x, step));
+pub(crate) fn snap(x: &mut [f64], grid: Grid) {
+    x[..grid.entries].iter_mut().for_each(|x| *x = nearest(*x, grid));
 }
 
 impl Task {
@@ -45,20 +46,25 @@ impl Task {
         mut point: Point,
         trains_on: bool,
     ) -> Result<Point, Error> {
-        let Some(step) = self.network.internals().grid() else { return Ok(point) };
+        let Some(grid) = self.network.internals().grid() else { return Ok(point) };
         if !trains_on {
-            snap(&mut point.x, step);
+            snap(&mut point.x, grid);
             return Ok(point);
         }
         let tally = self.watcher.tally(Stage::Rounding, ATTEMPTS);
-        let attempt = |attempt| self.rounded(&point, step, attempt).inspect(|_| tally());
+        let attempt = |attempt| self.rounded(&point, grid, attempt).inspect(|_| tally());
         let found = (0..ATTEMPTS).into_par_iter().map(attempt).collect::<Result<Vec<_>, _>>()?;
         let best = found.into_iter().reduce(|a, b| if b.score < a.score { b } else { a });
         Ok(best.map_or(point, |best| best.point))
     }
 
     /// Fixes the entries nearest to the grid, round by round, while the others make up for that.
-    pub(crate) fn rounded(&self, from: &Point, step: f64, attempt: usize) -> Result<Scored, Error> {
+    pub(crate) fn rounded(
+        &self,
+        from: &Point,
+        grid: Grid,
+        attempt: usize,
+    ) -> Result<Scored, Error> {
         let settings = Settings { solver: self.settings.solver, ..Settings::default() }
             .rho(Schedule::constant(RHO))
             .gamma(Schedule::constant(GAMMA));
@@ -80,15 +86,15 @@ impl Task {
             point = long_term.decode(&mean);
 
             let mut fixed = free(&network);
-            let distance = |&j: &usize| (point.x[j] - nearest(point.x[j], step)).abs();
+            let distance = |&j: &usize| (point.x[j] - nearest(point.x[j], grid)).abs();
             fixed.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
             if round + 1 < ROUNDS {
                 fixed.truncate((SHARE * fixed.len() as f64).ceil() as usize);
             }
-            fixed.iter().for_each(|&j| point.x[j] = nearest(point.x[j], step));
+            fixed.iter().for_each(|&j| point.x[j] = nearest(point.x[j], grid));
             network = network.internals().holding(&fixed, &point.x);
         }
-        snap(&mut point.x, step);
+        snap(&mut point.x, grid);
         Self { network, ..self.clone() }.compare(&point)
     }
 }

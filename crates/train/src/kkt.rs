@@ -44,6 +44,10 @@ impl Kkt {
         require(network.internals().can_be_audited(), || {
             "a policy opened from its file lacks its short-term problem; load it with `Policy::load`".into()
         })?;
+        require(network.internals().sees_whole_samples(), || {
+            "decisions that are made from estimates have no KKT residuals; see the gap of training"
+                .into()
+        })?;
         let network = &crate::grid::held(network, point);
         let definition = network.definition();
         let (task, _) = Task::new(

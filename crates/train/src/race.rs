@@ -37,8 +37,8 @@ pub(crate) fn winner(task: &Task, first: Point) -> Result<(Point, usize), Error>
             }
             descent.check()?;
             // A start is as good as what it rounds to.
-            if let Some(step) = task.network.internals().grid() {
-                descent.checks.last_score = task.rounded(&descent.checks.best, step, 0)?.score;
+            if let Some(grid) = task.network.internals().grid() {
+                descent.checks.last_score = task.rounded(&descent.checks.best, grid, 0)?.score;
             }
             tally();
             Ok::<_, Error>(())

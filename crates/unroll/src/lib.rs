@@ -68,6 +68,6 @@ pub use source::{Pass, Purpose, Source, Table};
 /// What the sibling crates need. It is not part of the API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::network::{Auditor, Internals, Recipe, decision_tape};
+    pub use crate::network::{Auditor, Grid, Internals, Recipe, decision_tape};
     pub use crate::problem::Nature;
 }

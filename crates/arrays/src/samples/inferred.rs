@@ -1,10 +1,18 @@
 //! Reading an array in the default order: the sample axis, then the layout's axes.
 
+use super::named::{self, Name};
 use super::plausible::doubt;
 use super::reading::{Reading, Role, Task};
 
+pub(super) const WITH_USER_ANTENNAS: &str = "sample,user,rx_ant,antenna";
+/// A longer axis is more likely one of subcarriers.
+const MOST_USER_ANTENNAS: usize = 8;
+
 pub(super) fn resolve(task: Task<'_>) -> Result<Reading<'_>, String> {
     let layout = task.layout;
+    if let Some(reading) = with_user_antennas(task).filter(|_| layout.user_antennas.is_some()) {
+        return Ok(reading);
+    }
     let wanted: Vec<_> = (0..layout.rank()).map(Role::Axis).collect();
     let all: Vec<_> = (0..task.shape.len()).collect();
     let long = task.long_axes();
@@ -40,6 +48,19 @@ pub(super) fn resolve(task: Task<'_>) -> Result<Reading<'_>, String> {
     let confirmed = in_default_order(task, &long, &present)
         .find(|reading| is_pinned && reading.fits() && doubt(reading).is_none());
     confirmed.ok_or(objection)
+}
+
+/// The default order for users with several antennas, if the array may have it.
+pub(super) fn with_user_antennas(task: Task<'_>) -> Option<Reading<'_>> {
+    let &[_, users, each, antennas] = task.shape else { return None };
+    let is_likely = task
+        .layout
+        .user_antennas
+        .map_or(users > 1 && each <= MOST_USER_ANTENNAS.min(antennas), |known| known == each);
+    let names = Name::parse_list(WITH_USER_ANTENNAS, task.layout).ok()?;
+    let applies =
+        task.layout.takes_user_antennas && each > 1 && is_likely && !task.may_end_with_parts();
+    named::resolve(task, &names, false).ok().filter(|_| applies)
 }
 
 /// The readings of the stored `axes` with or without a sample axis and an axis of parts.

@@ -14,6 +14,7 @@ pub struct Layout {
     pub(super) usual_lengths: Vec<usize>,
     pub(super) complex: bool,
     pub(super) takes_user_antennas: bool,
+    pub(super) user_antennas: Option<usize>,
 }
 
 impl Layout {
@@ -30,6 +31,7 @@ impl Layout {
             usual_lengths: vec![0; axes.len()],
             complex: false,
             takes_user_antennas: false,
+            user_antennas: None,
         }
     }
 
@@ -55,10 +57,10 @@ impl Layout {
     }
 
     /// Lets an `rx_ant` axis stand beside that of the users. The `user` axis then has an entry for each
-    /// antenna of each user, and a known length may count either.
+    /// antenna of each user. Its required length counts those if `count` is known, and else the users.
     #[must_use]
-    pub fn with_user_antennas(self) -> Self {
-        Self { takes_user_antennas: true, ..self }
+    pub fn with_user_antennas(self, count: Option<usize>) -> Self {
+        Self { takes_user_antennas: true, user_antennas: count.map(|count| count.max(1)), ..self }
     }
 
     pub(super) fn position(&self, axis: &str) -> Option<usize> {

@@ -177,8 +177,12 @@ fn check_content(listing: &Listing, choice: Choice, layout: &Layout) -> Result<(
 fn advice(task: Task<'_>) -> String {
     const SETTING: &str =
         "name the stored axes with `axes` in the config or `--axes` on the command line";
-    match simulators::suggestion(task)
+    let several = inferred::with_user_antennas(task).map(|reading| {
+        format!("axes = \"{}\" gives {}", inferred::WITH_USER_ANTENNAS, reading.outcome())
+    });
+    match several
         .into_iter()
+        .chain(simulators::suggestion(task))
         .chain(plausible::suggestions(task))
         .collect::<Vec<_>>()
     {

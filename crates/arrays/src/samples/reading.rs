@@ -80,14 +80,24 @@ impl Reading<'_> {
 
     /// Whether it agrees with the lengths that the caller knows.
     pub(super) fn fits(&self) -> bool {
-        let layout = self.task.layout;
-        let each = |axis: usize| {
-            if layout.position("user") == Some(axis) { self.antennas_of_user() } else { 1 }
-        };
-        let mut lengths = layout.lengths.iter().zip(self.dims()).enumerate();
-        lengths.all(|(axis, (known, length))| {
-            known.is_none_or(|known| known == length || known == length / each(axis))
-        })
+        let (layout, each) = (self.task.layout, self.antennas_of_user());
+        let lengths =
+            if layout.user_antennas.is_some() { self.dims() } else { self.dims_by_user() };
+        layout.user_antennas.is_none_or(|known| [1, known].contains(&each))
+            && layout
+                .lengths
+                .iter()
+                .zip(lengths)
+                .all(|(known, length)| known.is_none_or(|known| known == length))
+    }
+
+    /// With each user counted once, whatever its antennas.
+    fn dims_by_user(&self) -> Vec<usize> {
+        let mut dims = self.dims();
+        if let Some(user) = self.task.layout.position("user") {
+            dims[user] /= self.antennas_of_user();
+        }
+        dims
     }
 
     pub(super) fn antennas_of_user(&self) -> usize {
@@ -97,31 +107,31 @@ impl Reading<'_> {
     /// Such as `1000 samples of 4 users x 64 antennas`.
     pub(super) fn outcome(&self) -> String {
         let samples = counted(self.length_of(Role::Sample), "sample");
-        let each = self.antennas_of_user();
-        let lengths = self.dims().into_iter().enumerate().map(|(axis, length)| {
-            Some(if self.task.layout.position("user") == Some(axis) {
-                length / each
-            } else {
-                length
-            })
-        });
-        let antennas =
-            if each > 1 { format!(", with {each} antennas at each user") } else { String::new() };
-        format!("{samples} of {}{antennas}", self.task.layout.describe(lengths))
+        let lengths = self.task.layout.describe(self.dims_by_user().into_iter().map(Some));
+        format!("{samples} of {lengths}{}", at_each_user(self.antennas_of_user()))
     }
 
     /// The outcome, set against the lengths that the caller knows.
     pub(super) fn misfit(&self) -> String {
-        let layout = self.task.layout;
-        format!(
-            "{}, but each sample must have {}",
-            self.outcome(),
-            layout.describe(layout.lengths.iter().copied())
-        )
+        let (layout, each) = (self.task.layout, self.task.layout.user_antennas.unwrap_or(1));
+        let by_user = |(axis, known): (usize, &Option<usize>)| {
+            known.map(
+                |length| if layout.position("user") == Some(axis) { length / each } else { length },
+            )
+        };
+        let lengths = layout.describe(layout.lengths.iter().enumerate().map(by_user));
+        format!("{}, but each sample must have {lengths}{}", self.outcome(), at_each_user(each))
     }
 
     /// The role of each stored axis, with `-` for one that is dropped.
     pub(super) fn names(&self) -> String {
-        self.roles.iter().map(|role| role.name(self.task.layout)).collect::<Vec<_>>().join(", ")
+        let name = |(axis, role): (usize, &Role)| {
+            if self.user_antennas == Some(axis) { "rx_ant" } else { role.name(self.task.layout) }
+        };
+        self.roles.iter().enumerate().map(name).collect::<Vec<_>>().join(", ")
     }
+}
+
+fn at_each_user(antennas: usize) -> String {
+    if antennas > 1 { format!(", with {antennas} antennas at each user") } else { String::new() }
 }

@@ -19,8 +19,8 @@ const ESTIMATE: &str = "estimate";
 /// What an application knows of its channels before it reads them.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Wanted {
-    /// The number of users, or that of all their antennas.
     pub(crate) users: Option<usize>,
+    pub(crate) user_antennas: Option<usize>,
     pub(crate) antennas: Option<usize>,
     /// Up to this many users are no reason for doubt.
     pub(crate) usual_users: usize,
@@ -31,8 +31,10 @@ pub(crate) struct Wanted {
 
 pub(crate) fn read_channels(data: &Data, wanted: Wanted) -> Result<Rows> {
     let layout = Layout::complex(&["user", "antenna"]).usual_length("user", wanted.usual_users);
-    let layout = if wanted.is_general { layout.with_user_antennas() } else { layout };
-    let layout = with_length(with_length(layout, "user", wanted.users), "antenna", wanted.antennas);
+    let layout =
+        if wanted.is_general { layout.with_user_antennas(wanted.user_antennas) } else { layout };
+    let rows = wanted.users.map(|users| users.saturating_mul(wanted.user_antennas.unwrap_or(1)));
+    let layout = with_length(with_length(layout, "user", rows), "antenna", wanted.antennas);
     if wanted.has_estimates { read_with_estimates(data, &layout) } else { data.read(&layout) }
 }
 
@@ -50,10 +52,8 @@ fn read_with_estimates(data: &Data, layout: &Layout) -> Result<Rows> {
         None if data.is_scored => Err(missing(format!(
             "there is no `{name}`; save the estimate under that name, beside the true channel"
         ))),
-        None => Ok(data.read(layout)?.beside(data.read(layout)?)),
-        Some(_) if !data.is_scored => {
-            data.read_each(&[(name, layout.clone()), (name, layout.clone())])
-        }
+        None => Ok(data.read(layout)?.twice()),
+        Some(_) if !data.is_scored => Ok(data.read_each(&[(name, layout.clone())])?.twice()),
         Some(estimate) => {
             let is_truth = |own: &&arrays::Variable| {
                 own.name() != name
@@ -87,6 +87,10 @@ pub(crate) fn channels(
     if !wanted.is_general {
         refuse(&format!("on the problem `{}`", config.problem()), &general)?;
     }
+    let each = keys.user_antennas.unwrap_or(1);
+    require((1..=256).contains(&each), || {
+        format!("`channel.user_antennas` is {each}; give a number from 1 to 256")
+    })?;
     let (users, paths) = match &keys.users {
         Some(NumberOrList::Number(count)) => (Some(*count), None),
         Some(NumberOrList::List(paths)) => (Some(paths.len()), Some(&paths[..])),
@@ -102,9 +106,9 @@ pub(crate) fn channels(
         refuse("beside `channel.file`", &modelled)?;
         refuse("beside `channel.file`, which takes `channel.estimate`", &general[2..])?;
     }
-    let rows = users.map(|users| users.saturating_mul(keys.user_antennas.unwrap_or(1)));
     let wanted = Wanted {
-        users: rows,
+        users,
+        user_antennas: keys.user_antennas,
         antennas: keys.antennas,
         has_estimates: keys.estimate.is_some(),
         ..wanted
@@ -124,31 +128,30 @@ pub(crate) fn channels(
 }
 
 fn from_data(config: &Config, context: &Context, wanted: Wanted) -> Result<Option<Channels>> {
-    let (keys, stored_antennas) = (config.channel(), Cell::new(1));
+    let (keys, each) = (config.channel(), Cell::new(1));
     let key = if keys.users.is_some() { "channel.users" } else { "rate_targets_bits" };
     let read = |data: &Data, dims: Option<&[usize]>| match dims {
-        Some(dims) => {
-            read_channels(data, Wanted { users: Some(dims[0]), antennas: Some(dims[1]), ..wanted })
-        }
+        Some(dims) => read_channels(
+            data,
+            Wanted {
+                users: Some(dims[0] / each.get()),
+                user_antennas: Some(each.get()),
+                antennas: Some(dims[1]),
+                ..wanted
+            },
+        ),
         None => explain_users(wanted.users, key, |users| {
             read_channels(data, Wanted { users, ..wanted })
         })
-        .inspect(|rows| stored_antennas.set(rows.user_antennas())),
+        .inspect(|rows| each.set(keys.user_antennas.unwrap_or(rows.user_antennas()))),
     };
     let Some((source, dims)) = config.dataset(context, read)? else { return Ok(None) };
-    let each = keys.user_antennas.unwrap_or(stored_antennas.get());
-    require([1, each].contains(&stored_antennas.get()), || {
-        format!(
-            "`channel.user_antennas` is {each}, but the `rx_ant` of `channel.axes` has {}; remove the key",
-            stored_antennas.get()
-        )
-    })?;
     let channels = if wanted.has_estimates {
         Channels::estimated(source, dims[0], dims[1])
     } else {
         Channels::new(source, dims[0], dims[1])
     };
-    Ok(Some(channels?.with_user_antennas(each)?))
+    Ok(Some(channels?.with_user_antennas(each.get())?))
 }
 
 fn from_model(
@@ -165,9 +168,6 @@ fn from_model(
         )
     };
     let (antennas, users) = keys.antennas.zip(users).ok_or_else(missing)?;
-    require((1..=256).contains(&each), || {
-        format!("`channel.user_antennas` is {each}; give a number from 1 to 256")
-    })?;
     if keys.model == Some(ChannelModel::Rayleigh) {
         refuse(
             "on the rayleigh model",

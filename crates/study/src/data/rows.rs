@@ -2,6 +2,7 @@ use crate::config::ChannelConfig;
 use crate::context::Context;
 use crate::error::{Result, require};
 use arrays::{Input, Layout, Listing, Samples, Selection};
+use std::sync::Arc;
 use unroll::{Source, Table};
 
 /// A file or some arrays, with the user's settings for reading them.
@@ -49,7 +50,7 @@ impl Data<'_> {
         Ok(self.input.list()?)
     }
 
-    fn part(&self, variable: Option<&str>, layout: &Layout) -> Result<Samples> {
+    fn part(&self, variable: Option<&str>, layout: &Layout) -> Result<Arc<Samples>> {
         let mut selection = Selection::default().conjugate(self.keys.conjugate);
         if let Some(variable) = variable {
             selection = selection.variable(variable);
@@ -66,13 +67,13 @@ impl Data<'_> {
             self.input.name().display(),
             samples.description()
         ));
-        Ok(samples)
+        Ok(Arc::new(samples))
     }
 }
 
 /// Arrays whose rows, side by side, make the samples.
 #[derive(Debug)]
-pub struct Rows(Vec<Samples>);
+pub struct Rows(Vec<Arc<Samples>>);
 
 impl Table for Rows {
     fn rows(&self) -> usize {
@@ -80,7 +81,7 @@ impl Table for Rows {
     }
 
     fn width(&self) -> usize {
-        self.0.iter().map(Samples::width).sum()
+        self.0.iter().map(|part| part.width()).sum()
     }
 
     fn fill(&self, row: usize, mut out: &mut [f64]) {
@@ -104,10 +105,9 @@ impl Rows {
         self.0[0].user_antennas()
     }
 
-    /// With more arrays of as many samples.
-    pub(crate) fn beside(mut self, other: Self) -> Self {
-        self.0.extend(other.0);
-        self
+    /// With each row followed by itself.
+    pub(crate) fn twice(self) -> Self {
+        Self([self.0.clone(), self.0].concat())
     }
 
     /// All values, row-major.

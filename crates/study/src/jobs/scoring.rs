@@ -28,10 +28,8 @@ impl Lab {
             Some(_) => self.score_on_data(stored, &policy, overrides)?,
             None => self.score_as_trained(stored, &policy, overrides)?,
         };
-        let kkt = policy
-            .network()
-            .internals()
-            .can_be_audited()
+        let network = policy.network().internals();
+        let kkt = (network.can_be_audited() && network.sees_whole_samples())
             .then(|| Kkt::of(&policy, &source, &settings, &evaluation))
             .transpose()?;
 

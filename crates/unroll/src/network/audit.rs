@@ -126,8 +126,7 @@ impl Auditor<'_> {
         };
         let (mut best, functions) =
             (network.values(point, samples)?, network.definition.functions());
-        let is_blind = network.recipe.as_ref().is_some_and(|recipe| !recipe.sees_whole_samples());
-        let part = if is_blind { best.len() } else { functions };
+        let part = if network.internals().sees_whole_samples() { functions } else { best.len() };
         let priced = |rows: &[f64]| {
             rows.chunks(functions).map(|row| network.priced(point, row)).sum::<f64>()
         };

@@ -24,6 +24,14 @@ impl Network {
     }
 }
 
+/// The leading `entries` of `x` are to be multiples of `step`.
+#[derive(Clone, Copy, Debug)]
+#[allow(missing_docs)]
+pub struct Grid {
+    pub step: f64,
+    pub entries: usize,
+}
+
 /// How a network is made whose form depends on the data or on defaults. A stored point keeps the
 /// form that it was trained with.
 pub trait Recipe: Send + Sync + 'static {
@@ -35,9 +43,6 @@ pub trait Recipe: Send + Sync + 'static {
 
     /// Whether a decision may depend on all of its sample. If not, rivals are compared by their means.
     fn sees_whole_samples(&self) -> bool;
-
-    /// What each entry of `x` must end as a multiple of.
-    fn grid(&self) -> Option<f64>;
 
     /// Networks for the same problem that solve it much harder, and from other starts.
     fn rivals(&self) -> Result<Vec<Network>, Error>;
@@ -63,9 +68,19 @@ impl Internals<'_> {
         restored.flatten().as_ref().unwrap_or(self.0).adapted_as_in(archive)
     }
 
-    /// See [`Recipe::grid`].
-    pub fn grid(&self) -> Option<f64> {
-        self.recipe.as_ref()?.grid()
+    /// With a grid on which training must end.
+    pub fn with_grid(&self, grid: Option<Grid>) -> Network {
+        Network { grid, ..self.0.clone() }
+    }
+
+    /// That grid.
+    pub fn grid(&self) -> Option<Grid> {
+        self.0.grid
+    }
+
+    /// See [`Recipe::sees_whole_samples`].
+    pub fn sees_whole_samples(&self) -> bool {
+        self.recipe.as_ref().is_none_or(|recipe| recipe.sees_whole_samples())
     }
 
     /// With these entries of `x` held at their values.

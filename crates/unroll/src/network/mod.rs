@@ -16,7 +16,7 @@ mod residuals;
 pub use audit::Auditor;
 pub(crate) use compiled::{Compiled, Output, with_entries};
 pub use engines::decision_tape;
-pub use internals::{Internals, Recipe};
+pub use internals::{Grid, Internals, Recipe};
 pub use kernel::Kernel;
 pub use residuals::Residuals;
 
@@ -44,6 +44,7 @@ pub struct Network {
     backend: Backend,
     kernel: Option<Arc<dyn Kernel>>,
     recipe: Option<Arc<dyn Recipe>>,
+    grid: Option<Grid>,
     /// If there is one, it decides instead of `solver`.
     pub(crate) automatic: Option<Automatic>,
     adaptation: Arc<Adaptation>,
@@ -75,6 +76,7 @@ impl Network {
             backend: backend.clone(),
             kernel: None,
             recipe: None,
+            grid: None,
             automatic: None,
             adaptation: Arc::default(),
             engine: Engine::Auto,

@@ -144,8 +144,11 @@ impl HybridBuilder {
         let form = form.suited_to(shape, &pilot);
         let shape = form.imposed_on(shape);
         shape.validate()?;
-        let stand_in = StandIn::new(shape, &radio, &targets_bits, &pilot)?;
+        let mut stand_in = StandIn::new(shape, &radio, &targets_bits, &pilot)?;
         let mut starts = stand_in.starts(&radio, &pilot, init, seed);
+        if shape.user_antennas > 1 {
+            stand_in = stand_in.fitted(&radio, &pilot, &starts.phases[starts.favourite]);
+        }
         let point = Point::new(
             starts.phases[starts.favourite].clone(),
             stand_in.guesses(shape, &radio),

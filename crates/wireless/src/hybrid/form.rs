@@ -1,7 +1,7 @@
 //! Chooses layer 0 and the depth from the data.
 
 use super::radio::Radio;
-use super::trial::Trial;
+use super::trial::{FITTING_STEPS, Trial};
 use super::{FirstLayer, Hybrid, LayerKind, Shape};
 use crate::channel::Pilot;
 use rayon::prelude::*;
@@ -17,7 +17,6 @@ const LEAST_LEARNED_DEPTH: usize = 2;
 const LAYER_COST: f64 = 1e-3;
 /// With fewer different channels for each user, turns are too coarse to meet a target.
 const LEAST_TURNS: usize = 2;
-const FITTING_STEPS: usize = 40;
 
 /// The forms of the general network. Only receivers that must adapt gain from depth.
 const FOR_ONE_ANTENNA: (FirstLayer, usize) = (FirstLayer::Selected, 2);
@@ -26,7 +25,7 @@ const FOR_SEVERAL_ANTENNAS: [(FirstLayer, usize); 5] = [
     (FirstLayer::Selected, 5),
     (FirstLayer::Selected, 12),
     (FirstLayer::Everyone, 12),
-    (FirstLayer::Everyone, 20),
+    (FirstLayer::Selected, 24),
 ];
 const GENERAL_SAMPLES: usize = 256;
 /// Its gains come slowly, so at the full charge over 1% would be left.

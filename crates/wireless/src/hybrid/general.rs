@@ -18,6 +18,10 @@ const SQUARINGS: usize = 5;
 const SPARE_LEVEL: f64 = 2.0;
 /// The second start must be worth this share more. Rounding then decides no tie.
 const CLEAR_WIN: f64 = 1e-4;
+/// With this many layers, a silent stream starts at this share of its amplitude.
+const LEAST_REVIVING_DEPTH: usize = 5;
+const REVIVAL: f64 = 0.3;
+const MOST_MOMENTUM: f64 = 0.9;
 
 pub(super) struct General<'a> {
     pub(super) shape: Shape,
@@ -66,8 +70,20 @@ impl General<'_> {
             let other = start(selection::pruned(&by_streams, users * streams));
             let wins = worth(&other).greater(worth(&precoder) * (1.0 + CLEAR_WIN));
             precoder = other * &wins + precoder * (1.0 - wins);
+            // WMMSE never revives a silent stream, which a receiver may yet learn to separate.
+            if self.shape.user_antennas > 1 && self.shape.layers >= LEAST_REVIVING_DEPTH {
+                let is_silent = precoder.norm_sqr().sum_axis(0).equal(0.0).detach();
+                precoder = precoder + by_streams.serve_everyone() * is_silent * REVIVAL;
+            }
         }
-        (1..self.shape.layers).fold(precoder, |own, _| layer(own))
+        // Nesterov's momentum, since receivers and precoders would adapt to each other slowly.
+        let mut before = precoder.clone();
+        for done in 0..self.shape.layers.saturating_sub(1) {
+            let momentum = (done as f64 / (done as f64 + 1.0)).min(MOST_MOMENTUM);
+            let ahead = &precoder + (&precoder - before) * momentum;
+            before = std::mem::replace(&mut precoder, layer(ahead));
+        }
+        precoder
     }
 
     /// Each user's noise power, with what its estimate's error lets in.

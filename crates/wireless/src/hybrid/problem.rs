@@ -67,7 +67,11 @@ impl Hybrid {
             Stack::new(self.shape, &self.radio, &self.parameters, backend)?,
         )?;
         let recipe = Layers { problem: self.clone(), backend: backend.clone(), engine };
-        let mut network = network.internals().with_recipe(recipe);
+        let mut network = network
+            .internals()
+            .with_recipe(recipe)
+            .internals()
+            .with_grid(self.radio.grid(self.shape));
         if self.radio.beyond_the_kernel(self.shape).is_none() {
             network = network
                 .with_kernel(FusedKernel::new(self.shape, self.radio.magnitudes(self.shape)));
@@ -147,10 +151,6 @@ impl Recipe for Layers {
 
     fn sees_whole_samples(&self) -> bool {
         !self.problem.shape.has_estimates
-    }
-
-    fn grid(&self) -> Option<f64> {
-        self.problem.radio.phase_step()
     }
 
     fn rivals(&self) -> Result<Vec<Network>, Error> {

@@ -6,6 +6,7 @@ use crate::limits::{require_count, require_positive};
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::TAU;
+use unroll::internal::Grid;
 use unroll::{Error, Units};
 
 const MOST_PHASE_BITS: usize = 16;
@@ -113,6 +114,10 @@ impl Radio {
 
     pub(crate) fn phase_step(&self) -> Option<f64> {
         self.phase_bits.map(|bits| TAU / f64::from(1 << bits))
+    }
+
+    pub(crate) fn grid(&self, shape: Shape) -> Option<Grid> {
+        self.phase_step().map(|step| Grid { step, entries: shape.phases() })
     }
 
     /// The multipliers of the users' rates, and whether one of the mean power follows them.

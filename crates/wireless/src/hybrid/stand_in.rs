@@ -4,9 +4,10 @@
 use super::radio::{PowerLimit, Radio};
 use super::shape::{FirstLayer, Shape};
 use super::starts::{Init, Starts, starts};
+use super::trial::{FITTING_STEPS, Trial};
 use crate::channel::Pilot;
 use std::f64::consts::LOG2_E;
-use unroll::Error;
+use unroll::{Error, Point};
 
 /// A user with a target of 0 starts this far below the level at which it would be served.
 const UNSERVED_LEVEL: f64 = 1e-4;
@@ -52,6 +53,14 @@ impl StandIn {
 
     pub(super) fn starts(&self, radio: &Radio, pilot: &Pilot, init: Init, seed: u64) -> Starts {
         starts((self.shape, radio), &self.targets_bits, &self.multipliers, pilot, init, seed)
+    }
+
+    /// With multipliers that about meet the targets at these phases.
+    pub(super) fn fitted(self, radio: &Radio, pilot: &Pilot, phases: &[f64]) -> Self {
+        let start = Point::new(phases.into(), self.multipliers.clone(), Vec::new());
+        let point =
+            Trial::new(self.shape, radio, &self.targets_bits, pilot).fit(start, FITTING_STEPS).1;
+        Self { multipliers: point.multipliers, ..self }
     }
 
     /// A first guess at each multiplier of the problem itself.

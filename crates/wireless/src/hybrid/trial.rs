@@ -8,6 +8,8 @@ use std::f64::consts::LN_2;
 use unroll::Point;
 
 const SAMPLES: usize = 512;
+/// Enough steps to fit the multipliers from a rough guess.
+pub(super) const FITTING_STEPS: usize = 40;
 
 /// The power, and what it would be at the targets to first order.
 #[derive(Clone, Copy)]

@@ -32,7 +32,8 @@ impl Model for Precoder {
         read_channels(
             data,
             Wanted {
-                users: Some(self.users() * self.user_antennas()),
+                users: Some(self.users()),
+                user_antennas: Some(self.user_antennas()),
                 antennas: Some(self.antennas()),
                 usual_users: 0,
                 is_general: true,
