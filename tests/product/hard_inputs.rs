@@ -187,7 +187,7 @@ fn settings_out_of_range_are_refused() {
         (
             "hybrid",
             "hybrid.rf_chains=3 --set hybrid.first_layer=everyone",
-            "fewer than the 4 streams",
+            "fewer than the 4 users",
         ),
         ("hybrid", "hybrid.rf_chains=65", "more than the 64 antennas"),
         ("hybrid", "hybrid.noise_power=-1", "noise_power is -1"),

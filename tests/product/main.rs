@@ -14,6 +14,7 @@ mod interruption;
 mod other_problems;
 mod overwriting;
 mod own_application;
+mod radios;
 mod stored_formats;
 mod studies;
 mod support;

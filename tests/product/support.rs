@@ -1,4 +1,5 @@
 use arrays::Array;
+use nalgebra::DMatrix;
 use pdd_ssca::{Complex64, Geometry, Purpose};
 use serde_json::Value;
 use std::path::{Path, PathBuf};
@@ -100,40 +101,46 @@ impl Desk {
         let mut apply = self.command(&format!("apply {model} --out applied.npz --json"));
         apply.arg("--data").arg(data);
         Outcome::of(apply).json(0);
-        let (channels, analog, digital) = (
-            arrays::read(data, None).unwrap(),
-            self.array("applied.npz", "F"),
-            self.array("applied.npz", "G"),
-        );
-        let (&[antennas, chains], &[samples, _, users]) = (analog.shape(), digital.shape()) else {
+        let channels = arrays::read(data, None).unwrap().to_complex();
+        let channels: Vec<_> = channels.iter().map(|h| h / noise_power.sqrt()).collect();
+        let (powers, rates) = self.score_applied(&channels, 1);
+        (mean(&powers), rates)
+    }
+
+    /// Each sample's power and each user's mean rate in bits, from `applied.npz` at noise power 1.
+    pub(crate) fn score_applied(
+        &self,
+        channels: &[Complex64],
+        user_antennas: usize,
+    ) -> (Vec<f64>, Vec<f64>) {
+        let (analog, digital) = (self.array("applied.npz", "F"), self.array("applied.npz", "G"));
+        let (&[antennas, chains], &[samples, _, columns]) = (analog.shape(), digital.shape())
+        else {
             panic!("wrong ranks")
         };
-        let (analog, mut power, mut rates) = (analog.to_complex(), 0.0, vec![0.0; users]);
-        for (h, g) in channels
-            .to_complex()
-            .chunks(users * antennas)
-            .zip(digital.to_complex().chunks(chains * users))
+        let rows = channels.len() / (samples * antennas);
+        let (analog, users) =
+            (DMatrix::from_row_slice(antennas, chains, &analog.to_complex()), rows / user_antennas);
+        let (streams, mut powers, mut rates) = (columns / users, Vec::new(), vec![0.0; users]);
+        for (h, g) in
+            channels.chunks(rows * antennas).zip(digital.to_complex().chunks(chains * columns))
         {
-            let sent: Vec<Complex64> = (0..antennas * users)
-                .map(|i| {
-                    (0..chains)
-                        .map(|s| analog[i / users * chains + s] * g[s * users + i % users])
-                        .sum()
-                })
-                .collect();
-            power += sent.iter().map(Complex64::norm_sqr).sum::<f64>() / samples as f64;
+            let sent = &analog * DMatrix::from_row_slice(chains, columns, g);
+            let received = DMatrix::from_row_slice(rows, antennas, h) * &sent;
+            powers.push(sent.norm_squared());
             for (k, rate) in rates.iter_mut().enumerate() {
-                let received = |i: usize| {
-                    (0..antennas)
-                        .map(|m| h[k * antennas + m] * sent[m * users + i])
-                        .sum::<Complex64>()
-                        .norm_sqr()
+                let bits = |heard: DMatrix<Complex64>| {
+                    (DMatrix::identity(user_antennas, user_antennas) + &heard * heard.adjoint())
+                        .determinant()
+                        .re
+                        .log2()
                 };
-                let interference: f64 = (0..users).filter(|&i| i != k).map(received).sum();
-                *rate += (1.0 + received(k) / (interference + noise_power)).log2() / samples as f64;
+                let all = received.rows(k * user_antennas, user_antennas).into_owned();
+                *rate += (bits(all.clone()) - bits(all.remove_columns(k * streams, streams)))
+                    / samples as f64;
             }
         }
-        (power, rates)
+        (powers, rates)
     }
 }
 
@@ -164,6 +171,10 @@ pub(crate) fn fresh(geometry: &Geometry, count: usize) -> Vec<Complex64> {
         .chunks(2)
         .map(|entry| Complex64::new(entry[0], entry[1]))
         .collect()
+}
+
+pub(crate) fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
 }
 
 pub(crate) fn number(value: &Value) -> f64 {

@@ -40,6 +40,22 @@ fn a_runner_never_allocates() {
 }
 
 #[test]
+fn nor_does_it_for_users_with_several_antennas() {
+    let channels = Geometry::random(8, 2, 0).unwrap().with_user_antennas(2, 0).unwrap().channels();
+    let problem = Hybrid::builder(&channels, [2.0]).layers(1).build().unwrap();
+    let precoder =
+        problem.precoder(&problem.network(&cpu(), Engine::Auto).unwrap().start()).unwrap();
+    let (mut runner, mut digital) = (precoder.runner(), [Complex64::ZERO; 16]);
+    let sample = channels.source().pass(0, Purpose::Test, 1).to_vec();
+    assert_eq!(
+        measure(|| runner.precode(bytemuck::cast_slice(&sample), &mut digital).unwrap())
+            .count_total,
+        0
+    );
+    assert!(digital.iter().any(|entry| entry.norm() > 0.0));
+}
+
+#[test]
 fn a_power_policy_never_allocates() {
     for rule in [PowerRule::Exact, PowerRule::Printed, PowerRule::GradientProjection] {
         let problem = Cmac::new([1.0, 2.0], 0.5).unwrap().rule(rule);

@@ -1,43 +1,57 @@
 use crate::{ALL_LAYERS, SELECTED, assert_close, backends, complex, cpu, random_case};
 use burn::prelude::*;
-use pdd_ssca_wireless::{Backend, Complex64, Engine, PowerPolicy, Precoder, Runner};
+use pdd_ssca_wireless::{Backend, Complex64, Engine, Hybrid, PowerPolicy, Precoder, Runner};
+use unroll::Point;
+
+/// Of a precoder that has been stored and read again. `known` is what it sees of the `samples`.
+pub(crate) fn assert_every_way_in(problem: &Hybrid, point: &Point, samples: &[f64], known: &[f64]) {
+    let precoder =
+        Precoder::from_bytes(&problem.precoder(point).unwrap().to_archive().unwrap().to_bytes())
+            .unwrap();
+    let expected =
+        problem.network(&cpu(), Engine::Burn).unwrap().decisions(point, samples).unwrap();
+    let (analog, antennas, chains) = (precoder.analog(), precoder.antennas(), precoder.rf_chains());
+    let rows = precoder.users() * precoder.user_antennas();
+    let batch = known.len() / (2 * rows * antennas);
+    let times_analog = |row: &[Complex64]| {
+        (0..chains)
+            .map(|s| (0..antennas).map(|m| row[m] * analog[chains * m + s]).sum())
+            .collect::<Vec<Complex64>>()
+    };
+    let effective: Vec<Complex64> =
+        complex(known).chunks(antennas).flat_map(times_analog).collect();
+
+    let (mut runner, mut digital) = (precoder.runner(), vec![Complex64::ZERO; expected.len() / 2]);
+    runner.precode(complex(known), &mut digital).unwrap();
+    assert_close(bytemuck::cast_slice(&digital), &expected, 1e-9);
+    for (effective, digital) in
+        effective.chunks(rows * chains).zip(digital.chunks_mut(expected.len() / (2 * batch)))
+    {
+        digital.fill(Complex64::ZERO);
+        runner.precode_effective(effective, digital).unwrap();
+    }
+    assert_close(bytemuck::cast_slice(&digital), &expected, 1e-9);
+
+    for (backend, accuracy) in backends() {
+        let module = precoder.module(&backend).unwrap();
+        let full =
+            module.forward(backend.tensor(known.to_vec(), [batch, rows, antennas, 2]).unwrap());
+        let reduced = module.forward_effective(
+            backend
+                .tensor(bytemuck::cast_slice(&effective).to_vec(), [batch, rows, chains, 2])
+                .unwrap(),
+        );
+        for found in [full, reduced] {
+            assert_close(&Backend::read(found.unwrap()).unwrap(), &expected, accuracy);
+        }
+    }
+}
 
 #[test]
 fn every_way_in_gives_the_same_precoder_on_every_backend() {
     for kind in ALL_LAYERS {
         let (problem, point, samples) = random_case([10, 3, 2, 4, 7], kind, 7);
-        let expected =
-            problem.network(&cpu(), Engine::Burn).unwrap().decisions(&point, &samples).unwrap();
-        let precoder = Precoder::from_bytes(
-            &problem.precoder(&point).unwrap().to_archive().unwrap().to_bytes(),
-        )
-        .unwrap();
-        let analog = precoder.analog();
-        let times_analog = |row: &[Complex64]| {
-            [0, 1, 2].map(|s| (0..10).map(|m| row[m] * analog[3 * m + s]).sum::<Complex64>())
-        };
-        let effective: Vec<Complex64> =
-            complex(&samples).chunks(10).flat_map(times_analog).collect();
-
-        let (mut runner, mut digital) = (precoder.runner(), vec![Complex64::ZERO; 42]);
-        runner.precode(complex(&samples), &mut digital).unwrap();
-        assert_close(bytemuck::cast_slice(&digital), &expected, 1e-9);
-        for (effective, digital) in effective.chunks(6).zip(digital.chunks_mut(6)) {
-            digital.fill(Complex64::ZERO);
-            runner.precode_effective(effective, digital).unwrap();
-        }
-        assert_close(bytemuck::cast_slice(&digital), &expected, 1e-9);
-
-        for (backend, accuracy) in backends() {
-            let module = precoder.module(&backend).unwrap();
-            let full = module.forward(backend.tensor(samples.clone(), [7, 2, 10, 2]).unwrap());
-            let reduced = module.forward_effective(
-                backend.tensor(bytemuck::cast_slice(&effective).to_vec(), [7, 2, 3, 2]).unwrap(),
-            );
-            for found in [full, reduced] {
-                assert_close(&Backend::read(found.unwrap()).unwrap(), &expected, accuracy);
-            }
-        }
+        assert_every_way_in(&problem, &point, &samples, &samples);
     }
 }
 

@@ -5,7 +5,7 @@ use crate::{
 use pdd_ssca_wireless::{Channels, Engine, Uplink};
 use unroll::{Jacobian, Network, Point, Purpose, Random};
 
-fn assert_agreement(
+pub(crate) fn assert_agreement(
     found: &Network,
     expected: &Network,
     point: &Point,

@@ -5,6 +5,7 @@ mod cmac;
 mod embedding;
 mod engines;
 mod golden;
+mod radios;
 mod selection;
 
 use pdd_ssca_wireless::{Backend, BackendKind, Channels, Complex64, FirstLayer, Hybrid, LayerKind};
