@@ -14,12 +14,17 @@ demo: cmake
 	cargo build --locked --release --config .cargo/demo.toml $(FEATURES)
 	$(BUILD)/release/pdd-ssca train hybrid --out runs/demo --force
 
-test: cmake
-	cargo test --locked --release --workspace $(FEATURES)
-	$(MAKE) test-python
+PYTEST = $(VENV)/bin/pytest --quiet -p no:cacheprovider
+
+# The two suites run side by side, since each leaves cores idle.
+test: cmake python
+	cargo test --locked --release --workspace --no-run $(FEATURES)
+	$(PYTEST) >$(BUILD)/pytest.log 2>&1 & \
+	cargo test --locked --release --workspace $(FEATURES); rust=$$?; \
+	wait $$!; python=$$?; cat $(BUILD)/pytest.log; [ $$rust = 0 ] && [ $$python = 0 ]
 
 test-python: python
-	$(VENV)/bin/pytest --quiet -p no:cacheprovider
+	$(PYTEST)
 
 # The package, in a virtual environment of its own.
 python: $(VENV)
@@ -35,6 +40,7 @@ bench: build python $(TOOLS)/jax
 	PYTHONPATH=$(TOOLS)/jax python3 benches/own_problems.py \
 		cargo bench --quiet --locked --workspace --bench compiled $(FEATURES) --
 	PYTHONPATH=$(TOOLS)/jax python3 benches/scale.py $(BUILD)/release/pdd-ssca
+	python3 benches/radios.py $(BUILD)/release/pdd-ssca
 	cargo bench --locked --workspace --bench embedding --bench automatic $(FEATURES)
 	$(VENV)/bin/python benches/cluster.py
 

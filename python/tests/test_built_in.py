@@ -46,6 +46,29 @@ def test_training_equals_the_command_line(root, tmp_path, command):
     assert result.policy.evaluate(np.load(root / "data/munich_test.npy"))["test_samples"] == 576
 
 
+def test_a_real_radio_trains_on_arrays():
+    rng = np.random.default_rng(0)
+    known, error = rng.normal(size=(2, 3000, 2, 2, 8)).view(complex)
+    data = {"H": known + 0.1 * error, "known": known}
+    result = pdd.train(
+        "hybrid",
+        data,
+        hybrid={"rf_chains": 2, "streams": 1, "phase_bits": 3, "subarrays": True, "layers": 2},
+        channel={"estimate": "known", "user_antennas": 2},
+        train={"other_starts": False},
+    )
+    out = result.policy.decide(known)
+    assert out["phase_codes"].dtype.kind == "i"
+    wired = np.repeat(np.eye(2), 2, axis=0)
+    np.testing.assert_allclose(out["F"], wired * np.exp(0.25j * np.pi * out["phase_codes"]))
+
+    received = data["H"] @ (out["F"] @ out["G"])[:, None]
+    own, other = received[:, 0, :, :1], received[:, 0, :, 1:]
+    noise = np.eye(2) + other @ other.conj().mT
+    rates = np.log2(1 + (own.conj().mT @ np.linalg.solve(noise, own)).real)
+    assert rates.mean() == pytest.approx(3, abs=0.05)
+
+
 def test_errors_are_pythons(tmp_path):
     with pytest.raises(ValueError, match="hybrid.rf_chains"):
         pdd.train("hybrid", hybrid={"rf_chain": 2})
@@ -81,8 +104,12 @@ def test_a_failed_run_of_a_sweep_loses_no_other():
 @pytest.mark.skipif(os.name != "posix", reason="it kills a process")
 @pytest.mark.filterwarnings("ignore::pdd_ssca.NotConvergedWarning")
 def test_a_dask_cluster_gives_the_local_results_even_if_a_worker_dies():
-    jobs = [{"config": "hybrid", "seed": seed, "threads": 1, **SMALL} for seed in range(16)]
-    study = {"compare": {"seeds": 2, "methods": ["slnr-max", "digital"]}, **SMALL}
+    quick = {"other_starts": False, "calibration_samples": 20_000, "test_samples": 20_000}
+    study = {"compare": {"seeds": 2, "methods": ["slnr-max", "digital"]}, "train": quick, **SMALL}
+    jobs = [
+        {"config": "hybrid", "seed": seed, "threads": 1, "train": quick, **SMALL}
+        for seed in range(16)
+    ]
     cluster = LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
     )

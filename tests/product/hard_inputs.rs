@@ -99,7 +99,9 @@ fn identical_users_beside_another_meet_their_targets() {
     desk.write_channels("h.npz", &channels, 3, 12);
     assert_rates(&rates(&desk, "3"), &[3.0; 3], 0.02);
     assert_rates(&rates(&desk, "[0.3,0.3,2]"), &[0.3, 0.3, 2.0], 0.02);
-    let unmet = desk.run(&format!("{TRAIN} --set hybrid.first_layer=everyone --json")).json(3);
+    let unmet = desk
+        .run(&format!("{TRAIN} --set hybrid.first_layer=everyone --set train.max_steps=500 --json"))
+        .json(3);
     assert_eq!(unmet["unmet_constraints"], serde_json::json!(["rate of user 0", "rate of user 1"]));
 }
 

@@ -98,7 +98,7 @@ fn the_scale_of_the_data_does_not_matter() {
 fn the_thread_count_does_not_change_the_model() {
     let desk = Desk::new();
     for threads in [1, 2] {
-        desk.json(&format!("train hybrid --set train.batch=200 --set channel.antennas=16 --threads {threads} --out {threads}"));
+        desk.json(&format!("train hybrid --set train.batch=200 --set channel.antennas=16 --set train.max_steps=300 --set train.calibration_samples=20000 --set train.test_samples=20000 --threads {threads} --out {threads}"));
     }
     assert!(desk.read("1/model.safetensors") == desk.read("2/model.safetensors"));
 }

@@ -253,7 +253,12 @@ fn every_baseline_keeps_to_the_radio() {
     let powers = |more: &str| {
         let study =
             desk.json(&format!("compare hybrid {small} {methods} {more} --out study --force"));
-        study["methods"].as_array().unwrap().iter().map(objective).collect::<Vec<_>>()
+        study["methods"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|own| number(&own["objective"]))
+            .collect::<Vec<_>>()
     };
     let (free, coarse) = (powers(""), powers("--set hybrid.phase_bits=1"));
     assert!(

@@ -180,6 +180,13 @@ impl Array {
         self.shape.iter().enumerate().map(axis).collect()
     }
 
+    /// Copies consecutive complex elements as `re, im`, if that is how they are stored.
+    pub(crate) fn copy_pairs(&self, offset: usize, out: &mut [f64]) -> bool {
+        let Storage::Interleaved(values) = &*self.storage else { return false };
+        values.copy(2 * offset, out);
+        true
+    }
+
     #[inline]
     pub(crate) fn at(&self, offset: usize) -> Complex64 {
         match &*self.storage {

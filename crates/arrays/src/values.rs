@@ -81,6 +81,15 @@ impl Values {
         }
     }
 
+    pub(crate) fn copy(&self, offset: usize, out: &mut [f64]) {
+        match self {
+            Self::Single(values) => {
+                out.iter_mut().zip(&values[offset..]).for_each(|(out, &value)| *out = value.into())
+            }
+            Self::Double(values) => out.copy_from_slice(&values[offset..][..out.len()]),
+        }
+    }
+
     pub(crate) fn all_finite(&self) -> bool {
         match self {
             Self::Single(values) => values.iter().all(|value| value.is_finite()),

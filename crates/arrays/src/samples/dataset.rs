@@ -15,6 +15,8 @@ pub struct Samples {
     drop_axes: Vec<Axis>,
     /// Where each entry of a sample is stored, relative to the first.
     entries: Vec<usize>,
+    /// Whether those are 0, 1, 2 and so on.
+    is_consecutive: bool,
     /// The stride of an axis of real and imaginary parts.
     parts_stride: Option<usize>,
     dims: Vec<usize>,
@@ -71,6 +73,10 @@ impl Samples {
         assert!(index < self.len(), "there is no sample {index}");
         assert_eq!(out.len(), self.width(), "`out` must be the size of a sample");
         let start = offset(&self.sample_axes, index);
+        let is_plain = self.complex && !self.conjugate && self.is_consecutive;
+        if is_plain && self.array.copy_pairs(start, out) {
+            return;
+        }
         if self.complex {
             let sign = if self.conjugate { -1.0 } else { 1.0 };
             for (pair, entry) in out.as_chunks_mut().0.iter_mut().zip(&self.entries) {
@@ -99,6 +105,8 @@ impl Samples {
         };
         let entry_axes: Vec<_> = (0..layout.rank()).map(Role::Axis).flat_map(axes_of).collect();
         let dims = reading.dims();
+        let entries: Vec<usize> =
+            (0..dims.iter().product()).map(|entry| offset(&entry_axes, entry)).collect();
         let sample_axes: Vec<usize> = reading.axes_of(Role::Sample).collect();
         let counts_drops = |axis: &usize| !reading.within_drop.contains(axis);
         let drop_axis = |(place, axis): (usize, &usize)| {
@@ -109,7 +117,8 @@ impl Samples {
         Self {
             sample_axes: axes_of(Role::Sample).collect(),
             drop_axes: sample_axes.iter().enumerate().map(drop_axis).collect(),
-            entries: (0..dims.iter().product()).map(|entry| offset(&entry_axes, entry)).collect(),
+            is_consecutive: entries.iter().copied().eq(0..entries.len()),
+            entries,
             parts_stride: axes_of(Role::Complex).next().map(|axis| axis.stride),
             user_antennas: reading.antennas_of_user(),
             complex: layout.complex,
@@ -128,6 +137,7 @@ impl Samples {
             .flat_map(|block| kept.iter().flat_map(move |&k| &block[k * inner..][..inner]))
             .copied()
             .collect();
+        self.is_consecutive = false;
         self.dims[axis] = kept.len() * self.user_antennas;
         self.description += &format!(", of which {kept:?} are kept");
         self
