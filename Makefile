@@ -11,8 +11,8 @@ FEATURES = $$(command -v cmake >/dev/null || echo --no-default-features --featur
 .PHONY: demo test test-python python bench build cmake
 
 demo: cmake
-	cargo build --locked --release --config .cargo/demo.toml $(FEATURES)
-	$(BUILD)/release/pdd-ssca train hybrid --out runs/demo --force
+	cargo build --locked --profile demo $(FEATURES)
+	$(BUILD)/demo/pdd-ssca train hybrid --out runs/demo --force
 
 PYTEST = $(VENV)/bin/pytest --quiet -p no:cacheprovider
 
