@@ -11,6 +11,8 @@ fn models_of_every_format_give_their_stored_decisions() {
         (1, "uplink", "channels.npz", &["p", "U"]),
         (1, "cmac", "gains.csv", &["p"]),
         (2, "hybrid", "channels.npz", &["F", "G"]),
+        (2, "radio", "channels.npz", &["F", "phase_codes", "G"]),
+        (2, "floors", "channels.npz", &["F", "G"]),
         (2, "plan-automatic", "../format-2/days.npz", &["x", "y"]),
         (2, "plan-unrolled", "../format-2/days.npz", &["x", "y"]),
     ] {

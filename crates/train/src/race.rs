@@ -35,18 +35,25 @@ pub(crate) fn winner(task: &Task, first: Point) -> Result<(Point, usize), Error>
                 }
                 descent.advance()?;
             }
-            descent.check()?;
-            // A start is as good as what it rounds to.
-            if let Some(grid) = task.network.internals().grid() {
-                descent.checks.last_score = task.rounded(&descent.checks.best, grid, 0)?.score;
-            }
-            tally();
-            Ok::<_, Error>(())
+            descent.check().map(|()| tally())
         })?;
-        field.sort_by(|(a, _), (b, _)| {
-            a.checks.last_score.partial_cmp(&b.checks.last_score).unwrap_or(Ordering::Equal)
-        });
+        sort(&mut field);
+        // On a grid, the better half are judged by what they round to.
+        if let Some(grid) = task.network.internals().grid() {
+            field.truncate(field.len().div_ceil(2).max(ROUNDS[0].1));
+            field.par_iter_mut().try_for_each(|(descent, _)| {
+                descent.checks.last_score = task.rounded(&descent.checks.best, grid, 0)?.score;
+                Ok::<_, Error>(())
+            })?;
+            sort(&mut field);
+        }
         field.truncate(survivors);
     }
     Ok((field.remove(0).1, steps))
+}
+
+fn sort(field: &mut [(Descent, Point)]) {
+    field.sort_by(|(a, _), (b, _)| {
+        a.checks.last_score.partial_cmp(&b.checks.last_score).unwrap_or(Ordering::Equal)
+    });
 }

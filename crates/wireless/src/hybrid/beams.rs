@@ -39,3 +39,14 @@ pub(super) fn phases_from(
     }
     phases
 }
+
+/// Gives the n-th pair of chains the sum and the difference of their beams.
+pub(super) fn share_beams(phases: &mut [f64], rf_chains: usize, n: usize) {
+    let pairs =
+        (1..rf_chains).flat_map(|gap| (gap..rf_chains).map(move |chain| (chain - gap, chain)));
+    let Some((first, second)) = pairs.cycle().nth(n) else { return };
+    for row in phases.chunks_mut(rf_chains) {
+        let (a, b) = (Complex64::cis(row[first]), Complex64::cis(row[second]));
+        (row[first], row[second]) = ((a + b).arg(), (a - b).arg());
+    }
+}

@@ -3,7 +3,7 @@
 
 use super::Shape;
 use super::beam_search::{Beam, improve};
-use super::beams::{phases_from, random_phases};
+use super::beams::{phases_from, random_phases, share_beams};
 use super::radio::Radio;
 use super::trial::Trial;
 use crate::channel::{Pilot, dominant_eigenvectors};
@@ -27,8 +27,9 @@ pub enum Init {
 }
 
 const MOST_STARTS: usize = 8;
-/// A grid or a wiring has more local optima, and adds this many random starts for each usual one.
-const FURTHER_STARTS: usize = 2;
+/// A grid or a wiring has more local optima, and adds this many starts for each usual one. Half are
+/// random, and half are mixes, in which two chains share their beams if the wiring allows.
+const FURTHER_STARTS: usize = 3;
 /// Larger problems get fewer starts. In units of one sample's [`work`].
 const START_BUDGET: usize = 1 << 19;
 /// The passes of the beam search that take as long as one start in the race.
@@ -107,7 +108,8 @@ pub(super) fn starts(
         }
         starts.drain(..starts.len().saturating_sub(count));
         favourite = starts.len() - 1;
-        while starts.len() < count - count / 4 {
+        let usual = count - count / 4;
+        while starts.len() < usual + further / 2 {
             let mixes = pairs
                 .iter()
                 .map(|own| own.iter().map(|_| random_mix(own, random)).collect())
@@ -119,7 +121,11 @@ pub(super) fn starts(
             if shape.is_overloaded() {
                 owners.iter_mut().for_each(|owner| *owner = (*owner + 1) % shape.users);
             }
-            starts.push(phases_from(mixes, &owners, antennas, random));
+            let mut phases = phases_from(mixes, &owners, antennas, random);
+            if radio.wiring.is_empty() && starts.len() >= usual {
+                share_beams(&mut phases, shape.rf_chains, starts.len() - usual);
+            }
+            starts.push(phases);
         }
     }
     starts.resize_with(count + further, || random_phases(shape.phases(), random));
