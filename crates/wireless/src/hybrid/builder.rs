@@ -8,10 +8,12 @@ use super::{FirstLayer, Hybrid, Init, LayerKind, Shape};
 use crate::Channels;
 use crate::limits::for_each_user;
 use crate::rates::checked_targets;
-use unroll::{Error, Point};
+use unroll::{Backend, BackendKind, Engine, Error, Point, Purpose};
 
 /// The depth at which starts are compared, before the depth itself is chosen.
 const TRIAL_LAYERS: usize = 2;
+/// The samples on which forms of the general network are compared.
+const GENERAL_SAMPLES: usize = 256;
 
 /// Sets up a [`Hybrid`] problem. Made by [`Hybrid::builder`].
 #[derive(Clone, Debug)]
@@ -165,7 +167,13 @@ impl HybridBuilder {
             targets_bits,
         };
         problem.shape = match problem.radio.beyond_the_kernel(shape) {
-            Some(_) => form.best_general(&problem, self.channels.source(), &point)?,
+            Some(_) => {
+                let samples =
+                    self.channels.source().pass(seed, Purpose::Setup, GENERAL_SAMPLES).to_vec();
+                form.best_general(shape, |shape| {
+                    cost(&Hybrid { shape, ..problem.clone() }, &point, &samples)
+                })?
+            }
             None => form.best(shape, &problem.radio, &problem.targets_bits, &pilot, point),
         };
         Ok(Hybrid { parameters: untrained_parameters(problem.shape), ..problem })
@@ -186,4 +194,14 @@ impl HybridBuilder {
         }
         radio.validate(shape).map(|()| radio)
     }
+}
+
+/// The mean Lagrangian and the mean objective.
+fn cost(problem: &Hybrid, point: &Point, samples: &[f64]) -> Result<(f64, f64), Error> {
+    let network = problem.network(&Backend::new(BackendKind::default())?, Engine::Auto)?;
+    let (values, definition) = (network.values(point, samples)?, network.definition());
+    let rows = values.chunks(definition.functions());
+    let mean = |i: usize| rows.clone().map(|row| row[i]).sum::<f64>() / rows.len() as f64;
+    let prices = [1.0].iter().chain(&point.multipliers).enumerate();
+    Ok((prices.map(|(i, price)| price * definition.sign(i) * mean(i)).sum(), mean(0)))
 }

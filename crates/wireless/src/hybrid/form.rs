@@ -2,11 +2,11 @@
 
 use super::radio::Radio;
 use super::trial::{FITTING_STEPS, Trial};
-use super::{FirstLayer, Hybrid, LayerKind, Shape};
+use super::{FirstLayer, LayerKind, Shape};
 use crate::channel::Pilot;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use unroll::{Backend, BackendKind, Engine, Error, Point, Problem, Purpose, Source};
+use unroll::{Error, Point};
 
 /// The depth that suits a start which serves everyone, and which format 1 took by default.
 pub(super) const PAPERS_LAYERS: usize = 5;
@@ -27,7 +27,6 @@ const FOR_SEVERAL_ANTENNAS: [(FirstLayer, usize); 5] = [
     (FirstLayer::Everyone, 12),
     (FirstLayer::Selected, 24),
 ];
-const GENERAL_SAMPLES: usize = 256;
 /// Its gains come slowly, so at the full charge over 1% would be left.
 const GENERAL_DISCOUNT: f64 = 0.3;
 
@@ -93,41 +92,21 @@ impl Form {
         cheapest(costs, power).unwrap_or(shape)
     }
 
-    /// The same for the general network, which must be compiled for each form that is tried.
+    /// The same for the general network. `cost` gives a shape's Lagrangian and objective.
     pub(super) fn best_general(
         self,
-        problem: &Hybrid,
-        source: &Source,
-        start: &Point,
+        shape: Shape,
+        cost: impl Fn(Shape) -> Result<(f64, f64), Error> + Sync,
     ) -> Result<Shape, Error> {
-        let forms = if problem.shape.user_antennas > 1 {
-            &FOR_SEVERAL_ANTENNAS[..]
-        } else {
-            &[FOR_ONE_ANTENNA]
-        };
-        let mut shapes = self.candidates(problem.shape, forms.iter().copied());
+        let forms =
+            if shape.user_antennas > 1 { &FOR_SEVERAL_ANTENNAS[..] } else { &[FOR_ONE_ANTENNA] };
+        let mut shapes = self.candidates(shape, forms.iter().copied());
         if shapes.len() < 2 {
-            return Ok(shapes.pop().unwrap_or(problem.shape));
+            return Ok(shapes.pop().unwrap_or(shape));
         }
-        let samples = source.pass(0, Purpose::Setup, GENERAL_SAMPLES).to_vec();
-        let (backend, definition) = (Backend::new(BackendKind::default())?, problem.definition());
-        let cost = |shape: Shape| {
-            let values = Hybrid { shape, ..problem.clone() }
-                .network(&backend, Engine::Auto)?
-                .values(start, &samples)?;
-            let rows = values.chunks(definition.functions());
-            let mean = |i: usize| rows.clone().map(|row| row[i]).sum::<f64>() / rows.len() as f64;
-            let prices = [1.0].iter().chain(&start.multipliers).enumerate();
-            Ok((
-                prices.map(|(i, price)| price * definition.sign(i) * mean(i)).sum(),
-                mean(0),
-                shape,
-            ))
-        };
-        let costs =
-            shapes.into_par_iter().map(cost).collect::<Result<Vec<(f64, f64, _)>, Error>>()?;
-        Ok(cheapest(costs.iter().map(|own| (own.0, own.2)), GENERAL_DISCOUNT * costs[0].1)
-            .unwrap_or(problem.shape))
+        let costs = shapes.par_iter().map(|&shape| cost(shape)).collect::<Result<Vec<_>, _>>()?;
+        let lagrangians = costs.iter().map(|(lagrangian, _)| *lagrangian);
+        Ok(cheapest(lagrangians.zip(shapes), GENERAL_DISCOUNT * costs[0].1).unwrap_or(shape))
     }
 
     /// The valid shapes with these forms, as far as this one leaves them open.

@@ -51,7 +51,7 @@ impl General<'_> {
             multipliers =
                 &multipliers * (threshold + SPARE_LEVEL * peak / (served * multipliers.sum()));
         }
-        let errors = self.radio.uncertainty.whitened(self.shape, analog);
+        let errors = self.error_covariances(analog);
         let layer = |precoder: ComplexExpr| {
             self.within_limit(self.layer(&slot.channel, &weights, &errors, &precoder))
         };
@@ -84,6 +84,15 @@ impl General<'_> {
             before = std::mem::replace(&mut precoder, layer(ahead));
         }
         precoder
+    }
+
+    /// Each `Ψ_k`: the error's covariance behind the whitened analog stage.
+    fn error_covariances(&self, analog: &Analog) -> Vec<ComplexExpr> {
+        let covariance = |(factor, rest): (ComplexExpr, f64)| {
+            let factor = analog.through(&factor);
+            factor.adjoint().matmul(&factor) + Expr::identity(self.shape.rf_chains) * rest
+        };
+        self.radio.uncertainty.parts(self.shape).map(covariance).collect()
     }
 
     /// Each user's noise power, with what its estimate's error lets in.

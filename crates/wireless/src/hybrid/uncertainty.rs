@@ -1,7 +1,6 @@
 //! The covariance of each user's estimation error, the same at each of its antennas.
 
 use super::Shape;
-use super::analog::Analog;
 use crate::channel::{Pilot, dominant_eigenvectors};
 use crate::links::channel;
 use crate::model::require_values;
@@ -63,16 +62,11 @@ impl Uncertainty {
         Ok(Self { factors: factors.into(), rests: rests.into() })
     }
 
-    /// Each `Ψ_k`: the covariance behind the whitened analog stage.
-    pub(super) fn whitened(&self, shape: Shape, analog: &Analog) -> Vec<ComplexExpr> {
-        let covariance = |(factor, &rest): (&[f64], &f64)| {
-            let factor = analog.through(&channel(&Expr::of(factor.to_vec()), rank(shape)));
-            factor.adjoint().matmul(&factor) + Expr::identity(shape.rf_chains) * rest
-        };
-        self.factors
-            .chunks(2 * rank(shape) * shape.antennas)
-            .zip(&self.rests)
-            .map(covariance)
-            .collect()
+    /// Each user's D and rest.
+    pub(super) fn parts(&self, shape: Shape) -> impl Iterator<Item = (ComplexExpr, f64)> {
+        let factors = self.factors.chunks(2 * rank(shape) * shape.antennas);
+        factors
+            .map(move |factor| channel(&Expr::of(factor.to_vec()), rank(shape)))
+            .zip(self.rests.iter().copied())
     }
 }
