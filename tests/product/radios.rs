@@ -195,6 +195,40 @@ fn weights_and_floors_hold_under_either_limit() {
 }
 
 #[test]
+fn a_tiny_peak_power_goes_to_the_best_user() {
+    let (desk, channels) = (Desk::new(), rayleigh(FRESH * 16));
+    desk.json("train @configs/sum_rate.toml --set hybrid.peak_power=1e-5 --out run");
+    let gain = |row: &[Complex64]| row.iter().map(Complex64::norm_sqr).sum();
+    let best = |h: &[Complex64]| (1.0 + 1e-5 * h.chunks(4).map(gain).fold(0.0, f64::max)).log2();
+    let expected = mean(&channels.chunks(16).map(best).collect::<Vec<_>>());
+    assert_within(score(&desk, &[channels.clone(), channels]).1.iter().sum(), expected, 0.002);
+}
+
+#[test]
+fn an_estimate_counts_for_what_it_knows() {
+    // With one path for each user, and orthogonal beams, the gains are 4 times an exponential.
+    let path = |angle: f64| serde_json::json!({"angles_deg": [angle], "powers": [1.0]});
+    let channel = serde_json::json!({"antennas": 4, "users": [path(0.0), path(30.0)]});
+    let (desk, real, mut random) = (Desk::new(), draw(&channel, 8000, 0), Random::new(1, 0));
+    let power = |known: Vec<Complex64>| {
+        let [known, real] =
+            [known, real.clone()].map(|h| Array::complex(vec![8000, 2, 4], h).unwrap());
+        arrays::write(&desk.path("h.npz"), &[("H", &real), ("E", &known)]).unwrap();
+        let settings = "--set hybrid.rf_chains=2 --set hybrid.rate_targets_bits=1 --set channel.estimate=E --set train.other_starts=false";
+        let summary = desk.json(&format!("train hybrid --data h.npz {settings} --out run --force"));
+        assert_eq!(summary["status"], "converged");
+        objective(&summary)
+    };
+    let turned = real.chunks(4).flat_map(|row| {
+        let factor = Complex64::from_polar(1e3, 2.0 * PI * random.uniform());
+        row.iter().map(move |h| h * factor)
+    });
+    // One bit needs a mean SNR of 0.9505 with water-filling, and of 1.2553 at a fixed power.
+    assert_within(power(turned.collect()), 2.0 * 0.9505 / 4.0, 0.03);
+    assert_within(power(draw(&channel, 8000, 1)), 2.0 * 1.2553 / 4.0, 0.03);
+}
+
+#[test]
 fn all_limits_combine_on_a_file() {
     let (desk, mut channel) = (Desk::new(), config("two_antennas")["channel"].clone());
     (channel["antennas"], channel["correlation"]) = (6.into(), 0.95.into());

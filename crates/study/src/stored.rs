@@ -79,6 +79,8 @@ impl StoredModel {
             self.config.as_ref().map(|config| config.channel().clone()).unwrap_or_default();
         let read = |mut keys: ChannelConfig| {
             keys.variable = overrides.variable.clone().or(keys.variable);
+            // Decisions are made from one array, so that is the one that a flag names.
+            keys.estimate = overrides.variable.clone().filter(|_| !is_scored).or(keys.estimate);
             keys.axes = overrides.axes.clone().or(keys.axes);
             keys.conjugate = overrides.conjugate.unwrap_or(trained.conjugate);
             self.model.read(&Data { input: input.clone(), keys, context, is_scored })

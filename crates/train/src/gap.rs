@@ -24,6 +24,8 @@ pub struct Gap {
     pub long_term: f64,
     /// Whether some decisions grow without bound.
     pub unbounded: bool,
+    /// Whether the network is a built-in one, whose only choices are its layers.
+    pub(crate) is_built_in: bool,
 }
 
 impl Gap {
@@ -48,6 +50,12 @@ impl fmt::Display for Gap {
                 );
             }
             _ if self.is_closed() => "",
+            Self { is_built_in: true, .. } if self.short_term >= self.long_term => {
+                ": the short-term problems are not solved well. Give more `layers`, or another `first_layer`"
+            }
+            Self { is_built_in: true, .. } => {
+                ": the phases are not stationary. Leave the number of steps open, or try another seed"
+            }
             _ if self.short_term >= self.long_term => {
                 ": the short-term problems are not solved well. Use more layers, other steps or another \
                  start, or `Network::automatic`; if you use that, give a `first_decision` or tighter bounds"
@@ -86,7 +94,12 @@ impl Task {
             }
         }
         let short_term = if unbounded { 1.0 } else { least.max(unsettled) };
-        let mut gap = Gap { short_term, long_term: long_term.unwrap_or(0.0), unbounded };
+        let mut gap = Gap {
+            short_term,
+            long_term: long_term.unwrap_or(0.0),
+            unbounded,
+            is_built_in: self.network.internals().has_recipe(),
+        };
         if gap.is_closed() && long_term.is_some() {
             gap.long_term = gap.long_term.max(self.exact_long_term_gap(point, &auditor)?);
         }

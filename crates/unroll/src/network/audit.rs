@@ -128,7 +128,7 @@ impl Auditor<'_> {
             (network.values(point, samples)?, network.definition.functions());
         let part = if network.internals().sees_whole_samples() { functions } else { best.len() };
         let priced = |rows: &[f64]| {
-            rows.chunks(functions).map(|row| network.priced(point, row)).sum::<f64>()
+            rows.chunks(functions).map(|row| network.internals().priced(point, row)).sum::<f64>()
         };
         for other in others {
             for (best, row) in best.chunks_mut(part).zip(other.chunks(part)) {
@@ -157,7 +157,8 @@ impl Auditor<'_> {
                 .iter()
                 .zip(&definition.constraints)
                 .map(|(price, c)| price * c.bound.abs());
-            loss += network.priced(point, own) - network.priced(point, best);
+            loss +=
+                network.internals().priced(point, own) - network.internals().priced(point, best);
             size += own[0].abs().max(OF_CONSTRAINTS * priced.sum::<f64>()).max(least);
         }
         if loss > 0.0 { (loss / size).min(1.0) } else { 0.0 }
@@ -168,13 +169,5 @@ impl Auditor<'_> {
     pub fn unsettled(&self, point: &Point, samples: &[f64]) -> Result<(f64, bool), Error> {
         let Some(automatic) = &self.network.automatic else { return Ok((0.0, false)) };
         automatic.endings(point, samples).map(|endings| (endings.unsettled, endings.any_unbounded))
-    }
-}
-
-impl Network {
-    /// The Lagrangian of one sample's functions.
-    pub(super) fn priced(&self, point: &Point, row: &[f64]) -> f64 {
-        let prices = [1.0].iter().chain(&point.multipliers).enumerate();
-        prices.map(|(i, price)| price * self.definition.sign(i) * row[i]).sum()
     }
 }

@@ -55,6 +55,11 @@ impl Internals<'_> {
         Network { recipe: Some(Arc::new(recipe)), ..self.0.clone() }
     }
 
+    /// Whether it has one.
+    pub fn has_recipe(&self) -> bool {
+        self.recipe.is_some()
+    }
+
     /// Stores a point of this network, with the network's form.
     pub fn store(&self, point: &Point, archive: &mut Archive) -> Result<(), Error> {
         archive.insert_point(point);
@@ -71,6 +76,12 @@ impl Internals<'_> {
     /// With a grid on which training must end.
     pub fn with_grid(&self, grid: Option<Grid>) -> Network {
         Network { grid, ..self.0.clone() }
+    }
+
+    /// The Lagrangian of one sample's functions.
+    pub fn priced(&self, point: &Point, row: &[f64]) -> f64 {
+        let prices = [1.0].iter().chain(&point.multipliers).enumerate();
+        prices.map(|(i, price)| price * self.definition.sign(i) * row[i]).sum()
     }
 
     /// That grid.

@@ -40,7 +40,8 @@ impl Network {
                 for (k, (old, new)) in
                     values.chunks_mut(functions).zip(found.chunks(functions)).enumerate()
                 {
-                    let better = self.priced(point, new) < self.priced(point, old).min(f64::MAX);
+                    let better = self.internals().priced(point, new)
+                        < self.internals().priced(point, old).min(f64::MAX);
                     if better {
                         old.copy_from_slice(new);
                         y[k * entries..][..entries]

@@ -9,14 +9,13 @@ const SAME: f64 = 1e-3;
 /// Samples beyond a gap of 10 dB would decide the covariances alone.
 const MILD_GAP: f64 = 10.0;
 
-/// An estimate that must be scaled by less than this says nothing of the channel.
-const LEAST_MULTIPLE: f64 = 1e-3;
-
 /// Enough training samples for second-order statistics. Outliers are scaled down to the rest.
 pub(crate) struct Pilot {
     values: Vec<f64>,
-    /// The true channels, if `values` are estimates.
+    /// The true channels, if `values` are estimates. Each row of those has then been multiplied by its
+    /// scale, to the power of the truth.
     truths: Vec<f64>,
+    pub(crate) scales: Vec<f64>,
     /// Each receive antenna counts as a user here.
     pub(crate) users: usize,
     pub(crate) antennas: usize,
@@ -26,7 +25,7 @@ impl Pilot {
     pub(crate) fn new(source: &Source, users: usize, antennas: usize, seed: u64) -> Self {
         let count = ((1 << 22) / source.width()).clamp(64, 2048);
         let mut values = source.pass(seed, Purpose::Setup, count).to_vec();
-        let (width, mut truths) = (2 * users * antennas, Vec::new());
+        let (width, mut truths) = (2 * users * antennas, Vec::<f64>::new());
         if source.width() > width {
             let half = |which: usize| {
                 values.chunks(width).skip(which).step_by(2).flatten().copied().collect()
@@ -36,28 +35,34 @@ impl Pilot {
         for user in 0..users {
             let energies = values.chunks(2 * antennas).skip(user).step_by(users).map(energy);
             let Some(limit) = usual_limit(energies.collect(), MILD_GAP) else { continue };
+            let mut true_rows = truths.chunks_mut(2 * antennas).skip(user).step_by(users);
             for row in values.chunks_mut(2 * antennas).skip(user).step_by(users) {
                 let factor = (limit / energy(row)).sqrt().min(1.0);
-                row.iter_mut().for_each(|value| *value *= factor);
+                row.iter_mut()
+                    .chain(true_rows.next().unwrap_or_default())
+                    .for_each(|value| *value *= factor);
             }
         }
-        Self { values, truths, users, antennas }
+        let mut scales = Vec::new();
+        for user in (0..users).filter(|_| !truths.is_empty()) {
+            let [known, real] = [&values, &truths].map(|all| {
+                all.chunks(2 * antennas).skip(user).step_by(users).map(energy).sum::<f64>()
+            });
+            let scale = if known > 0.0 { (real / known).sqrt() } else { 1.0 };
+            values
+                .chunks_mut(2 * antennas)
+                .skip(user)
+                .step_by(users)
+                .flatten()
+                .for_each(|value| *value *= scale);
+            scales.push(scale);
+        }
+        Self { values, truths, scales, users, antennas }
     }
 
-    /// What the best multiple of the estimates leaves of these rows' true channels, over that multiple,
-    /// `[sample × row, antenna]`.
-    pub(crate) fn errors(&self, rows: std::ops::Range<usize>) -> DMatrix<Complex64> {
-        let [known, real] = [&self.values, &self.truths].map(|values| {
-            let all =
-                bytemuck::cast_slice::<_, Complex64>(values).chunks(self.users * self.antennas);
-            let own: Vec<_> = all
-                .flat_map(|sample| &sample[rows.start * self.antennas..rows.end * self.antennas])
-                .copied()
-                .collect();
-            DMatrix::from_row_slice(own.len() / self.antennas, self.antennas, &own)
-        });
-        let multiple = known.dotc(&real) / known.norm_squared();
-        if multiple.norm() > LEAST_MULTIPLE { real / multiple - known } else { real }
+    /// A user's estimates and its true channels, each `[sample, antenna]`.
+    pub(crate) fn both(&self, user: usize) -> [DMatrix<Complex64>; 2] {
+        [&self.values, &self.truths].map(|values| self.rows_of(values, user))
     }
 
     /// Whether at least `count` samples differ from each other.
@@ -80,8 +85,12 @@ impl Pilot {
 
     /// One user's channels, `[sample, antenna]`.
     pub(crate) fn of_user(&self, user: usize) -> DMatrix<Complex64> {
+        self.rows_of(&self.values, user)
+    }
+
+    fn rows_of(&self, values: &[f64], user: usize) -> DMatrix<Complex64> {
         let (entries, stride): (&[Complex64], _) =
-            (bytemuck::cast_slice(&self.values), self.users * self.antennas);
+            (bytemuck::cast_slice(values), self.users * self.antennas);
         DMatrix::from_fn(entries.len() / stride, self.antennas, |n, m| {
             entries[n * stride + user * self.antennas + m]
         })

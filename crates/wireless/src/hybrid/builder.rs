@@ -202,6 +202,6 @@ fn cost(problem: &Hybrid, point: &Point, samples: &[f64]) -> Result<(f64, f64), 
     let (values, definition) = (network.values(point, samples)?, network.definition());
     let rows = values.chunks(definition.functions());
     let mean = |i: usize| rows.clone().map(|row| row[i]).sum::<f64>() / rows.len() as f64;
-    let prices = [1.0].iter().chain(&point.multipliers).enumerate();
-    Ok((prices.map(|(i, price)| price * definition.sign(i) * mean(i)).sum(), mean(0)))
+    let means: Vec<f64> = (0..definition.functions()).map(mean).collect();
+    Ok((network.internals().priced(point, &means), means[0]))
 }

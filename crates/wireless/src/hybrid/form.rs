@@ -18,9 +18,10 @@ const LAYER_COST: f64 = 1e-3;
 /// With fewer different channels for each user, turns are too coarse to meet a target.
 const LEAST_TURNS: usize = 2;
 
-/// The forms of the general network. Only receivers that must adapt gain from depth.
-const FOR_ONE_ANTENNA: (FirstLayer, usize) = (FirstLayer::Selected, 2);
-const FOR_SEVERAL_ANTENNAS: [(FirstLayer, usize); 5] = [
+/// The forms of the general network. Depth pays only with several antennas. On estimates, deep
+/// layers give up on users before the phases have learned to separate them.
+const SHALLOW: (FirstLayer, usize) = (FirstLayer::Selected, 3);
+const OF_ANY_DEPTH: [(FirstLayer, usize); 5] = [
     (FirstLayer::Selected, 2),
     (FirstLayer::Selected, 5),
     (FirstLayer::Selected, 12),
@@ -98,8 +99,11 @@ impl Form {
         shape: Shape,
         cost: impl Fn(Shape) -> Result<(f64, f64), Error> + Sync,
     ) -> Result<Shape, Error> {
-        let forms =
-            if shape.user_antennas > 1 { &FOR_SEVERAL_ANTENNAS[..] } else { &[FOR_ONE_ANTENNA] };
+        let forms = if shape.user_antennas > 1 && !shape.has_estimates {
+            &OF_ANY_DEPTH[..]
+        } else {
+            &[SHALLOW]
+        };
         let mut shapes = self.candidates(shape, forms.iter().copied());
         if shapes.len() < 2 {
             return Ok(shapes.pop().unwrap_or(shape));

@@ -1,14 +1,13 @@
-//! MIMO WMMSE, for several antennas at a user, for estimated channels and for the sum rate.
-//!
-//! It works on the whitened channel and precoder, with noise power 1. An estimate's error counts as
-//! further noise, `tr(G̃ᴴ Ψ_k G̃)` at each antenna of user k.
+//! The network for several antennas at a user, for estimated channels and for the sum rate.
 
 use super::analog::Analog;
+use super::mimo::Mimo;
 use super::radio::{PowerLimit, Radio};
 use super::selection;
-use super::shape::{FirstLayer, Shape};
+use super::shape::{DITHER, FirstLayer, Shape};
 use super::slot::Slot;
-use crate::links::inverse_root;
+use super::uncertainty::Uncertainty;
+use crate::links::{column, inverse_root};
 use std::f64::consts::LOG2_E;
 use unroll::{ComplexExpr, Expr};
 
@@ -16,6 +15,8 @@ use unroll::{ComplexExpr, Expr};
 const SQUARINGS: usize = 5;
 /// Under a peak power, layer 0 takes a water level this much above that of serving every stream.
 const SPARE_LEVEL: f64 = 2.0;
+/// The best stream is served even where selection lowers its price.
+const ABOVE_DITHER: f64 = 1.0 + 2.0 * DITHER;
 /// The second start must be worth this share more. Rounding then decides no tie.
 const CLEAR_WIN: f64 = 1e-4;
 /// With this many layers, a silent stream starts at this share of its amplitude.
@@ -36,45 +37,35 @@ impl General<'_> {
         slot: &Slot,
         first_layer: impl Fn(&Slot) -> ComplexExpr,
     ) -> ComplexExpr {
-        let Shape { users, streams, .. } = self.shape;
-        let weights = self.weights(&slot.multipliers);
-        let rows: Vec<_> = (0..users)
-            .map(|user| stream_rows(&self.of_user(&slot.channel, user), streams))
-            .collect();
-        let channel = ComplexExpr::concatenate(0, &rows);
-        let mut multipliers = weights.take(0, (0..users * streams).map(|stream| stream / streams));
-        if let Some(peak) = self.peak() {
-            // Just enough to serve the best stream, and then the power shared among all.
-            let threshold =
-                (channel.norm_sqr().sum_axis(1) * &multipliers).largest().max(tiny()).recip();
-            let served = (self.shape.rf_chains as f64 / self.shape.all_streams() as f64).min(1.0);
-            multipliers =
-                &multipliers * (threshold + SPARE_LEVEL * peak / (served * multipliers.sum()));
+        let (weights, mut mimo) =
+            (self.weights(&slot.multipliers), self.exact(slot.channel.clone()));
+        let Uncertainty { scales, correlations, .. } = &self.radio.uncertainty;
+        if self.shape.has_estimates {
+            mimo.channel = &mimo.channel * column(&Expr::of(scales));
         }
-        let errors = self.error_covariances(analog);
-        let layer = |precoder: ComplexExpr| {
-            self.within_limit(self.layer(&slot.channel, &weights, &errors, &precoder))
-        };
+        let by_streams = self.virtual_users(&mimo, &weights);
+        if self.shape.has_estimates {
+            mimo.channel = &mimo.channel * column(&Expr::of(correlations));
+            mimo.errors = self.error_covariances(analog);
+        }
+        // At full power the noise is ‖G̃‖² / P, which prices the power.
+        let price =
+            |exposure: Expr| self.peak().map_or(Expr::of(1.0), |peak| (exposure + tiny()) / peak);
+        let layer =
+            |precoder: ComplexExpr| self.within_limit(mimo.update(&precoder, &weights, price));
         let start = |precoder: ComplexExpr| {
             (0..self.shape.layers.min(1)).fold(self.within_limit(precoder), |own, _| layer(own))
         };
-        let by_streams = Slot { channel, multipliers };
+
         let mut precoder = start(first_layer(&by_streams));
         if self.shape.first_layer == FirstLayer::Selected {
             let worth = |precoder: &ComplexExpr| {
-                let rates =
-                    self.rates(&slot.channel.matmul(precoder), &self.noises(&errors, precoder));
-                (rates.dot(&weights) - precoder.norm_sqr().sum() * f64::from(self.peak().is_none()))
-                    .detach()
+                let cost = precoder.norm_sqr().sum() * f64::from(self.peak().is_none());
+                (mimo.rates(precoder).dot(&weights) - cost).detach()
             };
-            let other = start(selection::pruned(&by_streams, users * streams));
+            let other = start(selection::pruned(&by_streams, self.shape.all_streams()));
             let wins = worth(&other).greater(worth(&precoder) * (1.0 + CLEAR_WIN));
-            precoder = other * &wins + precoder * (1.0 - wins);
-            // WMMSE never revives a silent stream, which a receiver may yet learn to separate.
-            if self.shape.user_antennas > 1 && self.shape.layers >= LEAST_REVIVING_DEPTH {
-                let is_silent = precoder.norm_sqr().sum_axis(0).equal(0.0).detach();
-                precoder = precoder + by_streams.serve_everyone() * is_silent * REVIVAL;
-            }
+            precoder = self.revived(other * &wins + precoder * (1.0 - wins), &by_streams);
         }
         // Nesterov's momentum, since receivers and precoders would adapt to each other slowly.
         let mut before = precoder.clone();
@@ -86,6 +77,38 @@ impl General<'_> {
         precoder
     }
 
+    fn exact(&self, channel: ComplexExpr) -> Mimo {
+        Mimo { shape: self.shape, channel, errors: Vec::new() }
+    }
+
+    /// A single-antenna user for each stream, with its water level.
+    fn virtual_users(&self, mimo: &Mimo, weights: &Expr) -> Slot {
+        let Shape { users, streams, .. } = self.shape;
+        let rows: Vec<_> =
+            (0..users).map(|user| stream_rows(&mimo.of_user(user), streams)).collect();
+        let channel = ComplexExpr::concatenate(0, &rows);
+        let mut multipliers = weights.take(0, (0..users * streams).map(|stream| stream / streams));
+        if let Some(peak) = self.peak() {
+            // Just enough to serve the best stream, and then the power shared among all.
+            let threshold =
+                (channel.norm_sqr().sum_axis(1) * &multipliers).largest().max(tiny()).recip()
+                    * ABOVE_DITHER;
+            let served = (self.shape.rf_chains as f64 / self.shape.all_streams() as f64).min(1.0);
+            multipliers =
+                &multipliers * (threshold + SPARE_LEVEL * peak / (served * multipliers.sum()));
+        }
+        Slot { channel, multipliers }
+    }
+
+    /// WMMSE never revives a silent stream, though layer 0 may have misjudged it.
+    fn revived(&self, precoder: ComplexExpr, by_streams: &Slot) -> ComplexExpr {
+        if self.shape.layers < LEAST_REVIVING_DEPTH {
+            return precoder;
+        }
+        let is_silent = precoder.norm_sqr().sum_axis(0).equal(0.0).detach();
+        precoder + by_streams.serve_everyone() * is_silent * REVIVAL
+    }
+
     /// Each `Ψ_k`: the error's covariance behind the whitened analog stage.
     fn error_covariances(&self, analog: &Analog) -> Vec<ComplexExpr> {
         let covariance = |(factor, rest): (ComplexExpr, f64)| {
@@ -95,29 +118,14 @@ impl General<'_> {
         self.radio.uncertainty.parts(self.shape).map(covariance).collect()
     }
 
-    /// Each user's noise power, with what its estimate's error lets in.
-    fn noises(&self, errors: &[ComplexExpr], precoder: &ComplexExpr) -> Vec<Expr> {
-        let sent = precoder.matmul(precoder.adjoint()).conj();
-        let noise = |user| {
-            errors
-                .get(user)
-                .map_or(Expr::of(1.0), |error: &ComplexExpr| error.dot(&sent).re() + 1.0)
-        };
-        (0..self.shape.users).map(noise).collect()
-    }
-
-    /// In nats, from what each antenna receives of each stream.
-    fn rates(&self, received: &ComplexExpr, noises: &[Expr]) -> Expr {
-        let rate = |(user, noise): (usize, &Expr)| {
-            let (own, noise) = self.reception(&self.of_user(received, user), user, noise);
-            (&noise + own.matmul(own.adjoint())).log_det() - noise.log_det()
-        };
-        Expr::stack(0, &noises.iter().enumerate().map(rate).collect::<Vec<_>>())
-    }
-
-    /// The objective and each constraint's function, from what each antenna receives of each stream.
-    pub(super) fn values(&self, received: &ComplexExpr, power: &Expr) -> Expr {
-        let rates = self.rates(received, &vec![Expr::of(1.0); self.shape.users]);
+    /// The objective and each constraint's function, on the true channel.
+    pub(super) fn values(
+        &self,
+        channel: ComplexExpr,
+        precoder: &ComplexExpr,
+        power: &Expr,
+    ) -> Expr {
+        let rates = self.exact(channel).rates(precoder);
         let Some(goal) = &self.radio.sum_rate else { return power.join(rates) };
         let mut values = (rates.dot(&goal.weights) * LOG2_E).flatten();
         if goal.has_floors {
@@ -143,58 +151,6 @@ impl General<'_> {
             weights = weights + multipliers.columns(0..floors);
         }
         if has_budget { weights / multipliers.column(floors) } else { weights }
-    }
-
-    fn of_user(&self, rows: &ComplexExpr, user: usize) -> ComplexExpr {
-        rows.slice(0, user * self.shape.user_antennas..(user + 1) * self.shape.user_antennas)
-    }
-
-    /// A user's own streams, and the covariance of all else that it receives.
-    fn reception(
-        &self,
-        received: &ComplexExpr,
-        user: usize,
-        noise: &Expr,
-    ) -> (ComplexExpr, ComplexExpr) {
-        let Shape { streams, user_antennas, .. } = self.shape;
-        let is_other: Vec<f64> = (0..self.shape.all_streams())
-            .map(|stream| f64::from(stream / streams != user))
-            .collect();
-        let others = received * Expr::of(is_other);
-        (
-            received.slice(1, user * streams..(user + 1) * streams),
-            others.matmul(others.adjoint()) + Expr::identity(user_antennas) * noise,
-        )
-    }
-
-    /// With `U_k = C_k⁻¹ T_k` and `U_k W_k = N_k⁻¹ T_k`, it solves
-    /// `(ν I + Σ a_k Ẽ_kᴴ U_k W_k U_kᴴ Ẽ_k) G̃_k = a_k Ẽ_kᴴ U_k W_k`.
-    fn layer(
-        &self,
-        channel: &ComplexExpr,
-        weights: &Expr,
-        errors: &[ComplexExpr],
-        precoder: &ComplexExpr,
-    ) -> ComplexExpr {
-        let identity = Expr::identity(self.shape.rf_chains);
-        let (mut matrix, mut right, mut noise_price) = (ComplexExpr::from(0.0), Vec::new(), tiny());
-        for (user, noise) in self.noises(errors, precoder).iter().enumerate() {
-            let rows = self.of_user(channel, user);
-            let (own, noise) = self.reception(&rows.matmul(precoder), user, noise);
-            let receiver = (&noise + own.matmul(own.adjoint())).solve(&own);
-            let weighted = noise.solve(&own) * weights.column(user);
-            let (pull, exposure) =
-                (rows.adjoint().matmul(&weighted), weighted.dot(receiver.conj()).re());
-            matrix = matrix + pull.matmul(receiver.adjoint().matmul(&rows));
-            if let Some(error) = errors.get(user) {
-                matrix = matrix + error * &exposure;
-            }
-            noise_price = noise_price + exposure;
-            right.push(pull);
-        }
-        // At full power the noise is ‖G̃‖² / P, which prices the power.
-        let price = self.peak().map_or(Expr::of(1.0), |peak| noise_price / peak);
-        (matrix + identity * price).solve(ComplexExpr::concatenate(1, &right))
     }
 
     fn within_limit(&self, precoder: ComplexExpr) -> ComplexExpr {

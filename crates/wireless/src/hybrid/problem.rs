@@ -229,12 +229,11 @@ impl Problem for Hybrid {
 
     fn functions(&self, x: &Expr, y: &Expr, sample: &Expr) -> Vec<Expr> {
         let (Self { shape, radio, .. }, (analog, digital)) = (self, self.precoders(x, y));
-        let received =
-            channel(&true_channel(sample, *shape), shape.rows()).matmul(&analog).matmul(&digital);
+        let effective = channel(&true_channel(sample, *shape), shape.rows()).matmul(&analog);
         let power = analog.matmul(&digital).norm_sqr().sum();
         let values = match radio.beyond_the_kernel(*shape) {
-            Some(_) => General { shape: *shape, radio }.values(&received, &power),
-            None => Reception::new(&received).values(&power),
+            Some(_) => General { shape: *shape, radio }.values(effective, &digital, &power),
+            None => Reception::new(&effective.matmul(&digital)).values(&power),
         };
         (0..values.width()).map(|function| values.column(function)).collect()
     }

@@ -71,7 +71,7 @@ impl Radio {
             })?;
             weights
                 .iter()
-                .try_for_each(|&weight| require_positive("each of the weights", weight))?;
+                .try_for_each(|&weight| require_positive("one of the weights", weight))?;
         }
         match self.beyond_the_kernel(shape).filter(|_| shape.layer_kind == LayerKind::Iaidnn) {
             Some(key) => Err(Error::Invalid(format!(

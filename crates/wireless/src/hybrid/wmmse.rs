@@ -96,7 +96,7 @@ impl ShortTermSolver for Stack {
         let (analog, slot, precoder) = self.run(problem);
         let Some(general) = self.general() else { return Some(Ok(slot.values(&precoder))) };
         let channel = analog.whitened_channel(&true_channel(&problem.samples(), self.shape));
-        Some(Ok(general.values(&channel.matmul(&precoder), &precoder.norm_sqr().sum())))
+        Some(Ok(general.values(channel, &precoder, &precoder.norm_sqr().sum())))
     }
 
     fn parameter_scale(&self) -> f64 {
