@@ -8,23 +8,22 @@ export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 # OSQP is built with cmake. Where none can be had, Clarabel solves the surrogate problems.
 FEATURES = $$(command -v cmake >/dev/null || echo --no-default-features --features flex,clarabel)
 
-.PHONY: demo test test-python python bench build cmake
+.PHONY: demo test test-rust test-python python bench build cmake
 
 demo: cmake
 	cargo build --locked --profile demo $(FEATURES)
 	$(BUILD)/demo/pdd-ssca train hybrid --out runs/demo --force
 
-PYTEST = $(VENV)/bin/pytest --quiet -p no:cacheprovider
-
 # The two suites run side by side, since each leaves cores idle.
 test: cmake python
 	cargo test --locked --release --workspace --no-run $(FEATURES)
-	$(PYTEST) >$(BUILD)/pytest.log 2>&1 & \
-	cargo test --locked --release --workspace $(FEATURES); rust=$$?; \
-	wait $$!; python=$$?; cat $(BUILD)/pytest.log; [ $$rust = 0 ] && [ $$python = 0 ]
+	$(MAKE) --jobs=2 --assume-old=python test-rust test-python
+
+test-rust: cmake
+	cargo test --locked --release --workspace $(FEATURES)
 
 test-python: python
-	$(PYTEST)
+	$(VENV)/bin/pytest --quiet -p no:cacheprovider
 
 # The package, in a virtual environment of its own.
 python: $(VENV)

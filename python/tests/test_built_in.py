@@ -53,7 +53,7 @@ def test_a_real_radio_trains_on_arrays():
     result = pdd.train(
         "hybrid",
         data,
-        hybrid={"rf_chains": 2, "streams": 1, "phase_bits": 3, "subarrays": True, "layers": 2},
+        hybrid={"rf_chains": 2, "streams": 1, "phase_bits": 3, "subarrays": True},
         channel={"estimate": "known", "user_antennas": 2},
         train={"other_starts": False},
     )

@@ -114,6 +114,8 @@ def test_a_samplers_exception_passes_through():
 @pytest.mark.skipif(os.name != "posix", reason="it sends a signal")
 def test_other_threads_run_and_ctrl_c_stops_training():
     problem, keywords, _ = textbook.amplitude()
+    # A shell starts background jobs with this signal ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         problem.train(**keywords, steps=10_000_000)

@@ -18,6 +18,12 @@ pub(crate) fn inverse_root(power: &Expr) -> Expr {
     power.less(Expr::for_precision(1e-150, 1e-30)).select(1.0, power).sqrt().recip()
 }
 
+/// The root where it is real, and 0 elsewhere, with a finite slope.
+pub(crate) fn positive_root(power: Expr) -> Expr {
+    let silent = power.less_or_equal(0.0);
+    silent.select(0.0, silent.select(1.0, power).sqrt())
+}
+
 /// Each user's signal and interference, from the power that user k receives of stream i.
 pub(crate) fn signal_and_interference(received: &Expr) -> (Expr, Expr) {
     let others = 1.0 - Expr::identity(received.width().isqrt());

@@ -150,6 +150,10 @@ impl HybridBuilder {
         let mut starts = stand_in.starts(&radio, &pilot, init, seed);
         if shape.user_antennas > 1 {
             stand_in = stand_in.fitted(&radio, &pilot, &starts.phases[starts.favourite]);
+        } else if shape.has_estimates && init == Init::Eigen {
+            // They take the place of random ones, which come last.
+            let others = starts.phases[starts.favourite + 1..].iter_mut().rev();
+            others.zip(stand_in.wary_starts(&pilot, seed)).for_each(|(own, wary)| *own = wary);
         }
         let point = Point::new(
             starts.phases[starts.favourite].clone(),
@@ -170,7 +174,7 @@ impl HybridBuilder {
             Some(_) => {
                 let samples =
                     self.channels.source().pass(seed, Purpose::Setup, GENERAL_SAMPLES).to_vec();
-                form.best_general(shape, |shape| {
+                form.best_general(shape, &problem.radio, |shape| {
                     cost(&Hybrid { shape, ..problem.clone() }, &point, &samples)
                 })?
             }

@@ -18,9 +18,8 @@ const LAYER_COST: f64 = 1e-3;
 /// With fewer different channels for each user, turns are too coarse to meet a target.
 const LEAST_TURNS: usize = 2;
 
-/// The forms of the general network. Depth pays only with several antennas. On estimates, deep
-/// layers give up on users before the phases have learned to separate them.
-const SHALLOW: (FirstLayer, usize) = (FirstLayer::Selected, 3);
+/// The forms of the general network. Depth pays only with several antennas or with estimates.
+const SHALLOW: (FirstLayer, usize) = (FirstLayer::Selected, 2);
 const OF_ANY_DEPTH: [(FirstLayer, usize); 5] = [
     (FirstLayer::Selected, 2),
     (FirstLayer::Selected, 5),
@@ -97,9 +96,12 @@ impl Form {
     pub(super) fn best_general(
         self,
         shape: Shape,
+        radio: &Radio,
         cost: impl Fn(Shape) -> Result<(f64, f64), Error> + Sync,
     ) -> Result<Shape, Error> {
-        let forms = if shape.user_antennas > 1 && !shape.has_estimates {
+        // For the sum rate, deep layers give up on users before the phases have learned to separate them.
+        let may_give_up = radio.sum_rate.is_some() && shape.rf_chains < shape.antennas;
+        let forms = if shape.user_antennas > 1 || (shape.has_estimates && !may_give_up) {
             &OF_ANY_DEPTH[..]
         } else {
             &[SHALLOW]

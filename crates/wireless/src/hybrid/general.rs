@@ -6,7 +6,6 @@ use super::radio::{PowerLimit, Radio};
 use super::selection;
 use super::shape::{DITHER, FirstLayer, Shape};
 use super::slot::Slot;
-use super::uncertainty::Uncertainty;
 use crate::links::{column, inverse_root};
 use std::f64::consts::LOG2_E;
 use unroll::{ComplexExpr, Expr};
@@ -39,15 +38,11 @@ impl General<'_> {
     ) -> ComplexExpr {
         let (weights, mut mimo) =
             (self.weights(&slot.multipliers), self.exact(slot.channel.clone()));
-        let Uncertainty { scales, correlations, .. } = &self.radio.uncertainty;
         if self.shape.has_estimates {
-            mimo.channel = &mimo.channel * column(&Expr::of(scales));
-        }
-        let by_streams = self.virtual_users(&mimo, &weights);
-        if self.shape.has_estimates {
-            mimo.channel = &mimo.channel * column(&Expr::of(correlations));
+            mimo.channel = &mimo.channel * column(&Expr::of(&self.radio.uncertainty.multiples));
             mimo.errors = self.error_covariances(analog);
         }
+        let by_streams = self.virtual_users(&mimo, &weights);
         // At full power the noise is ‖G̃‖² / P, which prices the power.
         let price =
             |exposure: Expr| self.peak().map_or(Expr::of(1.0), |peak| (exposure + tiny()) / peak);
@@ -85,7 +80,7 @@ impl General<'_> {
     fn virtual_users(&self, mimo: &Mimo, weights: &Expr) -> Slot {
         let Shape { users, streams, .. } = self.shape;
         let rows: Vec<_> =
-            (0..users).map(|user| stream_rows(&mimo.of_user(user), streams)).collect();
+            (0..users).map(|user| stream_rows(&mimo.likeliest(user), streams)).collect();
         let channel = ComplexExpr::concatenate(0, &rows);
         let mut multipliers = weights.take(0, (0..users * streams).map(|stream| stream / streams));
         if let Some(peak) = self.peak() {

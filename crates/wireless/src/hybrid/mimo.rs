@@ -4,7 +4,11 @@
 //! counts as signal for its own streams, and as noise for the others.
 
 use super::Shape;
+use crate::links::{inverse_root, positive_root};
 use unroll::{ComplexExpr, Expr};
+
+/// The layers finish what these steps of the power method leave.
+const POWER_STEPS: usize = 2;
 
 pub(super) struct Mimo {
     pub(super) shape: Shape,
@@ -26,9 +30,23 @@ struct Reception {
 }
 
 impl Mimo {
-    pub(super) fn of_user(&self, user: usize) -> ComplexExpr {
+    fn of_user(&self, user: usize) -> ComplexExpr {
         self.channel
             .slice(0, user * self.shape.user_antennas..(user + 1) * self.shape.user_antennas)
+    }
+
+    /// A user's rows, each turned towards the dominant eigenvector of `ẽᴴẽ + Ψ` and given its gain.
+    pub(super) fn likeliest(&self, user: usize) -> ComplexExpr {
+        let rows = self.of_user(user);
+        let Some(error) = self.errors.get(user) else { return rows };
+        let overlaps = |left: &ComplexExpr, right: &ComplexExpr| {
+            (left * right.conj()).sum_axis(1).reshape([self.shape.user_antennas, 1])
+        };
+        let times_covariance = |own: &ComplexExpr| &rows * overlaps(own, &rows) + own.matmul(error);
+        let unit = |own: ComplexExpr| &own * inverse_root(&overlaps(&own, &own).re());
+        let directions =
+            (0..POWER_STEPS).fold(unit(rows.clone()), |own, _| unit(times_covariance(&own)));
+        &directions * positive_root(overlaps(&times_covariance(&directions), &directions).re())
     }
 
     fn own_columns(&self, matrix: &ComplexExpr, user: usize) -> ComplexExpr {

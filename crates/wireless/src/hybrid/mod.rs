@@ -8,6 +8,7 @@ mod form;
 mod general;
 mod iaidnn;
 mod imitation;
+mod leakage;
 mod mimo;
 mod module;
 mod precoder;

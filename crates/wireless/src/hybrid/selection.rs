@@ -6,7 +6,7 @@
 
 use super::shape::{DITHER, LEAST_NEW_SHARE};
 use super::slot::Slot;
-use crate::links::{column, inverse_root};
+use crate::links::{column, inverse_root, positive_root};
 use unroll::{ComplexExpr, Expr};
 
 /// δ. At 1, each user would count on interference as if the others sent at their water levels.
@@ -65,12 +65,6 @@ pub(super) fn pruned(Slot { channel, multipliers }: &Slot, users: usize) -> Comp
     let directions = channel.adjoint().matmul(inverse);
     let amplitudes = positive_root((multipliers - gains.recip()) * chosen);
     &directions * (amplitudes * inverse_root(&directions.norm_sqr().sum_axis(0)))
-}
-
-/// The root where it is real, and 0 elsewhere, with a finite slope.
-fn positive_root(power: Expr) -> Expr {
-    let silent = power.less_or_equal(0.0);
-    silent.select(0.0, silent.select(1.0, power).sqrt())
 }
 
 /// The worth of each set, from a column of its users' `1/x_k`.

@@ -1,14 +1,13 @@
 //! The SLNR-max baseline.
 
-use super::beams::phases_from;
+use super::leakage::{self, inverse_factor};
 use super::{Hybrid, RIDGE, Shape};
 use crate::Channels;
 use crate::limits::require_entries;
 use crate::model::batch_size;
 use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
-use rayon::prelude::*;
-use unroll::{Error, Random};
+use unroll::Error;
 
 /// The SLNR-max baseline: analog phases from the covariances alone, and in every slot the digital
 /// precoder of least power that meets every rate target.
@@ -41,32 +40,7 @@ impl SlnrMax {
             "for SLNR-max, users × antennas²",
             &[shape.users, shape.antennas, shape.antennas],
         )?;
-        let covariance = |user| {
-            let samples = pilot.of_user(user);
-            samples.ad_mul(&samples).unscale(samples.nrows() as f64 * shape.noise_power)
-        };
-        let covariances: Vec<_> = (0..shape.users).into_par_iter().map(covariance).collect();
-        let identity = DMatrix::<Complex64>::identity(shape.antennas, shape.antennas);
-
-        let beams = |user: usize| {
-            let others = covariances.iter().enumerate().filter(|(other, _)| *other != user);
-            let noise = identity.scale(noise_weight / problem.multipliers[user]);
-            let whitener =
-                inverse_factor(others.fold(noise, |sum, (_, covariance)| sum + covariance))?;
-            let eigen = (&whitener * &covariances[user] * whitener.adjoint()).symmetric_eigen();
-            let mut order: Vec<usize> = (0..shape.antennas).collect();
-            order.sort_by(|&a, &b| eigen.eigenvalues[b].total_cmp(&eigen.eigenvalues[a]));
-            Ok(order
-                .iter()
-                .take(shape.rf_chains)
-                .map(|&k| whitener.ad_mul(&eigen.eigenvectors.column(k)))
-                .collect())
-        };
-        let candidates =
-            (0..shape.users).into_par_iter().map(beams).collect::<Result<_, Error>>()?;
-        let owners: Vec<usize> = (0..shape.rf_chains).map(|chain| chain % shape.users).collect();
-        let phases =
-            phases_from(candidates, &owners, shape.antennas, &mut Random::new(seed, u64::MAX - 2));
+        let phases = leakage::phases(shape, &problem.multipliers, &pilot, noise_weight, seed)?;
 
         let analog = DMatrix::from_row_slice(
             shape.antennas,
@@ -106,15 +80,6 @@ impl SlnrMax {
         };
         Ok(samples.chunks(width).flat_map(slot).collect())
     }
-}
-
-/// `L⁻¹` for `matrix = LLᴴ`.
-fn inverse_factor(matrix: DMatrix<Complex64>) -> Result<DMatrix<Complex64>, Error> {
-    let identity = DMatrix::identity(matrix.nrows(), matrix.nrows());
-    let inverse = matrix.cholesky().and_then(|factor| factor.l().solve_lower_triangular(&identity));
-    inverse.ok_or_else(|| {
-        Error::Invalid("the leakage matrix of SLNR-max is singular; raise the noise weight".into())
-    })
 }
 
 /// By uplink-downlink duality, the least power is `Σ q_k` for the uplink powers at which each

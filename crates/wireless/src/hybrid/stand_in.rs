@@ -1,6 +1,7 @@
 //! The plain problem that chooses the starts of any other: each receive antenna is a user, whose
 //! channel is known and who has a rate target.
 
+use super::leakage;
 use super::radio::{PowerLimit, Radio};
 use super::shape::{FirstLayer, Shape};
 use super::starts::{Init, Starts, starts};
@@ -13,6 +14,9 @@ use unroll::{Error, Point};
 const UNSERVED_LEVEL: f64 = 1e-4;
 /// Under a power limit, an antenna is taken to reach this share of the array's gain.
 const USUAL_GAIN: f64 = 0.2;
+/// The weights of the noise in the starts that avoid leakage, and the most users × antennas³ for those.
+const NOISE_WEIGHTS: [f64; 2] = [1.0, 30.0];
+const MOST_LEAKAGE_WORK: usize = 1 << 26;
 
 pub(super) struct StandIn {
     shape: Shape,
@@ -53,6 +57,15 @@ impl StandIn {
 
     pub(super) fn starts(&self, radio: &Radio, pilot: &Pilot, init: Init, seed: u64) -> Starts {
         starts((self.shape, radio), &self.targets_bits, &self.multipliers, pilot, init, seed)
+    }
+
+    /// Starts for estimated channels, whose errors no digital precoder can null.
+    pub(super) fn wary_starts(&self, pilot: &Pilot, seed: u64) -> Vec<Vec<f64>> {
+        let is_affordable =
+            self.shape.users.saturating_mul(self.shape.antennas.pow(3)) <= MOST_LEAKAGE_WORK;
+        let start =
+            |weight| leakage::phases(self.shape, &self.multipliers, pilot, weight, seed).ok();
+        NOISE_WEIGHTS.into_iter().filter(|_| is_affordable).filter_map(start).collect()
     }
 
     /// With multipliers that about meet the targets at these phases.

@@ -13,10 +13,11 @@ use unroll::{Archive, ComplexExpr, Error, Expr};
 const RANK: usize = 8;
 /// Each estimate is also set against this many unrelated samples.
 const STRANGERS: usize = 4;
+/// Even a useless estimate keeps this share of its power, as a start for the search of a beam.
+const LEAST_SHARE: f64 = 1e-8;
 const FACTORS: &str = "error_factors";
 const RESTS: &str = "error_rests";
-const SCALES: &str = "estimate_scales";
-const CORRELATIONS: &str = "estimate_correlations";
+const MULTIPLES: &str = "estimate_multiples";
 
 /// Each error's covariance is `DᴴD + rest·I`, in units of the mean channel gain.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -24,9 +25,8 @@ pub(crate) struct Uncertainty {
     /// Each D, row-major `[K, rank, M]`, with its parts interleaved.
     factors: Vec<f64>,
     rests: Vec<f64>,
-    /// For each row, the factor that gives the estimate the truth's power, and then their correlation.
-    pub(super) scales: Vec<f64>,
-    pub(super) correlations: Vec<f64>,
+    /// c for each row.
+    pub(super) multiples: Vec<f64>,
 }
 
 fn rank(shape: Shape) -> usize {
@@ -35,15 +35,17 @@ fn rank(shape: Shape) -> usize {
 
 impl Uncertainty {
     pub(super) fn measure(shape: Shape, pilot: &Pilot) -> Self {
-        let mut found = Self { scales: pilot.scales.clone(), ..Self::default() };
+        let mut found = Self::default();
         for user in (0..shape.users).filter(|_| shape.has_estimates) {
             let rows = user * shape.user_antennas..(user + 1) * shape.user_antennas;
-            let (correlations, errors): (Vec<_>, Vec<_>) =
-                rows.map(|row| errors(pilot.both(row))).unzip();
-            found.correlations.extend(correlations);
-            let errors = errors.concat();
+            let mut entries = Vec::new();
+            for row in rows {
+                let (correlation, own) = errors(pilot.both(row));
+                found.multiples.push(correlation * pilot.scales[row]);
+                entries.extend(own);
+            }
             let errors =
-                DMatrix::from_row_slice(errors.len() / shape.antennas, shape.antennas, &errors);
+                DMatrix::from_row_slice(entries.len() / shape.antennas, shape.antennas, &entries);
             let power = 2.0 * errors.norm_squared() / (errors.nrows() as f64 * shape.channel_gain);
             let mut rest = power;
             for (share, vector) in dominant_eigenvectors(&errors, rank(shape)) {
@@ -63,11 +65,8 @@ impl Uncertainty {
     pub(super) fn store(&self, shape: Shape, archive: &mut Archive) {
         if shape.has_estimates {
             archive.insert(FACTORS, Some(2 * shape.antennas), &self.factors);
-            for (name, values) in
-                [(RESTS, &self.rests), (SCALES, &self.scales), (CORRELATIONS, &self.correlations)]
-            {
-                archive.insert(name, None, values);
-            }
+            archive.insert(RESTS, None, &self.rests);
+            archive.insert(MULTIPLES, None, &self.multiples);
         }
     }
 
@@ -83,8 +82,7 @@ impl Uncertainty {
         Ok(Self {
             factors: array(FACTORS, 2 * shape.users * rank(shape) * shape.antennas, f64::MIN)?,
             rests: array(RESTS, shape.users, 0.0)?,
-            scales: array(SCALES, shape.rows(), 0.0)?,
-            correlations: array(CORRELATIONS, shape.rows(), 0.0)?,
+            multiples: array(MULTIPLES, shape.rows(), 0.0)?,
         })
     }
 
@@ -121,7 +119,7 @@ fn errors([known, real]: [DMatrix<Complex64>; 2]) -> (f64, Vec<Complex64>) {
     };
     // That regression is noisy. The coherent part bounds it from below, and the parallel one from above.
     let coherent = (known.dotc(&real) / power).norm_sqr();
-    let share = (excess(&real) / excess(&known)).min(along).max(coherent);
+    let share = (excess(&real) / excess(&known)).min(along).max(coherent).max(LEAST_SHARE);
     let rest = (along - share).max(0.0).sqrt();
     rows.extend(known.transpose().iter().map(|entry| entry * rest));
     (share.sqrt(), rows)
