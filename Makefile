@@ -20,7 +20,7 @@ test: cmake python
 	$(MAKE) --jobs=2 --assume-old=python test-rust test-python
 
 test-rust: cmake
-	cargo test --locked --release --workspace $(FEATURES)
+	MAKEFLAGS= cargo test --locked --release --workspace $(FEATURES)
 
 test-python: python
 	$(VENV)/bin/pytest --quiet -p no:cacheprovider

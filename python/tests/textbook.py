@@ -30,7 +30,8 @@ def interference_as_a_difference():
 
 
 def interference_with_floors():
-    return interference([0.4] * 3 + [0.15] * 7)
+    problem, keywords, optimum = interference([0.4] * 3 + [0.15] * 7)
+    return problem, {**keywords, "calibration_samples": 1 << 15}, optimum
 
 
 def farmer():

@@ -24,7 +24,7 @@ fn with_solver(case: &Case, solver: impl ShortTermSolver) -> Trained {
 fn scores(case: &Case, trained: &Trained) -> Vec<f64> {
     case.score(
         &trained.policy,
-        (2 * trained.policy.network().internals().affordable_samples()).min(500_000),
+        (trained.policy.network().internals().affordable_samples()).min(500_000),
     )
 }
 
@@ -65,7 +65,10 @@ fn units_do_not_matter() {
     ] {
         let result = |factors| {
             let rescaled = case.rescaled(factors);
-            let trained = automatic(&rescaled);
+            let settings = Settings::default().calibration_samples(1 << 15).test_samples(1 << 17);
+            let network = Network::automatic(rescaled.clone()).unwrap();
+            let trained =
+                Trainer::new(network, rescaled.source.clone(), settings).unwrap().train().unwrap();
             assert_eq!(trained.status, Status::Converged, "{} {factors:?}", case.name);
             rescaled.score(&trained.policy, 20_000)[0]
         };

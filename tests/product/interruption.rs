@@ -3,7 +3,7 @@ use pdd_ssca::Archive;
 use std::process::{Child, Stdio};
 use std::time::Duration;
 
-const TRAIN: &str = "train hybrid --set channel.antennas=16 --set train.steps=12000 --set train.other_starts=false --threads 1";
+const TRAIN: &str = "train hybrid --set channel.antennas=16 --set train.steps=12000 --set train.other_starts=false --set train.calibration_samples=20000 --set train.test_samples=20000 --threads 1";
 
 /// Starts a run, and waits until its checkpoint has at least this many steps.
 fn start(desk: &Desk, options: &str, steps: u64) -> Child {

@@ -101,8 +101,8 @@ impl Desk {
         let mut apply = self.command(&format!("apply {model} --out applied.npz --json"));
         apply.arg("--data").arg(data);
         Outcome::of(apply).json(0);
-        let channels = arrays::read(data, None).unwrap().to_complex();
-        let channels: Vec<_> = channels.iter().map(|h| h / noise_power.sqrt()).collect();
+        let mut channels = arrays::read(data, None).unwrap().to_complex();
+        channels.iter_mut().for_each(|h| *h /= noise_power.sqrt());
         let (powers, rates) = self.score_applied(&channels, 1);
         (mean(&powers), rates)
     }

@@ -75,8 +75,8 @@ const ROOM_WEIGHT: f64 = 0.01;
 const LEAST_RADIUS: f64 = 1e-9;
 /// The share of the objective that margins against sampling error may cost.
 const MARGIN_COST: f64 = 1e-3;
-/// The automatic solver affords fewer samples. Its margins may cost this, and a fit to within this
-/// share of the sampling error is close enough.
+/// The automatic solver affords fewer samples. Its margins may cost this. For it, and for other dear
+/// networks, a fit to within this share of the sampling error is close enough.
 const DEAR_MARGIN_COST: f64 = 3e-3;
 const DEAR_FIT: f64 = 0.25;
 
@@ -315,11 +315,12 @@ impl<'a> Search<'a> {
     fn settled(&self, reading: &Reading, i: usize, aim: Aim) -> bool {
         let (scale, error) =
             (self.task.scales.constraints[i], reading.found.moments.standard_error(i + 1));
+        let Task { network, source, .. } = self.task;
+        let lacks_its_kernel = network.internals().has_recipe() && !network.has_kernel();
+        let is_dear = network.is_automatic() || (lacks_its_kernel && source.split().is_none());
         let rough = match aim {
             Aim::SamplingError => (ROUGH_FIT.0 * error).min(ROUGH_FIT.1 * scale.tolerance),
-            Aim::Tolerance if self.task.network.is_automatic() => {
-                (DEAR_FIT * error).min(FINE_FIT[2] * scale.tolerance)
-            }
+            Aim::Tolerance if is_dear => (DEAR_FIT * error).min(FINE_FIT[2] * scale.tolerance),
             Aim::Tolerance => 0.0,
         };
         // Where the policy jumps, the mean moves in steps of one sample's change.

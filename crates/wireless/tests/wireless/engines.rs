@@ -3,6 +3,7 @@ use crate::{
     random_case,
 };
 use pdd_ssca_wireless::{Channels, Engine, Uplink};
+use rayon::prelude::*;
 use unroll::{Jacobian, Network, Point, Purpose, Random};
 
 pub(crate) fn assert_agreement(
@@ -55,7 +56,7 @@ fn the_engines_agree_on_random_shapes() {
         let chains = users + below(4);
         shapes.push([chains + 1 + below(12), chains, users, below(6), 1 + below(19)]);
     }
-    for (seed, shape) in shapes.into_iter().enumerate() {
+    shapes.into_par_iter().enumerate().for_each(|(seed, shape)| {
         let (problem, point, samples) =
             random_case(shape, ALL_LAYERS[[0, 1, 0, 2, 0, 1, 0, 3][seed % 8]], seed as u64);
         let [fused, burn] =
@@ -63,7 +64,7 @@ fn the_engines_agree_on_random_shapes() {
         assert_agreement(&fused, &burn, &point, &samples, 1e-9);
         let compiled = problem.network(&cpu(), Engine::Compiled).unwrap();
         assert_agreement(&compiled, &burn, &point, &samples, 1e-9);
-    }
+    });
 }
 
 #[test]
