@@ -47,7 +47,9 @@ class Report:
 
 def _arrays(returned: list[_core.Returned]) -> dict[str, NDArray[Any]]:
     return {
-        name: np.frombuffer(values, complex if kind == "complex" else float).astype(kind, copy=False).reshape(shape)
+        name: np.frombuffer(values, complex if kind == "complex" else float)
+        .astype(kind, copy=False)
+        .reshape(shape)
         for name, shape, kind, values in returned
     }
 
