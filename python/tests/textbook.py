@@ -78,20 +78,15 @@ def surface():
     paths, theta = pdd.Sample("paths", (4, 17), complex=True), pdd.LongTerm("theta", 16)
     w = pdd.ShortTerm("w", 4, complex=True)
     rate = np.log2(1 + abs(np.vdot(paths[:, 0] + paths[:, 1:] @ np.exp(1j * theta), w)) ** 2)
-    mean = np.r_[0.3, [0.1] * 16] * np.exp(
-        1j * (np.r_[0.7, 0.37 * np.arange(16) ** 2] + np.arange(4)[:, None])
-    )
+    angles = np.r_[0.7, 0.37 * np.arange(16) ** 2] + np.arange(4)[:, None]
+    mean = np.r_[0.3, [0.1] * 16] * np.exp(1j * angles)
     spread = np.sqrt(np.r_[0.1, [0.01] * 16] / 2)
     problem = pdd.Problem(pdd.Minimize(pdd.E((abs(w) ** 2).sum())), [pdd.E(rate) >= 2])
-    return (
-        problem,
-        {
-            "samples": lambda rng, n: {
-                "paths": mean + spread * rng.normal(size=(n, 4, 34)).view(complex)
-            }
-        },
-        0.1959,
-    )
+
+    def draw(rng, n):
+        return {"paths": mean + spread * rng.normal(size=(n, 4, 34)).view(complex)}
+
+    return problem, {"samples": draw}, 0.1959
 
 
 def amplitude():
