@@ -125,17 +125,15 @@ impl Task {
 
     /// The standard error of the difference between two points' Lagrangians.
     fn error_between(&self, before: &Scored, after: &Scored) -> Result<f64, Error> {
-        let (definition, prices) =
-            (self.network.definition(), [&[1.0], &before.point.multipliers[..]].concat());
+        let functions = self.network.definition().functions();
+        let priced = |row: &[f64]| self.network.internals().priced(&before.point, row);
         let differences = |samples: &[f64]| {
             let (old, new) = (
                 self.network.values(&before.point, samples)?,
                 self.network.values(&after.point, samples)?,
             );
-            let difference = |(old, new): (&[f64], &[f64])| {
-                (0..prices.len()).map(|i| prices[i] * definition.sign(i) * (old[i] - new[i])).sum()
-            };
-            Ok(old.chunks(prices.len()).zip(new.chunks(prices.len())).map(difference).collect())
+            let rows = old.chunks(functions).zip(new.chunks(functions));
+            Ok(rows.map(|(old, new)| priced(old) - priced(new)).collect())
         };
         Ok(crate::figures::Figures::over(self.check_pass(), 1, differences)?.errors[0])
     }

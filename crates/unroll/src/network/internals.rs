@@ -24,11 +24,12 @@ impl Network {
     }
 }
 
-/// The leading `entries` of `x` are to be multiples of `step`.
+/// The values on which training must end.
 #[derive(Clone, Copy, Debug)]
-#[allow(missing_docs)]
 pub struct Grid {
+    /// They are its multiples.
     pub step: f64,
+    /// It binds this many leading entries of `x`.
     pub entries: usize,
 }
 
@@ -78,15 +79,15 @@ impl Internals<'_> {
         Network { grid, ..self.0.clone() }
     }
 
+    /// That grid.
+    pub fn grid(&self) -> Option<Grid> {
+        self.0.grid
+    }
+
     /// The Lagrangian of one sample's functions.
     pub fn priced(&self, point: &Point, row: &[f64]) -> f64 {
         let prices = [1.0].iter().chain(&point.multipliers).enumerate();
         prices.map(|(i, price)| price * self.definition.sign(i) * row[i]).sum()
-    }
-
-    /// That grid.
-    pub fn grid(&self) -> Option<Grid> {
-        self.0.grid
     }
 
     /// See [`Recipe::sees_whole_samples`].

@@ -2,7 +2,7 @@
 
 use super::analog::Analog;
 use super::mimo::Mimo;
-use super::radio::{PowerLimit, Radio};
+use super::radio::Radio;
 use super::selection;
 use super::shape::{DITHER, FirstLayer, Shape};
 use super::slot::Slot;
@@ -44,8 +44,9 @@ impl General<'_> {
         }
         let by_streams = self.virtual_users(&mimo, &weights);
         // At full power the noise is ‖G̃‖² / P, which prices the power.
-        let price =
-            |exposure: Expr| self.peak().map_or(Expr::of(1.0), |peak| (exposure + tiny()) / peak);
+        let price = |exposure: Expr| {
+            self.radio.peak(self.shape).map_or(Expr::of(1.0), |peak| (exposure + tiny()) / peak)
+        };
         let layer =
             |precoder: ComplexExpr| self.within_limit(mimo.update(&precoder, &weights, price));
         let start = |precoder: ComplexExpr| {
@@ -55,7 +56,8 @@ impl General<'_> {
         let mut precoder = start(first_layer(&by_streams));
         if self.shape.first_layer == FirstLayer::Selected {
             let worth = |precoder: &ComplexExpr| {
-                let cost = precoder.norm_sqr().sum() * f64::from(self.peak().is_none());
+                let cost =
+                    precoder.norm_sqr().sum() * f64::from(self.radio.peak(self.shape).is_none());
                 (mimo.rates(precoder).dot(&weights) - cost).detach()
             };
             let other = start(selection::pruned(&by_streams, self.shape.all_streams()));
@@ -83,7 +85,7 @@ impl General<'_> {
             (0..users).map(|user| stream_rows(&mimo.likeliest(user), streams)).collect();
         let channel = ComplexExpr::concatenate(0, &rows);
         let mut multipliers = weights.take(0, (0..users * streams).map(|stream| stream / streams));
-        if let Some(peak) = self.peak() {
+        if let Some(peak) = self.radio.peak(self.shape) {
             // Just enough to serve the best stream, and then the power shared among all.
             let threshold =
                 (channel.norm_sqr().sum_axis(1) * &multipliers).largest().max(tiny()).recip()
@@ -126,15 +128,7 @@ impl General<'_> {
         if goal.has_floors {
             values = values.join(rates);
         }
-        if self.peak().is_some() { values } else { values.join(power) }
-    }
-
-    /// The limit in each slot, if there is one.
-    pub(super) fn peak(&self) -> Option<f64> {
-        match self.radio.sum_rate.as_ref()?.limit {
-            PowerLimit::Peak(power) => Some(power / self.shape.power_unit()),
-            PowerLimit::Mean(_) => None,
-        }
+        if self.radio.peak(self.shape).is_some() { values } else { values.join(power) }
     }
 
     /// The power that a nat of each user is worth. Under a peak power, only their ratios count.
@@ -149,7 +143,7 @@ impl General<'_> {
     }
 
     fn within_limit(&self, precoder: ComplexExpr) -> ComplexExpr {
-        let Some(peak) = self.peak() else { return precoder };
+        let Some(peak) = self.radio.peak(self.shape) else { return precoder };
         let below_rounding = Expr::for_precision(1.0 - 1e-10, 1.0 - 1e-5);
         &precoder * (inverse_root(&precoder.norm_sqr().sum()) * peak.sqrt() * below_rounding)
     }

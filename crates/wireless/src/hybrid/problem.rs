@@ -243,6 +243,6 @@ impl Problem for Hybrid {
             let (analog, digital) = self.precoders(x, y);
             analog.matmul(digital).norm_sqr().sum() - peak
         };
-        General { shape: self.shape, radio: &self.radio }.peak().map(excess).into_iter().collect()
+        self.radio.peak(self.shape).map(excess).into_iter().collect()
     }
 }

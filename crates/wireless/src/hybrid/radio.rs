@@ -120,6 +120,14 @@ impl Radio {
         self.phase_step().map(|step| Grid { step, entries: shape.phases() })
     }
 
+    /// The limit in each slot, if there is one.
+    pub(crate) fn peak(&self, shape: Shape) -> Option<f64> {
+        match self.sum_rate.as_ref()?.limit {
+            PowerLimit::Peak(power) => Some(power / shape.power_unit()),
+            PowerLimit::Mean(_) => None,
+        }
+    }
+
     /// The multipliers of the users' rates, and whether one of the mean power follows them.
     pub(crate) fn multipliers(&self, shape: Shape) -> (usize, bool) {
         match &self.sum_rate {

@@ -47,7 +47,10 @@ impl StandIn {
         };
         let targets_bits: Vec<f64> = gains.iter().enumerate().map(target).collect();
         // The water level at which a user alone, with the full array gain, meets its target.
-        let level = |(target, gain): (&f64, &f64)| if *target > 0.0 { target.exp2() } else { UNSERVED_LEVEL } * shape.noise_power / gain;
+        let level = |(&target, gain): (&f64, &f64)| {
+            let level = if target > 0.0 { target.exp2() } else { UNSERVED_LEVEL };
+            level * shape.noise_power / gain
+        };
         Ok(Self {
             shape,
             multipliers: targets_bits.iter().zip(&gains).map(level).collect(),
