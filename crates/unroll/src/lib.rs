@@ -29,45 +29,37 @@
 #[cfg(not(any(feature = "flex", feature = "ndarray", feature = "wgpu")))]
 compile_error!("enable a backend: the feature `flex`, `ndarray` or `wgpu`");
 
-mod archive;
-mod automatic;
-mod backend;
-mod burn_ops;
-mod constraint;
-mod definition;
-mod engine;
+mod data;
+mod engines;
 mod error;
 mod expr;
 mod network;
-mod parameters;
-mod point;
 mod policy;
 mod problem;
-mod random;
-mod set;
 mod solvers;
-mod source;
-mod stored_graph;
+mod storage;
 
-pub use archive::Archive;
-pub use backend::{Backend, BackendKind};
-pub use constraint::Constraint;
-pub use definition::{Definition, Units, Variable};
-pub use engine::{Engine, NotCompiled};
+pub use data::random::Random;
+pub use data::source::{Pass, Purpose, Source, Table};
+pub use engines::backend::{Backend, BackendKind};
+pub use engines::kernel::Kernel;
+pub use engines::{Engine, NotCompiled};
 pub use error::Error;
 pub use expr::{ComplexExpr, Expr, Operand};
-pub use network::{Kernel, Network, Residuals};
-pub use point::{Jacobian, Point};
+pub use network::{Network, Residuals};
 pub use policy::{Decider, Policy};
-pub use problem::{Problem, ShortTermProblem, ShortTermSolver};
-pub use random::Random;
-pub use set::Set;
-pub use solvers::{ClosedForm, GradientProjection, Majorization};
-pub use source::{Pass, Purpose, Source, Table};
+pub use problem::Problem;
+pub use problem::constraint::Constraint;
+pub use problem::definition::{Definition, Units, Variable};
+pub use problem::point::{Jacobian, Point};
+pub use problem::set::Set;
+pub use problem::short_term::ShortTermProblem;
+pub use solvers::{ClosedForm, GradientProjection, Majorization, ShortTermSolver};
+pub use storage::archive::Archive;
 
 /// What the sibling crates need. It is not part of the API.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::network::{Auditor, Grid, Internals, Recipe, decision_tape};
-    pub use crate::problem::Nature;
+    pub use crate::solvers::Nature;
 }

@@ -1,7 +1,9 @@
-use crate::automatic::{Automatic, Workspace};
-use crate::network::{Output, with_entries};
-use crate::source::require_finite;
-use crate::{Archive, Backend, BackendKind, Error, Network, Point, stored_graph};
+use crate::data::source::require_finite;
+use crate::engines::Output;
+use crate::problem::point::with_entries;
+use crate::solvers::automatic::{Automatic, Workspace};
+use crate::storage::stored_graph;
+use crate::{Archive, Backend, BackendKind, Error, Network, Point};
 use std::path::Path;
 
 /// A network with its long-term variables fixed: a rule from samples to decisions.

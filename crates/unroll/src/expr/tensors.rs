@@ -1,7 +1,7 @@
 //! The ways between an [`Expr`] and Burn's tensors.
 
 use super::Expr;
-use crate::burn_ops::{Place, Value, expanded};
+use crate::engines::burn_ops::{Place, Value, expanded};
 use crate::{Backend, BackendKind, Error};
 use burn::prelude::*;
 use graph::Array;

@@ -2,8 +2,8 @@
 
 use super::findings::Adaptation;
 use super::{Internals, Network};
-use crate::automatic::{Automatic, Effort, Sizes, Statement};
-use crate::problem::Nature;
+use crate::solvers::Nature;
+use crate::solvers::automatic::{Automatic, Effort, Sizes, Statement};
 use crate::{
     Archive, Backend, BackendKind, ClosedForm, Engine, Error, Expr, NotCompiled, Point, Problem,
 };

@@ -1,8 +1,8 @@
 //! Looks for better decisions than a network's, by solving much harder and from other starts.
 
 use super::{Internals, Network, Output};
-use crate::automatic::{Automatic, Effort, Sizes};
-use crate::problem::Nature;
+use crate::solvers::Nature;
+use crate::solvers::automatic::{Automatic, Effort, Sizes};
 use crate::{Error, Point};
 
 const THOROUGH: Effort = Effort { candidates: 512, kept: 16, layers: 1024 };

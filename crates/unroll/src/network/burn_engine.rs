@@ -1,8 +1,8 @@
 //! Values, decisions and derivatives through the Burn modules.
 
-use super::any_solver::{AnySolver, Batch};
 use super::{Jacobian, Network, Point};
-use crate::backend::identity;
+use crate::engines::any_solver::{AnySolver, Batch};
+use crate::engines::backend::identity;
 use crate::expr::Rows;
 use crate::{Backend, Error, Expr, ShortTermProblem};
 use burn::prelude::*;

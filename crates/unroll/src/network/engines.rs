@@ -1,9 +1,10 @@
 //! Which engine computes what.
 
 use super::Internals;
-use super::compiled::{Compiled, Output};
-use super::recorder::Recorder;
 use super::{Network, Point};
+use crate::engines::Output;
+use crate::engines::compiled::Compiled;
+use crate::engines::recorder::Recorder;
 use crate::{BackendKind, Engine, Error, Jacobian, NotCompiled, Problem, ShortTermSolver};
 use graph::Tape;
 use std::sync::Arc;

@@ -1,4 +1,4 @@
-use crate::automatic::{Effort, Sizes};
+use crate::solvers::automatic::{Effort, Sizes};
 use serde::{Deserialize, Serialize};
 
 /// What training has found out about a network. A checkpoint and a model keep it.

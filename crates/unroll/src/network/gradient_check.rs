@@ -1,5 +1,6 @@
 use super::{Network, Point};
-use crate::{Backend, Error, Expr, Random, ShortTermProblem, parameters};
+use crate::engines::parameters;
+use crate::{Backend, Error, Expr, Random, ShortTermProblem};
 use burn::prelude::*;
 
 impl Network {

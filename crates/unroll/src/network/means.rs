@@ -1,7 +1,7 @@
 //! Means that are more than a batch's plain average: over scenarios, and of chance constraints.
 
 use super::Network;
-use crate::point::weighted_mean;
+use crate::problem::point::weighted_mean;
 use crate::{Error, Jacobian, Point};
 
 /// The derivative of a probability comes from the `n^0.6` samples nearest to the threshold.

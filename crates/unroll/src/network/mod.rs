@@ -1,32 +1,30 @@
 mod adaptation;
-mod any_solver;
 mod audit;
 mod burn_engine;
-mod compiled;
 mod engines;
 mod findings;
 mod gradient_check;
 mod internals;
-mod kernel;
 mod means;
 mod polish;
-mod recorder;
 mod residuals;
 
 pub use audit::Auditor;
-pub(crate) use compiled::{Compiled, Output, with_entries};
 pub use engines::decision_tape;
 pub use internals::{Grid, Internals, Recipe};
-pub use kernel::Kernel;
 pub use residuals::Residuals;
 
-use crate::automatic::Automatic;
-use crate::source::require_finite;
+use crate::Kernel;
+use crate::data::source::require_finite;
+use crate::engines::Output;
+use crate::engines::any_solver::AnySolver;
+use crate::engines::compiled::Compiled;
+use crate::engines::parameters;
+use crate::solvers::automatic::Automatic;
 use crate::{
     Backend, BackendKind, Definition, Engine, Error, Jacobian, NotCompiled, Point, Problem,
-    ShortTermSolver, Source, parameters,
+    ShortTermSolver, Source,
 };
-use any_solver::AnySolver;
 use findings::Adaptation;
 use std::fmt;
 use std::sync::{Arc, OnceLock};

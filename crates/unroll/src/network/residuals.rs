@@ -1,8 +1,9 @@
 use super::Internals;
 use super::burn_engine::in_units;
 use super::{Network, Point};
-use crate::set::Intersection;
-use crate::{Backend, Error, Expr, Set, parameters};
+use crate::engines::parameters;
+use crate::problem::set::Intersection;
+use crate::{Backend, Error, Expr, Set};
 
 /// How far a batch's decisions are from the KKT conditions, with `y` held fixed.
 #[derive(Clone, Debug, PartialEq)]

@@ -1,4 +1,4 @@
-use crate::problem::Nature;
+use crate::solvers::Nature;
 use crate::{Error, Expr, ShortTermProblem, ShortTermSolver};
 use burn::prelude::*;
 use std::fmt;

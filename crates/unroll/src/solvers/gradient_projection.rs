@@ -1,6 +1,6 @@
 use super::curvature::{Descent, sized_start};
 use super::{require_layers, require_positive};
-use crate::problem::Nature;
+use crate::solvers::Nature;
 use crate::{Backend, Error, Expr, ShortTermProblem, ShortTermSolver};
 use burn::module::Param;
 use burn::prelude::*;

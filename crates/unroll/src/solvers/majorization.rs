@@ -1,7 +1,7 @@
 use super::curvature::{Curvature, sized_start};
 use super::{require_layers, require_positive};
-use crate::problem::Nature;
-use crate::set::Intersection;
+use crate::problem::set::Intersection;
+use crate::solvers::Nature;
 use crate::{Error, Expr, Set, ShortTermProblem, ShortTermSolver};
 use burn::prelude::*;
 

@@ -1,14 +1,17 @@
 //! Short-term solvers for any problem.
 
+pub(crate) mod automatic;
 mod closed_form;
 mod curvature;
 mod gradient_projection;
 mod majorization;
+mod solver;
 
 pub use closed_form::ClosedForm;
 pub(crate) use curvature::{Curvature, Descent, irregular};
 pub use gradient_projection::GradientProjection;
 pub use majorization::Majorization;
+pub use solver::{Nature, ShortTermSolver};
 
 use crate::Error;
 

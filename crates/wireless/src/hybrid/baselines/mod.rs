@@ -1,0 +1,4 @@
+//! Other designs for the same problem.
+
+mod rzf;
+pub(super) mod slnr;
