@@ -34,7 +34,8 @@ $(VENV): python/tests/requirements.txt
 	$@/bin/pip install --quiet --requirement $<
 	@touch $@
 
-bench: build python $(TOOLS)/jax
+bench: build python $(TOOLS)/jax $(TOOLS)/cvxpy
+	PYTHONPATH=$(TOOLS)/cvxpy $(VENV)/bin/python benches/against_cvxpy.py
 	PYTHONPATH=$(TOOLS)/jax python3 benches/against_jax.py $(BUILD)/release/pdd-ssca
 	PYTHONPATH=$(TOOLS)/jax python3 benches/own_problems.py \
 		cargo bench --quiet --locked --workspace --bench compiled $(FEATURES) --
@@ -56,3 +57,7 @@ $(TOOLS)/jax: benches/requirements.txt
 	@echo "Installing JAX and NumPy from PyPI into $@."
 	python3 -m pip install --quiet --upgrade --target $@ --requirement $<
 	@touch $@
+
+$(TOOLS)/cvxpy:
+	@echo "Installing CVXPY from PyPI into $@."
+	python3 -m pip install --quiet --target $@ 'cvxpy>=1.6,<2'

@@ -47,9 +47,9 @@ def choose_users(table: Array, prices: Array) -> Array:
         own = 1 / jnp.where(eligible, gains, 1)
         raised = costs[..., None] + (squared(table) * chosen[..., None] + eye) * own[:, None]
         ratio = jnp.where(chosen[..., None] + eye > 0, jnp.minimum(raised / prices[:, None], 1), 1)
-        worths = eligible * (prices[:, None] * (ratio - 1 - jnp.log(ratio))).sum(1)
-        best = worths.max(1, keepdims=True)
-        pivot = eye[worths.argmax(1)] * (best > total)
+        utilities = eligible * (prices[:, None] * (ratio - 1 - jnp.log(ratio))).sum(1)
+        best = utilities.max(1, keepdims=True)
+        pivot = eye[utilities.argmax(1)] * (best > total)
         row = (table * (pivot * own)[..., None]).sum(1, keepdims=True)
         column = (table * pivot[:, None]).sum(2, keepdims=True)
         table = jnp.where(pivot[..., None] > 0, row, table - column * row)

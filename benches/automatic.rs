@@ -6,7 +6,7 @@
 #[expect(dead_code, reason = "the tests use the rest")]
 mod textbook;
 
-use pdd_ssca::{Error, Network, Settings, Trainer};
+use pdd_ssca::{Error, Network, Settings, StageCost, Trainer};
 use std::time::Instant;
 
 fn main() -> Result<(), Error> {
@@ -34,6 +34,10 @@ fn main() -> Result<(), Error> {
             case.optimum,
             trained.explanation()
         );
+        let cost = |own: &StageCost| {
+            format!("{:?} {:.2} s, {}k", own.stage, own.seconds, own.solves / 1000)
+        };
+        println!("    {}", trained.stages.iter().map(cost).collect::<Vec<_>>().join("; "));
     }
     Ok(())
 }

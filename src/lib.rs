@@ -35,9 +35,9 @@ pub use progress::ProgressBar;
 /// Configs, data files, studies and reports: all that the command line does.
 pub use study;
 pub use train::{
-    ConstraintEstimate, Ellipsoid, Error, Estimate, Evaluation, Gap, Kkt, Observer, Online,
-    Optimism, PrimalDual, Progress, Record, Settings, Stage, Status, Trained, Trainer, Verdict,
-    pretrain,
+    Check, ConstraintEstimate, Ellipsoid, Error, Estimate, Evaluation, Evidence, Gap, Kkt,
+    Observer, Online, Optimism, PrimalDual, Progress, Record, Settings, Stage, StageCost, Status,
+    Trained, Trainer, Verdict, pretrain,
 };
 pub use unroll::{
     Archive, Backend, BackendKind, ClosedForm, ComplexExpr, Constraint, Decider, Definition,

@@ -102,7 +102,7 @@ impl Statement {
                 .any(|entry| entry.2.is_some())
                 .then(|| each(|own| own.start)),
         };
-        Ok(match &self.solver {
+        let network = match &self.solver {
             None => Network::automatic(program),
             &Some(Solver::GradientProjection { layers, step: None }) => {
                 Network::new(program, GradientProjection::automatic(layers))
@@ -117,7 +117,12 @@ impl Statement {
                 program,
                 Majorization::new(*layers, *tau).constraint_tau(constraint_tau.clone()),
             ),
-        }?)
+        }?;
+        let short_term = match self.solver {
+            None => "Give each `ShortTerm` a `start`, or tighter bounds",
+            Some(_) => "Use more layers or other steps, or leave out `solver`",
+        };
+        Ok(network.advising(short_term, "Leave out `steps`, or give each `LongTerm` a `start`"))
     }
 
     /// Each entry of an affine node: its value at `x = 0`, and then its slopes.

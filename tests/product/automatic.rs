@@ -22,10 +22,7 @@ fn with_solver(case: &Case, solver: impl ShortTermSolver) -> Trained {
 }
 
 fn scores(case: &Case, trained: &Trained) -> Vec<f64> {
-    case.score(
-        &trained.policy,
-        (trained.policy.network().internals().affordable_samples()).min(500_000),
-    )
+    case.score(&trained.policy, ((1 << 32) / trained.policy.network().cost()).min(500_000))
 }
 
 /// A violation may be the tolerance of 1%, and as much again from the scoring's own samples.
@@ -299,6 +296,7 @@ fn one_observer_watches_the_trainer_and_the_baselines() {
         (Stage::Scaling, false),
         (Stage::Training, true),
         (Stage::Calibrating, false),
+        (Stage::Testing, false),
         (Stage::Auditing, false),
     ];
     let _ = Trainer::observed(network(), case.source.clone(), settings(), observer())
@@ -313,5 +311,5 @@ fn one_observer_watches_the_trainer_and_the_baselines() {
     let _ = PrimalDual::new(0.1, 0.1)
         .train_observed(network(), case.source.clone(), settings(), observer())
         .unwrap();
-    assert_eq!(stages(), expected[..3]);
+    assert_eq!(stages(), expected[..4]);
 }

@@ -111,8 +111,8 @@ fn set_up_reports_its_stages_and_skips_those_that_cannot_matter() {
     };
     assert!(stages(2, 4).contains("cross-fitting"));
     let square = stages(16, 16);
-    assert!(!square.contains("racing") && !square.contains("cross-fitting"), "{square}");
+    assert!(!square.contains("several starts") && !square.contains("cross-fitting"), "{square}");
     assert!(
-        desk.run("train hybrid --set channel.antennas=4 --set hybrid.rf_chains=2 --set channel.users=2 --out model").stderr.contains("racing")
+        desk.run("train hybrid --set channel.antennas=4 --set hybrid.rf_chains=2 --set channel.users=2 --out model").stderr.contains("several starts")
     );
 }

@@ -48,12 +48,13 @@ fn models_of_every_format_give_their_stored_decisions() {
 #[test]
 #[cfg(all(feature = "osqp", feature = "flex"))]
 fn checkpoints_of_every_format_resume_with_their_own_layers() {
-    assert_resumes(1, "everyone");
-    assert_resumes(2, "selected");
+    // The powers are those of the same runs, unbroken, in the release of format 2.
+    assert_resumes(1, "everyone", 1.9828);
+    assert_resumes(2, "selected", 2.2853);
 }
 
 #[cfg(all(feature = "osqp", feature = "flex"))]
-fn assert_resumes(format: u32, first_layer: &str) {
+fn assert_resumes(format: u32, first_layer: &str, power: f64) {
     use crate::support::{assert_within, objective};
 
     let (desk, train) =
@@ -71,13 +72,7 @@ fn assert_resumes(format: u32, first_layer: &str) {
         saved > 0 && saved < 400 && outcome.stderr.contains(&format!("resuming at step {saved}")),
         "{outcome:?}"
     );
-    assert_within(
-        objective(&outcome.json(0)),
-        objective(
-            &desk.json(&format!("{train} --set hybrid.first_layer={first_layer} --out fresh")),
-        ),
-        0.02,
-    );
+    assert_within(objective(&outcome.json(0)), power, 0.003);
     assert_eq!(desk.json("inspect run")["network"]["first_layer"], first_layer);
     desk.json("eval run");
     assert_eq!(desk.text("run/history.csv").lines().count(), 401);

@@ -49,7 +49,7 @@ fn the_hybrid_baselines_lie_within_known_bounds() {
             "{name}: {ratio}"
         );
     }
-    assert!(number(&study["race_steps"]) >= 1000.0);
+    assert_eq!(study["race_steps"], 8 * 32 + 4 * 32 + 2 * 64);
     // An independent implementation gives 3.14 and 2.08.
     assert!((3.0..3.3).contains(&power("eigen-beams")));
     assert_within(power("primal-dual"), 2.08, 0.03);

@@ -20,10 +20,10 @@ pub(crate) struct Solution {
     pub(crate) accurate: bool,
 }
 
-/// A feasible set with less room than this, relative to each constraint's size, counts as a point.
+/// A feasible set with less slack than this, relative to each constraint's size, counts as a point.
 const LEAST_ROOM: f64 = 1e-9;
 
-/// Whether constraint values leave enough room for the objective update to have multipliers.
+/// Whether constraint values leave enough slack for the objective update to have multipliers.
 pub(crate) fn strictly_feasible(constraints: &[f64], magnitudes: &[f64]) -> bool {
     // A constraint that is zero everywhere holds, and needs no multiplier.
     constraints

@@ -1,7 +1,7 @@
 //! A policy's figures, as text and as JSON.
 
 use serde_json::{Value, json};
-use train::{Estimate, Evaluation, Gap, Kkt, Status, Verdict};
+use train::{Check, Estimate, Evaluation, Evidence, Gap, Kkt, Stage, StageCost, Status, Verdict};
 use unroll::{Network, Source};
 
 /// A transmit power is in the unit of the noise power, so it is also given in dB over that unit.
@@ -39,6 +39,56 @@ pub(crate) fn gap_json(gap: &Gap) -> Value {
     json!({"total": gap.total(), "short_term": gap.short_term, "long_term": gap.long_term})
 }
 
+fn check_json(check: &Check) -> Value {
+    match check {
+        Check::NotRun(reason) => json!({"outcome": "not_run", "value": null, "reason": reason}),
+        _ => {
+            json!({"outcome": if check.has_passed() { "passed" } else { "failed" }, "value": check.figure(), "reason": null})
+        }
+    }
+}
+
+pub(crate) fn evidence_json(evidence: &Evidence) -> Value {
+    json!({
+        "long_term": check_json(&evidence.long_term),
+        "short_term": check_json(&evidence.short_term),
+        "slack": check_json(&evidence.slack),
+        "short_term_constraints": check_json(&evidence.short_term_constraints),
+        "infeasibility": check_json(&evidence.infeasibility),
+    })
+}
+
+fn stage_key(stage: Stage) -> &'static str {
+    match stage {
+        Stage::Scaling => "scaling",
+        Stage::CrossFitting => "cross_fitting",
+        Stage::Racing => "multistart",
+        Stage::Training => "training",
+        Stage::Refining => "refinement",
+        Stage::Rounding => "rounding",
+        Stage::Calibrating => "calibration",
+        Stage::Testing => "test",
+        _ => "audit",
+    }
+}
+
+pub(crate) fn stages_json(stages: &[StageCost]) -> Value {
+    stages.iter().map(|cost| json!({"stage": stage_key(cost.stage), "seconds": cost.seconds, "solves": cost.solves})).collect()
+}
+
+pub(crate) fn stages_text(stages: &[StageCost]) -> String {
+    let row = |cost: &StageCost| {
+        format!(
+            "\n{:14}{:8.2}{:12}",
+            stage_key(cost.stage).replace('_', "-"),
+            cost.seconds,
+            cost.solves
+        )
+    };
+    format!("{:14}{:>8}{:>12}", "stage", "seconds", "solves")
+        + &stages.iter().map(row).collect::<String>()
+}
+
 pub(crate) fn kkt_json(kkt: &Kkt) -> Value {
     json!({
         "short_term": kkt.short_term,
@@ -47,6 +97,7 @@ pub(crate) fn kkt_json(kkt: &Kkt) -> Value {
         "feasibility": kkt.feasibility,
         "complementary_slackness": kkt.complementary_slackness,
         "gap": gap_json(&kkt.gap),
+        "checks": {"short_term": check_json(&kkt.checks[0]), "long_term": check_json(&kkt.checks[1])},
     })
 }
 
@@ -88,7 +139,10 @@ pub(crate) fn sample_note(source: &Source, evaluation: &Evaluation, cross_fitted
     let basis = match source.split() {
         None => format!("on {}", sample_count(evaluation, "fresh samples")),
         Some((_, held_out)) if cross_fitted && evaluation.samples > held_out => {
-            format!("by cross-fitting on all {}", sample_count(evaluation, "samples"))
+            format!(
+                "on all {}, allowing for what training saw of them",
+                sample_count(evaluation, "samples")
+            )
         }
         Some((training, 0)) => {
             return format!(

@@ -1,20 +1,22 @@
 //! A trainer's whole state as an archive. Each batch is drawn from the seed and the number of its
 //! step, so those two are the random state.
 
-use crate::calibration::Score;
-use crate::cross_fit::CrossFit;
-use crate::descent::Descent;
-use crate::observer::Watcher;
-use crate::samples::require_width;
+use crate::context::Context;
+use crate::dual::{self, Score};
+use crate::pipeline::Run;
+use crate::primal::cross_fit::CrossFit;
+use crate::primal::descent::Descent;
+use crate::primal::training::Training;
+
 use crate::scales::Scales;
-use crate::task::Task;
-use crate::{Error, Record, Settings, Trainer};
+use crate::settings::require_width;
+use crate::{Error, Record, Result, Settings, Stage, Trainer};
 use serde::{Deserialize, Serialize};
 use unroll::{Archive, Engine, Network, Point, Source};
 
 /// What must be the same for a run to continue.
 #[derive(Serialize, Deserialize)]
-struct Run {
+struct Identity {
     seed: u64,
     settings: Settings,
     data_checksum: u32,
@@ -27,6 +29,8 @@ struct Counters {
     averaged: usize,
     travel: f64,
     converged: bool,
+    /// The number of samples behind the scores, where it was recorded.
+    check_samples: Option<usize>,
 }
 
 fn bounds(network: &Network) -> Vec<f64> {
@@ -35,35 +39,28 @@ fn bounds(network: &Network) -> Vec<f64> {
 
 impl Trainer {
     /// The state, from which [`resume`](Self::resume) continues bit for bit.
-    pub fn checkpoint(&self) -> Result<Archive, Error> {
-        let Descent { task, long_term, checks, .. } = &self.descent;
-        let Task { network, source, settings, scales, .. } = task;
-        let (state, curvature) = (long_term.optimiser.state(), &long_term.curvature);
+    pub fn checkpoint(&self) -> Result<Archive> {
+        let Training { descent, best, best_score, last_score, settled } = &self.training;
+        let Descent { context, surrogates, average, .. } = descent;
+        let Context { network, source, settings, scales, .. } = context;
+        let (state, curvature) = (surrogates.optimiser.state(), &surrogates.curvature);
+        let (seed, data_checksum, bounds) = (settings.seed, source.fingerprint(), bounds(network));
+        let counters = Counters {
+            steps: state.steps,
+            averaged: average.count,
+            travel: average.travel,
+            converged: *settled,
+            check_samples: Some(context.check_samples().count()),
+        };
         let mut archive = Archive::new("checkpoint");
-        archive.set(
-            "run",
-            &Run {
-                seed: settings.seed,
-                settings: settings.clone(),
-                data_checksum: source.fingerprint(),
-                bounds: bounds(network),
-            },
-        )?;
-        archive.set(
-            "counters",
-            &Counters {
-                steps: state.steps,
-                averaged: checks.count,
-                travel: checks.travel,
-                converged: checks.converged,
-            },
-        )?;
+        archive
+            .set("run", &Identity { seed, settings: settings.clone(), data_checksum, bounds })?;
+        archive.set("counters", &counters)?;
         archive.set("scales", scales)?;
         archive.set("engine", &network.engine().to_string())?;
 
-        let scores = [checks.best_score, checks.last_score]
-            .map(|score| [score.violation, score.objective])
-            .concat();
+        let scores =
+            [best_score, last_score].map(|score| [score.violation, score.objective]).concat();
         let row = |record: &Record| {
             [&[record.step as f64], record.estimates.as_slice(), &record.multipliers].concat()
         };
@@ -75,14 +72,14 @@ impl Trainer {
             ("surrogate_multipliers", &state.multipliers),
             ("running_squares", &curvature.squares),
             ("running_sizes", &curvature.sizes),
-            ("iterate_sum", &checks.sum),
+            ("iterate_sum", &average.sum),
             ("scores", &scores),
         ] {
             archive.insert(name, None, values);
         }
         archive.insert("history", Some(2 * state.values.len()), &history);
-        network.internals().store(&checks.best, &mut archive)?;
-        if let Some(cross_fit) = &self.cross_fit {
+        network.store(best, &mut archive)?;
+        if let Some(cross_fit) = &self.run.cross_fit {
             store_folds(cross_fit, &mut archive)?;
         }
         Ok(archive)
@@ -94,16 +91,16 @@ impl Trainer {
         source: Source,
         settings: Settings,
         checkpoint: &Archive,
-    ) -> Result<Self, Error> {
+    ) -> Result<Self> {
         checkpoint.require_kind("checkpoint")?;
         require_width(&network, &source)?;
-        let mut network = network.internals().as_stored(checkpoint)?;
+        let mut network = network.as_stored(checkpoint)?;
         let was_on = |engine: &Engine| checkpoint.text("engine") == Some(&engine.to_string());
         if let Some(engine) = [Engine::Burn, Engine::Compiled].into_iter().find(was_on) {
             network = network.with_engine(engine)?;
         }
         let source = source.as_split_in(checkpoint)?;
-        let (run, counters, scales): (Run, Counters, Scales) =
+        let (run, counters, scales): (Identity, Counters, Scales) =
             (checkpoint.get("run")?, checkpoint.get("counters")?, checkpoint.get("scales")?);
         let (best, functions) = (checkpoint.point()?, network.definition().functions());
         let same_problem = run.bounds == bounds(&network)
@@ -120,24 +117,19 @@ impl Trainer {
         }
 
         let cross_fit = stored_folds(checkpoint, &network)?;
-        let task = Task {
-            network,
-            source,
-            settings,
-            scales,
-            shifts: Vec::new(),
-            watcher: Watcher::default(),
-        };
-        let mut descent = Descent::new(task, best)?;
-        let (mut state, mut scores) = (descent.long_term.optimiser.state().clone(), vec![0.0; 4]);
+        let context = Context::new(network, source, settings)?.with_scales(scales);
+        context.meter.enter(Stage::Training);
+        let mut training = Training::unchecked(&context, best.clone())?;
+        let Descent { surrogates, average, .. } = &mut training.descent;
+        let (mut state, mut scores) = (surrogates.optimiser.state().clone(), vec![0.0; 4]);
         for (name, values) in [
             ("iterate", &mut state.iterate),
             ("running_values", &mut state.values),
             ("running_gradients", &mut state.gradients),
             ("surrogate_multipliers", &mut state.multipliers),
-            ("running_squares", &mut descent.long_term.curvature.squares),
-            ("running_sizes", &mut descent.long_term.curvature.sizes),
-            ("iterate_sum", &mut descent.checks.sum),
+            ("running_squares", &mut surrogates.curvature.squares),
+            ("running_sizes", &mut surrogates.curvature.sizes),
+            ("iterate_sum", &mut average.sum),
             ("scores", &mut scores),
         ] {
             let stored = checkpoint.array(name)?;
@@ -147,11 +139,16 @@ impl Trainer {
             values.copy_from_slice(stored);
         }
         state.steps = counters.steps;
-        descent.long_term.optimiser.restore(state)?;
-        (descent.checks.count, descent.checks.converged) = (counters.averaged, counters.converged);
-        descent.checks.travel = counters.travel;
-        descent.checks.best_score = Score { violation: scores[0], objective: scores[1] };
-        descent.checks.last_score = Score { violation: scores[2], objective: scores[3] };
+        surrogates.optimiser.restore(state)?;
+        (average.count, average.travel, training.settled) =
+            (counters.averaged, counters.travel, counters.converged);
+        training.best_score = Score { violation: scores[0], objective: scores[1] };
+        training.last_score = Score { violation: scores[2], objective: scores[3] };
+        // Scores on other samples cannot be compared with the coming ones.
+        if counters.check_samples != Some(context.check_samples().count()) {
+            let score = dual::score(&context, &best)?.score;
+            (training.best_score, training.last_score) = (score, score);
+        }
         let record = |row: &[f64]| Record {
             step: row[0] as usize,
             estimates: row[1..=functions].into(),
@@ -159,34 +156,32 @@ impl Trainer {
         };
         let history =
             checkpoint.array("history")?.chunks_exact(2 * functions).map(record).collect();
-        Ok(Self { descent, cross_fit, history, race_steps: 0 })
+        let mut run = Run::new(context, Some(best));
+        run.cross_fit = cross_fit;
+        Ok(Self { run, training, history })
     }
 }
 
-/// One row of `folds` for each policy. If there is a `reach`, the last row is the anchor.
-fn store_folds(cross_fit: &CrossFit, archive: &mut Archive) -> Result<(), Error> {
+/// One row of `folds` for each policy. If there is a `share`, the last row is the anchor.
+fn store_folds(cross_fit: &CrossFit, archive: &mut Archive) -> Result<()> {
     let points = cross_fit.folds.iter().chain(cross_fit.anchor());
     let values: Vec<f64> = points.flat_map(Point::iter).copied().collect();
     archive.insert("folds", cross_fit.folds.first().map(Point::size), &values);
-    let reach = cross_fit.shrinkage.as_ref().map(|(_, reach)| reach);
-    Ok(archive.set("cross_fit", &(cross_fit.folds.len(), reach))?)
+    let share = cross_fit.shrinkage.as_ref().map(|(_, share)| share);
+    Ok(archive.set("cross_fit", &(cross_fit.folds.len(), share))?)
 }
 
-fn stored_folds(archive: &Archive, network: &Network) -> Result<Option<CrossFit>, Error> {
+fn stored_folds(archive: &Archive, network: &Network) -> Result<Option<CrossFit>> {
     if archive.text("cross_fit").is_none() {
         return Ok(None);
     }
-    let (count, reach): (usize, Option<f64>) = archive.get("cross_fit")?;
+    let (count, share): (usize, Option<f64>) = archive.get("cross_fit")?;
     let (like, values) = (network.start(), archive.array("folds")?);
-    let rows = count.saturating_add(usize::from(reach.is_some()));
+    let rows = count.saturating_add(usize::from(share.is_some()));
     if count == 1 || count > 1000 || values.len() != rows * like.size() {
         return Err(Error::ChangedRun("another size of `folds`".into()));
     }
-    let point = |row: usize| {
-        let (x, rest) = values[row * like.size()..][..like.size()].split_at(like.x.len());
-        let (multipliers, parameters) = rest.split_at(like.multipliers.len());
-        Point::new(x.into(), multipliers.into(), parameters.into())
-    };
-    let shrinkage = reach.map(|reach| (point(count), reach));
+    let point = |row: usize| like.refilled(values[row * like.size()..].iter().copied());
+    let shrinkage = share.map(|share| (point(count), share));
     Ok(Some(CrossFit { folds: (0..count).map(point).collect(), shrinkage }))
 }

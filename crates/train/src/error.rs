@@ -13,7 +13,15 @@ pub enum Error {
     ChangedRun(String),
 }
 
+pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
+
 impl Error {
+    /// Whether the functions have no value at a point, which says nothing of other points.
+    pub(crate) fn is_undefined(&self) -> bool {
+        use unroll::Error::{NoFeasibleDecision, NotFinite};
+        matches!(self, Self::Problem(NotFinite(_) | NoFeasibleDecision { .. }))
+    }
+
     /// With an infeasible sample numbered as the source has it.
     pub(crate) fn numbered_in(self, source: &unroll::Source) -> Self {
         match self {
@@ -23,6 +31,11 @@ impl Error {
     }
 }
 
-pub(crate) fn require(holds: bool, message: impl FnOnce() -> String) -> Result<(), Error> {
+/// `None` where the functions have no value.
+pub(crate) fn if_defined<T>(outcome: Result<T>) -> Result<Option<T>> {
+    outcome.map(Some).or_else(|error| if error.is_undefined() { Ok(None) } else { Err(error) })
+}
+
+pub(crate) fn require(holds: bool, message: impl FnOnce() -> String) -> Result<()> {
     Ok(unroll::Error::unless(holds, message)?)
 }

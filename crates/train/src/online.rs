@@ -1,7 +1,7 @@
-use crate::long_term::LongTerm;
-use crate::observer::Watcher;
-use crate::task::Task;
-use crate::{Error, Settings};
+use crate::context::Context;
+use crate::primal::surrogates::Surrogates;
+
+use crate::{Result, Settings, setup};
 use unroll::{Network, Point, Policy, Source};
 
 /// Trains on samples as they arrive, and gives the current policy at any time.
@@ -39,30 +39,28 @@ pub struct Online {
     settings: Settings,
     start: Option<Point>,
     waiting: Vec<f64>,
-    long_term: Option<LongTerm>,
+    surrogates: Option<Surrogates>,
 }
 
 const PILOT_SAMPLES: usize = 32;
 
 impl Online {
     /// Starts from the problem's own starting point.
-    pub fn new(network: Network, settings: Settings) -> Result<Self, Error> {
+    pub fn new(network: Network, settings: Settings) -> Result<Self> {
         settings.validate(network.definition().sample_width)?;
-        Ok(Self { network, settings, start: None, waiting: Vec::new(), long_term: None })
+        Ok(Self { network, settings, start: None, waiting: Vec::new(), surrogates: None })
     }
 
     /// Starts from a trained policy.
-    pub fn from_policy(policy: &Policy, settings: Settings) -> Result<Self, Error> {
-        Ok(Self {
-            start: Some(policy.point().clone()),
-            ..Self::new(policy.network().clone(), settings)?
-        })
+    pub fn from_policy(policy: &Policy, settings: Settings) -> Result<Self> {
+        let fresh = Self::new(policy.network().clone(), settings)?;
+        Ok(Self { start: Some(policy.point().clone()), ..fresh })
     }
 
     /// Learns from one or more row-major samples. After an error, all is as it was before.
-    pub fn feed(&mut self, samples: &[f64]) -> Result<(), Error> {
-        if let Some(long_term) = &mut self.long_term {
-            return long_term.step(samples, None).map(drop);
+    pub fn feed(&mut self, samples: &[f64]) -> Result<()> {
+        if let Some(surrogates) = &mut self.surrogates {
+            return surrogates.step(samples, None).map(drop);
         }
         // Refuses bad samples now, while the caller can still tell which they are.
         self.network.values(&self.point(), samples)?;
@@ -73,35 +71,27 @@ impl Online {
             return Ok(());
         }
         let source = Source::from_rows(width, pilot.clone())?.hold_out(0.0)?;
-        let (task, start) = Task::new(
-            self.network.clone(),
-            source,
-            self.settings.clone(),
-            self.start.clone(),
-            Watcher::default(),
-        )?;
-        let mut long_term = LongTerm::new(&task.network, &self.settings, &task.scales, &start)?;
-        long_term.step(&pilot, None)?;
-        self.network = task.network;
-        (self.long_term, self.waiting) = (Some(long_term), Vec::new());
+        let context = Context::new(self.network.clone(), source, self.settings.clone())?;
+        let (context, start) = setup::prepare(&context, self.start.as_ref())?;
+        let mut surrogates = Surrogates::new(&context, &start)?;
+        surrogates.step(&pilot, None)?;
+        self.network = context.network;
+        (self.surrogates, self.waiting) = (Some(surrogates), Vec::new());
         Ok(())
     }
 
     /// The current policy.
-    pub fn policy(&self) -> Result<Policy, Error> {
+    pub fn policy(&self) -> Result<Policy> {
         Ok(Policy::new(self.network.clone(), self.point())?)
     }
 
     /// The running estimates of the objective and of each constraint's function, once there are any.
     pub fn estimates(&self) -> Option<Vec<f64>> {
-        self.long_term.as_ref().map(LongTerm::estimates)
+        self.surrogates.as_ref().map(Surrogates::estimates)
     }
 
     fn point(&self) -> Point {
-        self.long_term
-            .as_ref()
-            .map(LongTerm::point)
-            .or_else(|| self.start.clone())
-            .unwrap_or_else(|| self.network.start())
+        let current = self.surrogates.as_ref().map(Surrogates::point);
+        current.or_else(|| self.start.clone()).unwrap_or_else(|| self.network.start())
     }
 }

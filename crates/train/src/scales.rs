@@ -1,7 +1,9 @@
-use crate::moments::Moments;
-use crate::tolerance::{Leeway, stated_size};
+use crate::Result;
+use crate::context::Context;
+use crate::statistics::tolerance::{Tolerance, stated_size};
 use serde::{Deserialize, Serialize};
-use unroll::{Constraint, Definition};
+use unroll::internal::Batch;
+use unroll::{Constraint, Point};
 
 /// The sizes that make training independent of the problem's units.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -18,16 +20,16 @@ pub(crate) struct ConstraintScale {
     pub(crate) guess: f64,
     pub(crate) floor: f64,
     pub(crate) cap: f64,
-    /// See [`jumps`](crate::jumps).
+    /// How much further it eases for a factor of e in its multiplier than its derivative says.
     #[serde(default)]
     pub(crate) jump_slope: f64,
 }
 
 /// How far a multiplier may go from its guess: the problem's own guess, one from sizes at an
 /// arbitrary point, and one from sizes near the solution.
-const STATED_REACH: f64 = 1e6;
-const BLIND_REACH: f64 = 1e30;
-const MEASURED_REACH: f64 = 1e12;
+const STATED_RANGE: f64 = 1e6;
+const BLIND_RANGE: f64 = 1e30;
+const MEASURED_RANGE: f64 = 1e12;
 
 /// A multiplier within this factor of its floor is on its way there.
 const NEAR_FLOOR: f64 = 1e3;
@@ -37,68 +39,48 @@ impl ConstraintScale {
         multiplier > NEAR_FLOOR * self.floor
     }
 
-    fn new(
-        constraint: &Constraint,
-        size: f64,
-        leeway: Leeway,
-        objective: f64,
-        blind: bool,
-    ) -> Self {
-        let (guess, reach) = match constraint.multiplier {
-            Some(stated) => (stated, STATED_REACH),
-            None => (objective / size, if blind { BLIND_REACH } else { MEASURED_REACH }),
-        };
-        let least = constraint.least_multiplier.filter(|_| !blind);
-        let floor = least.map_or(guess / reach, |least| least * objective / size);
-        let guess = guess.max(floor);
-        Self {
-            size,
-            tolerance: leeway.tolerance,
-            guess,
-            floor,
-            cap: guess * reach,
-            jump_slope: 0.0,
-        }
+    pub(crate) fn within_range(&self, multiplier: f64) -> f64 {
+        multiplier.clamp(self.floor, self.cap)
     }
 }
 
 impl Scales {
-    /// `blind` says that the pilot is at an arbitrary point, and will be [refined](Self::refine).
+    /// `blind` says that the point is arbitrary. A later measurement then has these as `earlier`.
     pub(crate) fn measure(
-        definition: &Definition,
-        pilot: &Moments,
-        leeways: &[Leeway],
-        objective: Option<f64>,
+        context: &Context,
+        point: &Point,
+        samples: &Batch,
         blind: bool,
-    ) -> Self {
-        let objective = objective.or(pilot.size(0)).unwrap_or(1.0);
-        let scale = |(i, constraint): (usize, &Constraint)| {
-            let size = stated_size(constraint).or(pilot.size(i + 1)).unwrap_or(1.0);
-            ConstraintScale::new(constraint, size, leeways[i], objective, blind)
+        earlier: Option<&Self>,
+    ) -> Result<Self> {
+        let (pilot, tolerances) =
+            (context.moments(point, samples)?, Tolerance::of(context, point, samples)?);
+        let size = |function: usize| {
+            let before = earlier.map(|scales| scales.of_function(function));
+            // A constraint with no spread is near 0 here just because it now holds.
+            let is_telling =
+                function == 0 || before.is_none_or(|size| pilot.deviation(function) > 1e-9 * size);
+            pilot.size(function).filter(|_| is_telling).or(before).unwrap_or(1.0)
         };
-        Self {
-            objective,
-            constraints: definition.constraints.iter().enumerate().map(scale).collect(),
-        }
+        let objective = context.settings.objective_scale.unwrap_or(size(0));
+        let scale = |(i, constraint): (usize, &Constraint)| {
+            let (size, tolerance) =
+                (stated_size(constraint).unwrap_or(size(i + 1)), tolerances[i].met);
+            let (guess, range) = match constraint.multiplier {
+                Some(stated) => (stated, STATED_RANGE),
+                None => (objective / size, if blind { BLIND_RANGE } else { MEASURED_RANGE }),
+            };
+            let least = constraint.least_multiplier.filter(|_| !blind);
+            let floor = least.map_or(guess / range, |least| least * objective / size);
+            let guess = guess.max(floor);
+            ConstraintScale { size, tolerance, guess, floor, cap: guess * range, jump_slope: 0.0 }
+        };
+        let constraints = context.definition().constraints.iter().enumerate().map(scale).collect();
+        Ok(Self { objective, constraints })
     }
 
-    /// Measures the sizes again at a better point.
-    pub(crate) fn refine(
-        &mut self,
-        definition: &Definition,
-        pilot: &Moments,
-        leeways: &[Leeway],
-        objective: Option<f64>,
-    ) {
-        self.objective = objective.or(pilot.size(0)).unwrap_or(self.objective);
-        for (i, (scale, constraint)) in
-            self.constraints.iter_mut().zip(&definition.constraints).enumerate()
-        {
-            // A function with no spread is near 0 here just because the constraint now holds.
-            let spread = pilot.size(i + 1).filter(|_| pilot.deviation(i + 1) > 1e-9 * scale.size);
-            let size = stated_size(constraint).or(spread).unwrap_or(scale.size);
-            *scale = ConstraintScale::new(constraint, size, leeways[i], self.objective, false);
-        }
+    pub(crate) fn within_range(&self, multipliers: &[f64]) -> impl Iterator<Item = f64> {
+        self.constraints.iter().zip(multipliers).map(|(scale, &price)| scale.within_range(price))
     }
 
     pub(crate) fn of_function(&self, function: usize) -> f64 {

@@ -1,6 +1,7 @@
-use crate::error::{Error, require};
+use crate::error::{Result, require};
 use cssca::{Schedule, Solver};
 use serde::{Deserialize, Serialize};
+use unroll::{Network, Source};
 
 /// How to train. The defaults need no tuning, whatever the units of the problem.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -113,7 +114,7 @@ impl Settings {
     }
 
     /// Checks that each setting is in range for samples of this width.
-    pub fn validate(&self, sample_width: usize) -> Result<(), Error> {
+    pub fn validate(&self, sample_width: usize) -> Result<()> {
         let most_batch = (MOST_BATCH_VALUES / sample_width.max(1)).max(1);
         for (name, count, least, most) in [
             ("batch", Some(self.batch), 1, most_batch),
@@ -151,4 +152,11 @@ impl Settings {
     pub(crate) fn step_limit(&self) -> usize {
         self.steps.unwrap_or(self.max_steps)
     }
+}
+
+pub(crate) fn require_width(network: &Network, source: &Source) -> Result<()> {
+    let (found, expected) = (source.width(), network.definition().sample_width);
+    require(found == expected, || {
+        format!("the samples have {found} values each, but the problem takes {expected}")
+    })
 }

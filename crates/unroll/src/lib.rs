@@ -60,6 +60,7 @@ pub use storage::archive::Archive;
 /// What the sibling crates need. It is not part of the API.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::network::{Auditor, Grid, Internals, Recipe, decision_tape};
-    pub use crate::solvers::Nature;
+    pub use crate::data::batch::Batch;
+    pub use crate::network::{Auditor, Grid, Specification, decision_tape};
+    pub use crate::solvers::profile::{Advice, Profile, Reference, Stronger};
 }

@@ -60,7 +60,7 @@ impl Policy {
     pub fn to_archive(&self) -> Result<Archive, Error> {
         let mut archive = Archive::new("model");
         archive.set("problem", &"custom")?;
-        self.network.internals().store(&self.point, &mut archive)?;
+        self.network.store(&self.point, &mut archive)?;
         stored_graph::store(&self.network, &mut archive)?;
         Ok(archive)
     }
@@ -90,7 +90,7 @@ impl Policy {
     pub fn load(network: Network, path: impl AsRef<Path>) -> Result<Self, Error> {
         let archive = Archive::load(path)?;
         archive.require_kind("model")?;
-        Self::new(network.internals().as_stored(&archive)?, archive.point()?)
+        Self::new(network.as_stored(&archive)?, archive.point()?)
     }
 }
 

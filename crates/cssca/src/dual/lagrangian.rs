@@ -115,7 +115,7 @@ impl<'a> Lagrangian<'a> {
             }
         }
         let mut values = self.surrogate.values_at(&displacement);
-        // With endless room, these never gain a weight.
+        // With endless slack, these never gain a weight.
         self.vacuous.iter().for_each(|&row| values[row] = f64::MIN);
         values.extend(
             self.half_spaces.iter().map(|plane| dot(&plane.normal, &displacement) - plane.bound),

@@ -19,7 +19,7 @@ pub(super) struct MethodResult {
 /// of the final one, and no constraint is violated by more than the second share of its bound.
 pub(super) const CONVERGED_WITHIN: (f64, f64) = (0.02, 0.1);
 
-/// The constraint that is violated most, or has least room, relative to its tolerance.
+/// The constraint that is violated most, or has least slack, relative to its tolerance.
 fn worst_violation(evaluation: &Evaluation) -> Option<&ConstraintEstimate> {
     evaluation
         .constraints

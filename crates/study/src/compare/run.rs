@@ -54,7 +54,7 @@ impl Run {
         self.at_bounds(&self.evaluation, prices)
     }
 
-    /// The objective, corrected to first order for each constraint's violation or room.
+    /// The objective, corrected to first order for each constraint's violation or slack.
     pub(super) fn at_bounds(&self, evaluation: &Evaluation, prices: &[f64]) -> f64 {
         evaluation.objective.mean
             + self.sign

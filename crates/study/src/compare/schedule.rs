@@ -64,7 +64,7 @@ pub(super) fn run_all(
         trials.extend((0..count).filter(|_| count > 1).map(trial));
     }
     let trials = run(trials)?;
-    // PDD-SSCA's multipliers price every method's violations and room.
+    // PDD-SSCA's multipliers price every method's violations and slack.
     let prices = |study: usize| of(&ours, study, 0).swap_remove(0).prices;
     for job in &mut seconds {
         job.tuning = best_tuning(&of(&trials, job.study, job.method), &prices(job.study));

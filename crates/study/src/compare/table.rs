@@ -60,18 +60,18 @@ fn violation_text(constraint: &ConstraintEstimate) -> String {
 
 /// What the columns mean, and the tuning that each baseline chose.
 pub(super) fn legend(results: &[MethodResult]) -> String {
-    let race = match results[0].runs[0].own.race_steps {
+    let multistart = match results[0].runs[0].own.race_steps {
         0 => String::new(),
         steps => format!(
-            ", and a race among starts of {steps} steps. PDD-SSCA, primal-dual and SAA start from its winner"
+            ", and the {steps} steps of multistart. PDD-SSCA, primal-dual and SAA start from its winner"
         ),
     };
     let mut legend = format!(
         "Means over {} seed(s) with 95% intervals, on {} test samples that all methods share.\n\
-         at bounds: the objective, corrected to first order for each constraint's violation or room.\n\
+         at bounds: the objective, corrected to first order for each constraint's violation or slack.\n\
          worst constraint: positive is a violation. A method that misses one has its objective in brackets.\n\
          iterations, samples: until the iterate stays within {}% of its final objective and {}% of each bound.\n\
-         They leave out tuning{race}.\n\
+         They leave out tuning{multistart}.\n\
          seconds: one run on one thread, with set-up, calibration and test.",
         results[0].runs.len(),
         results[0].runs[0].evaluation.samples,

@@ -28,8 +28,8 @@ impl Lab {
             Some(_) => self.score_on_data(stored, &policy, overrides)?,
             None => self.score_as_trained(stored, &policy, overrides)?,
         };
-        let network = policy.network().internals();
-        let kkt = (network.can_be_audited() && network.sees_whole_samples())
+        let network = policy.network();
+        let kkt = (network.can_be_audited() && !network.profile().has_hidden_samples)
             .then(|| Kkt::of(&policy, &source, &settings, &evaluation))
             .transpose()?;
 

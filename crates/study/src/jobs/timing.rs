@@ -33,7 +33,7 @@ impl Lab {
         let samples = source.pass(config.seed(), Purpose::Setup, size).to_vec();
         let batch: Vec<f64> = samples.into_iter().cycle().take(size * source.width()).collect();
 
-        let network = &network.internals().sized(&network.start(), &batch)?;
+        let network = &network.sized(&network.start(), &batch)?;
         let (point, mut jacobian) = (network.start(), Jacobian::default());
         let jacobian_seconds =
             median(|| seconds(|| network.jacobian(&point, &batch, &mut jacobian)))?;

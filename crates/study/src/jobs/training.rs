@@ -12,7 +12,8 @@ use crate::model::Model;
 use crate::report::{Page, Plot, Report, figures};
 use crate::stored::StoredModel;
 use crate::summary::{
-    engine_json, evaluation_json, evaluation_text, gap_json, merged, sample_note, status_json,
+    engine_json, evaluation_json, evaluation_text, evidence_json, gap_json, merged, sample_note,
+    stages_json, stages_text, status_json,
 };
 use crate::text::csv;
 use serde_json::json;
@@ -186,17 +187,18 @@ fn conclude(
     let Trained { policy, status, evaluation, steps, .. } = &trained;
     let (network, seconds, is_power) =
         (policy.network(), started.elapsed().as_secs_f64(), model.objective_is_power());
-    let run = json!({"explanation": trained.explanation(), "gap": trained.gap.as_ref().map(gap_json), "steps": steps, "seconds": seconds, "seed": config.seed(), "multipliers": policy.point().multipliers});
+    let run = json!({"explanation": trained.explanation(), "gap": trained.gap.as_ref().map(gap_json), "settled": trained.evidence.settled, "checks": evidence_json(&trained.evidence), "steps": steps, "seconds": seconds, "stages": stages_json(&trained.stages), "seed": config.seed(), "multipliers": policy.point().multipliers});
     let parts =
         [status_json(status), evaluation_json(evaluation, is_power), run, engine_json(network)];
     let summary = parts.into_iter().fold(json!({"problem": config.problem()}), merged);
     let text = format!(
-        "{}\n{steps} steps in {seconds:.2} s, {} engine on {}\n\n{}\n\n{}",
+        "{}\n{steps} steps in {seconds:.2} s, {} engine on {}\n\n{}\n\n{}\n\n{}",
         trained.explanation(),
         network.engine(),
         network.backend().kind(),
         evaluation_text(evaluation, is_power),
         sample_note(source, evaluation, trained.optimism.is_some()),
+        stages_text(&trained.stages),
     );
     let mut page = Page::new(&model.title());
     page.text(&text);

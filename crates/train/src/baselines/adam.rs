@@ -20,10 +20,7 @@ impl Adam {
             *square += 0.001 * (g * g - *square);
         }
         let floor = 1e-8 * self.squares.iter().copied().fold(1e-200, f64::max).sqrt();
-        self.means
-            .iter()
-            .zip(&self.squares)
-            .map(|(mean, square)| correction * mean / (square.sqrt() + floor))
-            .collect()
+        let moments = self.means.iter().zip(&self.squares);
+        moments.map(|(mean, square)| correction * mean / (square.sqrt() + floor)).collect()
     }
 }

@@ -1,9 +1,8 @@
+use super::{Ending, Visit};
+use crate::context::Context;
 use crate::error::require;
-use crate::finish::Ending;
-use crate::moments::Moments;
-use crate::observer::Watcher;
-use crate::task::Task;
-use crate::{Error, Observer, Settings, Stage, Trained};
+
+use crate::{Observer, Result, Settings, Trained};
 use nalgebra::{DMatrix, DVector};
 use unroll::{Network, Point, Purpose, Source};
 
@@ -33,8 +32,9 @@ impl Ellipsoid {
         source: Source,
         settings: Settings,
         observer: impl FnMut(usize, &Point),
-    ) -> Result<Trained, Error> {
-        self.run(network, source, settings, Watcher::default(), observer)
+    ) -> Result<Trained> {
+        let context = Context::new(network, source, settings)?;
+        super::run(context, |context, start| self.steps(context, start, observer))
     }
 
     /// As [`train`](Self::train), with the observer that a [`Trainer`](crate::Trainer) takes.
@@ -44,54 +44,45 @@ impl Ellipsoid {
         source: Source,
         settings: Settings,
         observer: impl Observer,
-    ) -> Result<Trained, Error> {
-        self.run(network, source, settings, Watcher::of(observer), |_, _| ())
+    ) -> Result<Trained> {
+        let context = Context::new(network, source, settings)?.watched(observer);
+        super::run(context, |context, start| self.steps(context, start, |_, _: &Point| ()))
     }
 
-    fn run(
-        self,
-        network: Network,
-        source: Source,
-        settings: Settings,
-        watcher: Watcher,
-        mut visit: impl FnMut(usize, &Point),
-    ) -> Result<Trained, Error> {
-        let (task, mut best) = Task::new(network, source, settings, None, watcher)?;
-        let (definition, m) = (task.network.definition(), best.multipliers.len());
+    fn steps(self, context: &Context, mut best: Point, mut visit: impl Visit) -> Result<Ending> {
+        let (definition, m) = (context.definition(), best.multipliers.len());
+        let (scales, limit) = (&context.scales, context.settings.step_limit());
         require(m > 0 && best.size() == m && self.samples > 0, || {
             "the ellipsoid method needs samples, constraints, and no long-term variables but the multipliers".into()
         })?;
-        let pass = task.source.pass(task.settings.seed, Purpose::Setup, self.samples);
+        let pass = context.pass(Purpose::Setup, self.samples);
         // The centre holds λ_i over its unit, and the ellipsoid is {centre + shape·v : ‖v‖ ≤ 1}.
-        let units =
-            DVector::from_fn(m, |i, _| task.scales.objective / task.scales.constraints[i].size);
+        let units = DVector::from_fn(m, |i, _| scales.objective / scales.constraints[i].size);
         let (mut centre, mut shape) =
             (DVector::repeat(m, 1.0), DMatrix::identity(m, m) * (m as f64).sqrt());
         let (mut best_dual, mut steps, mut converged) = (f64::NEG_INFINITY, 0, false);
 
-        while steps < task.settings.step_limit() && !converged {
+        while steps < limit && !converged {
             let prices = centre.component_mul(&units);
-            if let Some(low) = (0..m).find(|&i| prices[i] < task.scales.constraints[i].floor) {
+            if let Some(low) = (0..m).find(|&i| prices[i] < scales.constraints[i].floor) {
                 cut(&mut centre, &mut shape, &DVector::from_fn(m, |i, _| f64::from(i == low)));
                 converged = shape.row(low).norm() < 1e-15;
                 continue;
             }
             let point = Point::new(Vec::new(), prices.iter().copied().collect(), Vec::new());
-            let means = Moments::at(&task.network, &point, pass)?.means;
-            let ascent = DVector::from_fn(m, |i, _| {
-                definition.standard_form(i + 1, means[i + 1]) / task.scales.constraints[i].size
-            });
-            let dual =
-                definition.standard_form(0, means[0]) / task.scales.objective + ascent.dot(&centre);
+            let means = context.moments_over(&point, pass)?.means;
+            let scaled = |i: usize| definition.standard_form(i, means[i]) / scales.of_function(i);
+            let ascent = DVector::from_fn(m, |i, _| scaled(i + 1));
+            let dual = scaled(0) + ascent.dot(&centre);
             if dual > best_dual {
                 (best, best_dual) = (point, dual);
             }
             converged = cut(&mut centre, &mut shape, &ascent) < GAP;
             steps += 1;
-            task.watcher.tell(Stage::Training, steps, task.settings.step_limit(), Some(means[0]));
+            context.meter.step(steps, limit, means[0]);
             visit(steps, &best);
         }
-        task.finish(Ending::plain(best, converged, steps))
+        Ok((best, steps, converged))
     }
 }
 

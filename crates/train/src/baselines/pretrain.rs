@@ -1,6 +1,6 @@
 use super::adam::Adam;
-use crate::Error;
-use crate::samples::require_width;
+use crate::Result;
+use crate::settings::require_width;
 use unroll::{Jacobian, Network, Point, Random, Source};
 
 const BATCH: usize = 100;
@@ -16,7 +16,7 @@ pub fn pretrain(
     seed: u64,
     steps: usize,
     mut vary: impl FnMut(&mut Point, &mut Random),
-) -> Result<Vec<f64>, Error> {
+) -> Result<Vec<f64>> {
     require_width(network, source)?;
     let (mut point, mut random) = (network.start(), Random::new(seed, u64::MAX - 4));
     let (mut adam, mut batch, mut gradient) =
@@ -27,14 +27,9 @@ pub fn pretrain(
         vary(&mut point, &mut random);
         source.batch(!seed, step, BATCH, &mut batch);
         network.gradient(&point, &batch, &weights, &mut gradient)?;
-        let direction =
-            adam.direction(&gradient.gradients[point.size() - point.parameters.len()..]);
+        let slopes = &gradient.gradients[point.size() - point.parameters.len()..];
         let rate = (0.1 / (step as f64 + 1.0).sqrt()).max(1e-4);
-        point
-            .parameters
-            .iter_mut()
-            .zip(direction)
-            .for_each(|(parameter, direction)| *parameter -= rate * direction);
+        point.parameters.iter_mut().zip(adam.direction(slopes)).for_each(|(p, d)| *p -= rate * d);
     }
     Ok(point.parameters)
 }

@@ -1,11 +1,10 @@
 use super::adam::Adam;
+use super::{Ending, Visit};
+use crate::context::Context;
 use crate::error::require;
-use crate::finish::Ending;
-use crate::long_term::domain;
-use crate::observer::Watcher;
-use crate::task::Task;
-use crate::tolerance::step_scale;
-use crate::{Error, Observer, Settings, Stage, Trained};
+
+use crate::statistics::tolerance::step_scales;
+use crate::{Observer, Result, Settings, Trained};
 use std::f64::consts::PI;
 use unroll::{Jacobian, Network, Point, Source};
 
@@ -34,8 +33,9 @@ impl PrimalDual {
         source: Source,
         settings: Settings,
         observer: impl FnMut(usize, &Point),
-    ) -> Result<Trained, Error> {
-        self.run(network, source, settings, Watcher::default(), observer)
+    ) -> Result<Trained> {
+        let context = Context::new(network, source, settings)?;
+        super::run(context, |context, start| self.steps(context, start, observer))
     }
 
     /// As [`train`](Self::train), with the observer that a [`Trainer`](crate::Trainer) takes.
@@ -45,83 +45,42 @@ impl PrimalDual {
         source: Source,
         settings: Settings,
         observer: impl Observer,
-    ) -> Result<Trained, Error> {
-        self.run(network, source, settings, Watcher::of(observer), |_, _| ())
+    ) -> Result<Trained> {
+        let context = Context::new(network, source, settings)?.watched(observer);
+        super::run(context, |context, start| self.steps(context, start, |_, _: &Point| ()))
     }
 
-    fn run(
-        self,
-        network: Network,
-        source: Source,
-        settings: Settings,
-        watcher: Watcher,
-        mut visit: impl FnMut(usize, &Point),
-    ) -> Result<Trained, Error> {
-        require(
-            [self.rate, self.dual_rate].iter().all(|rate| (0.0..=10.0).contains(rate)),
-            || "the primal-dual rates must be from 0 to 10".into(),
-        )?;
-        let (task, mut point) = Task::new(network, source, settings, None, watcher)?;
-        let (definition, steps) = (task.network.definition(), task.settings.step_limit());
+    fn steps(self, context: &Context, mut point: Point, mut visit: impl Visit) -> Result<Ending> {
+        let in_range = [self.rate, self.dual_rate].iter().all(|rate| (0.0..=10.0).contains(rate));
+        require(in_range, || "the primal-dual rates must be from 0 to 10".into())?;
+        let Context { network, source, settings, scales, meter, .. } = context;
+        let (definition, steps) = (network.definition(), settings.step_limit());
         let (mut adam, mut batch, mut found) =
             (Adam::new(point.size()), Vec::new(), Jacobian::default());
-        let scales: Vec<f64> = definition
-            .variables
-            .iter()
-            .zip(&point.x)
-            .map(|(variable, &x)| step_scale(variable, x))
-            .collect();
-        let domain = domain(definition, &[]);
+        let mut sizes = step_scales(definition, &point.x);
+        sizes.resize(point.size(), network.parameter_scale());
 
         for step in 0..steps {
-            task.source.batch(task.settings.seed, step, task.settings.batch, &mut batch);
-            let weights: Vec<f64> = [1.0]
-                .iter()
-                .chain(&point.multipliers)
-                .enumerate()
-                .map(|(i, price)| definition.sign(i) * price)
-                .collect();
-            task.network.internals().gradient_over(
-                &point,
-                &batch,
-                task.source.probabilities(),
-                &weights,
-                &mut found,
-            )?;
+            source.batch(settings.seed, step, settings.batch, &mut batch);
+            let weights: Vec<f64> =
+                point.prices().enumerate().map(|(i, p)| definition.sign(i) * p).collect();
+            network.gradient_over(&point, &batch, source.probabilities(), &weights, &mut found)?;
             found.gradients[point.x.len()..][..point.multipliers.len()].fill(0.0);
-            let (direction, decay) = (
-                adam.direction(&found.gradients),
-                0.5 + 0.5 * (PI * step as f64 / steps as f64).cos(),
-            );
-
-            let moved: Vec<f64> = point
-                .x
-                .iter()
-                .zip(&direction)
-                .zip(&scales)
-                .map(|((x, d), scale)| x - decay * self.rate * scale * d)
-                .collect();
-            point.x = domain.project(&moved, task.settings.solver)?;
-            let (rate, first) = (
-                decay * self.rate * task.network.parameter_scale(),
-                point.size() - point.parameters.len(),
-            );
-            point
-                .parameters
-                .iter_mut()
-                .zip(&direction[first..])
-                .for_each(|(parameter, d)| *parameter -= rate * d);
-            for (i, (price, scale)) in
-                point.multipliers.iter_mut().zip(&task.scales.constraints).enumerate()
+            let decay = 0.5 + 0.5 * (PI * step as f64 / steps as f64).cos();
+            let moves = point.iter().zip(adam.direction(&found.gradients)).zip(&sizes);
+            point = point.refilled(moves.map(|((z, d), size)| z - decay * self.rate * size * d));
+            point.x = context.project(&point.x)?;
+            for ((price, scale), i) in
+                point.multipliers.iter_mut().zip(&scales.constraints).zip(1..)
             {
-                let change =
-                    decay * self.dual_rate * definition.standard_form(i + 1, found.values[i + 1])
-                        / scale.size;
-                *price = (*price * change.clamp(-0.5, 0.5).exp()).clamp(scale.floor, scale.cap);
+                let excess = definition.standard_form(i, found.values[i]);
+                let change = decay * self.dual_rate * excess / scale.size;
+                *price = scale.within_range(*price * change.clamp(-0.5, 0.5).exp());
             }
-            task.watcher.tell(Stage::Training, step + 1, steps, Some(found.values[0]));
+            meter.count(batch.len() / source.width());
+            meter.step(step + 1, steps, found.values[0]);
             visit(step + 1, &point);
         }
-        task.finish(Ending::plain(point, false, steps))
+        Ok((point, steps, false))
     }
 }

@@ -2,6 +2,7 @@
 
 mod long_term;
 mod short_term;
+mod stages;
 mod state;
 mod verdicts;
 

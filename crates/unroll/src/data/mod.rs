@@ -1,4 +1,5 @@
 //! Where samples come from.
 
+pub(crate) mod batch;
 pub(crate) mod random;
 pub(crate) mod source;

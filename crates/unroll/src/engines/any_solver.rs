@@ -1,21 +1,21 @@
 //! A [`ShortTermSolver`] without its type.
 
 use crate::engines::parameters;
-use crate::solvers::Nature;
+use crate::solvers::profile::Profile;
 use crate::{Error, Expr, ShortTermProblem, ShortTermSolver};
 use burn::module::ParamId;
 use burn::prelude::*;
 use std::ops::Deref;
 
 /// Short-term problems on Burn, with the tensors of `x` and `λ` that take their gradients.
-pub(crate) struct Batch<'a> {
+pub(crate) struct OnBurn<'a> {
     pub(crate) problem: ShortTermProblem<'a>,
     /// Each `[replicas, entries]`.
     pub(crate) x: Tensor<2>,
     pub(crate) multipliers: Tensor<2>,
 }
 
-impl<'a> Deref for Batch<'a> {
+impl<'a> Deref for OnBurn<'a> {
     type Target = ShortTermProblem<'a>;
     fn deref(&self) -> &Self::Target {
         &self.problem
@@ -24,12 +24,12 @@ impl<'a> Deref for Batch<'a> {
 
 /// On Burn it runs with given parameter values.
 pub(crate) trait AnySolver: Send + Sync {
-    fn decisions(&self, problem: &Batch, parameters: &[f64]) -> Result<Tensor<2>, Error>;
-    fn values(&self, problem: &Batch, parameters: &[f64]) -> Result<Tensor<2>, Error>;
+    fn decisions(&self, problem: &OnBurn, parameters: &[f64]) -> Result<Tensor<2>, Error>;
+    fn values(&self, problem: &OnBurn, parameters: &[f64]) -> Result<Tensor<2>, Error>;
     /// One backward pass. Each replica gets the gradient of its row of `weights` times the values.
     fn derivatives(
         &self,
-        problem: &Batch,
+        problem: &OnBurn,
         parameters: &[f64],
         weights: Tensor<2>,
     ) -> Result<Derivatives, Error>;
@@ -37,7 +37,7 @@ pub(crate) trait AnySolver: Send + Sync {
     fn express_values(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>>;
     fn parameter_leaves(&self, trained: &Expr) -> Result<Vec<(ParamId, Expr)>, Error>;
     fn uses_gradients(&self) -> bool;
-    fn nature(&self) -> Nature;
+    fn profile(&self) -> Profile;
     fn parameter_scale(&self) -> f64;
 }
 
@@ -48,7 +48,7 @@ pub(crate) struct Derivatives {
     pub(crate) gradients: Option<Tensor<2>>,
 }
 
-fn checked_values(solver: &impl ShortTermSolver, problem: &Batch) -> Result<Tensor<2>, Error> {
+fn checked_values(solver: &impl ShortTermSolver, problem: &OnBurn) -> Result<Tensor<2>, Error> {
     let (values, expected) =
         (solver.solve_and_evaluate(problem)?, [problem.rows(), problem.definition.functions()]);
     Error::unless(values.dims() == expected, || {
@@ -58,19 +58,19 @@ fn checked_values(solver: &impl ShortTermSolver, problem: &Batch) -> Result<Tens
 }
 
 impl<S: ShortTermSolver> AnySolver for S {
-    fn decisions(&self, problem: &Batch, parameters: &[f64]) -> Result<Tensor<2>, Error> {
+    fn decisions(&self, problem: &OnBurn, parameters: &[f64]) -> Result<Tensor<2>, Error> {
         problem.as_decisions(
             &parameters::with_values(self, parameters, &problem.x).solve(problem)?.into(),
         )
     }
 
-    fn values(&self, problem: &Batch, parameters: &[f64]) -> Result<Tensor<2>, Error> {
+    fn values(&self, problem: &OnBurn, parameters: &[f64]) -> Result<Tensor<2>, Error> {
         checked_values(&parameters::with_values(self, parameters, &problem.x), problem)
     }
 
     fn derivatives(
         &self,
-        problem: &Batch,
+        problem: &OnBurn,
         parameters: &[f64],
         weights: Tensor<2>,
     ) -> Result<Derivatives, Error> {
@@ -115,8 +115,8 @@ impl<S: ShortTermSolver> AnySolver for S {
         ShortTermSolver::uses_gradients(self)
     }
 
-    fn nature(&self) -> Nature {
-        ShortTermSolver::nature(self)
+    fn profile(&self) -> Profile {
+        ShortTermSolver::profile(self)
     }
 
     fn parameter_scale(&self) -> f64 {

@@ -1,20 +1,30 @@
 //! The automatic solver, and what training finds out about a network before it starts.
 
-use super::findings::Adaptation;
-use super::{Internals, Network};
-use crate::solvers::Nature;
+use super::{Auditor, Network};
+use crate::data::batch::Batch;
 use crate::solvers::automatic::{Automatic, Effort, Sizes, Statement};
 use crate::{
     Archive, Backend, BackendKind, ClosedForm, Engine, Error, Expr, NotCompiled, Point, Problem,
 };
+use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
 const KEY: &str = "adaptation";
 /// The share of the objective that a cheaper solver may lose against the audit's.
 const MOST_LOSS: f64 = 3e-3;
-/// The starts that are screened and those that are solved, from cheap to dear.
+/// The starts that are screened and those that are solved, in order of cost.
 const STARTS: [(usize, usize); 8] =
     [(1, 1), (16, 1), (64, 1), (256, 1), (256, 2), (256, 4), (256, 8), (256, 16)];
+
+/// What training has found out about a network. A checkpoint and a model keep it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(super) struct Adaptation {
+    sizes: Sizes,
+    effort: Effort,
+    /// The equalities that bind from below.
+    #[serde(rename = "turned")]
+    flipped: Vec<usize>,
+}
 
 /// Stands in where there is nothing to decide, or where the automatic solver decides.
 fn idle_solver() -> ClosedForm {
@@ -125,13 +135,13 @@ impl Network {
         for (i, constraint) in
             definition.constraints.iter_mut().enumerate().filter(|(_, c)| c.equality)
         {
-            constraint.at_least = adaptation.turned.contains(&i);
+            constraint.at_least = adaptation.flipped.contains(&i);
         }
         let mut network =
             Self { definition: Arc::new(definition), compiled: Arc::default(), ..self.clone() };
-        let Adaptation { sizes, effort, turned } = &adaptation;
+        let Adaptation { sizes, effort, flipped } = &adaptation;
         network.automatic = match &self.automatic {
-            Some(own) if *turned == self.adaptation.turned => Some(own.with(sizes, *effort)?),
+            Some(own) if *flipped == self.adaptation.flipped => Some(own.with(sizes, *effort)?),
             Some(_) => Some(network.automatic_solver(sizes, *effort)?),
             None => None,
         };
@@ -139,7 +149,8 @@ impl Network {
     }
 }
 
-impl Internals<'_> {
+#[doc(hidden)]
+impl Network {
     /// A guess at a multiplier, from the measured sizes.
     pub fn measured_price(&self, constraint: usize) -> Option<f64> {
         *self.adaptation.sizes.prices.get(constraint)?
@@ -147,14 +158,12 @@ impl Internals<'_> {
 
     /// With the sizes of its variables measured, if its solver uses them and they are still unknown.
     pub fn sized(&self, point: &Point, samples: &[f64]) -> Result<Network, Error> {
-        let wanted = self.is_automatic()
-            || self.solver.nature() == Nature::Sized
-            || self.definition.decisions == 0;
+        let wanted = self.profile().needs_sizes || self.definition.decisions == 0;
         if !wanted || self.definition.is_stored || !self.adaptation.sizes.decisions.is_empty() {
-            return Ok(self.0.clone());
+            return Ok(self.clone());
         }
         let statement = match self.recorded_statement() {
-            Err(_) if self.definition.decisions == 0 => return Ok(self.0.clone()),
+            Err(_) if self.definition.decisions == 0 => return Ok(self.clone()),
             statement => statement?,
         };
         self.adapted(Adaptation {
@@ -164,17 +173,17 @@ impl Internals<'_> {
     }
 
     /// With as many starts and layers as pay at this point, if that is more than it has.
-    pub fn strengthened(&self, point: &Point, samples: &[f64]) -> Result<Option<Network>, Error> {
+    pub fn strengthened(&self, point: &Point, samples: &Batch) -> Result<Option<Network>, Error> {
         let Some(automatic) = self.automatic.as_ref().filter(|own| own.statement.is_some()) else {
             return Ok(None);
         };
-        let auditor = self.auditor(point, samples)?;
-        let samples = auditor.affordable(samples);
-        let best = auditor.best_values(point, samples)?;
+        let auditor = Auditor::new(self, point, samples)?;
+        let samples = &auditor.samples.rows;
+        let best = auditor.best_values(point)?;
         let loss = |network: &Network| {
             Ok::<_, Error>(auditor.shortfall(point, &network.values(point, samples)?, &best))
         };
-        let (mut chosen, mut left) = (self.0.clone(), loss(self.0)?);
+        let (mut chosen, mut left) = (self.clone(), loss(self)?);
         let mut consider = |change: &dyn Fn(Effort) -> Effort| {
             let effort = change(chosen.adaptation.effort);
             if left > MOST_LOSS {
@@ -201,11 +210,11 @@ impl Internals<'_> {
     }
 
     /// With these equalities bounded from their other side.
-    pub fn turned(&self, equalities: &[usize]) -> Result<Network, Error> {
+    pub fn flipped(&self, equalities: &[usize]) -> Result<Network, Error> {
         let constraints = self.definition.constraints.iter().enumerate();
-        let turned = constraints
+        let flipped = constraints
             .filter(|(i, c)| c.equality && c.at_least != equalities.contains(i))
             .map(|(i, _)| i);
-        self.adapted(Adaptation { turned: turned.collect(), ..(*self.adaptation).clone() })
+        self.adapted(Adaptation { flipped: flipped.collect(), ..(*self.adaptation).clone() })
     }
 }

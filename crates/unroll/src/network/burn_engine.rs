@@ -1,7 +1,7 @@
 //! Values, decisions and derivatives through the Burn modules.
 
 use super::{Jacobian, Network, Point};
-use crate::engines::any_solver::{AnySolver, Batch};
+use crate::engines::any_solver::{AnySolver, OnBurn};
 use crate::engines::backend::identity;
 use crate::expr::Rows;
 use crate::{Backend, Error, Expr, ShortTermProblem};
@@ -45,7 +45,7 @@ impl Network {
         samples: &[f64],
         out: &mut [f64],
         units: &[f64],
-        run: impl Fn(&(dyn AnySolver + 'static), &Batch, &[f64]) -> Result<Tensor<2>, Error> + Sync,
+        run: impl Fn(&(dyn AnySolver + 'static), &OnBurn, &[f64]) -> Result<Tensor<2>, Error> + Sync,
     ) -> Result<(), Error> {
         let (width, chunk) = (self.definition.sample_width, self.chunk_samples(1));
         let Some(outputs) = out.len().checked_div(samples.len() / width) else {
@@ -155,7 +155,7 @@ impl Network {
         point: &Point,
         samples: &[f64],
         replicas: usize,
-    ) -> Result<Batch<'_>, Error> {
+    ) -> Result<OnBurn<'_>, Error> {
         let (units, width) = (&self.definition.units, self.definition.sample_width);
         let leaf = |row: &[f64]| {
             let row = if row.is_empty() { &[0.0] } else { row };
@@ -172,7 +172,7 @@ impl Network {
         let samples = Expr::leaf(samples.transpose().reshape([width, 1, rows.samples]), rows);
         let leaves = [shared(&x), shared(&multipliers), samples];
         let problem = ShortTermProblem::new(&*self.problem, &self.definition, leaves, rows.count());
-        Ok(Batch { problem, x, multipliers })
+        Ok(OnBurn { problem, x, multipliers })
     }
 }
 

@@ -1,6 +1,5 @@
 //! Which engine computes what.
 
-use super::Internals;
 use super::{Network, Point};
 use crate::engines::Output;
 use crate::engines::compiled::Compiled;
@@ -145,20 +144,4 @@ pub fn decision_tape(
     };
     let compiled = Compiled::new(&recorder).map_err(|cause| Error::Invalid(cause.to_string()))?;
     compiled.tape(Output::Decisions).cloned()
-}
-
-impl Internals<'_> {
-    /// How many samples it evaluates in about a second. This depends on the problem alone.
-    pub fn affordable_samples(&self) -> usize {
-        let width = self.definition.sample_width;
-        let work = || match &self.automatic {
-            Some(automatic) => Some(automatic.work()),
-            None => Some(self.compiled().ok()?.tape(Output::Values).ok()?.work()),
-        };
-        match self.engine() {
-            Engine::Burn => ((1 << 25) / width).min(1 << 18),
-            Engine::Fused => (1 << 28) / width,
-            _ => ((1 << 28) / width).min((1 << 32) / work().unwrap_or(1)),
-        }
-    }
 }

@@ -85,3 +85,52 @@ impl Network {
         Ok(())
     }
 }
+
+#[doc(hidden)]
+impl Network {
+    /// As [`jacobian`](Network::jacobian), for samples that may have probabilities of their own.
+    pub fn jacobian_over(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        probabilities: Option<&[f64]>,
+        out: &mut Jacobian,
+    ) -> Result<(), Error> {
+        self.margin_jacobian(point, samples, probabilities, out)?;
+        self.smooth_chances(point, samples, probabilities, out)?;
+        self.require_finite(&out.values, samples, |i| format!("`{}`", self.definition.name(i)))?;
+        self.require_finite(&out.gradients, samples, |k| {
+            format!("the derivative of `{}`", self.definition.name(k / point.size()))
+        })
+    }
+
+    /// As [`gradient`](Network::gradient), for samples that may have probabilities of their own.
+    pub fn gradient_over(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        probabilities: Option<&[f64]>,
+        weights: &[f64],
+        out: &mut Jacobian,
+    ) -> Result<(), Error> {
+        let (functions, size) = (self.definition.functions(), point.size());
+        Error::unless(weights.len() == functions, || {
+            format!("{} weights were given; give {functions}", weights.len())
+        })?;
+        self.prepare(point, samples, functions, out)?;
+        let whole = !self.is_plain_mean(probabilities);
+        if whole {
+            self.jacobian_over(point, samples, probabilities, out)?;
+        }
+        if whole || self.kernel_jacobian(point, samples, out)? {
+            for j in 0..size {
+                out.gradients[j] =
+                    weights.iter().enumerate().map(|(i, w)| w * out.gradients[i * size + j]).sum();
+            }
+        } else {
+            self.differentiate(point, samples, Some(weights), out)?;
+        }
+        out.gradients.truncate(size);
+        self.require_finite(&out.gradients, samples, |_| "the gradient".into())
+    }
+}

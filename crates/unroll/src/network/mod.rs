@@ -2,17 +2,16 @@ mod adaptation;
 mod audit;
 mod burn_engine;
 mod engines;
-mod findings;
 mod gradient_check;
-mod internals;
 mod means;
 mod polish;
 mod residuals;
+mod training;
 
 pub use audit::Auditor;
 pub use engines::decision_tape;
-pub use internals::{Grid, Internals, Recipe};
 pub use residuals::Residuals;
+pub use training::{Grid, Specification};
 
 use crate::Kernel;
 use crate::data::source::require_finite;
@@ -21,11 +20,12 @@ use crate::engines::any_solver::AnySolver;
 use crate::engines::compiled::Compiled;
 use crate::engines::parameters;
 use crate::solvers::automatic::Automatic;
+use crate::solvers::profile::Advice;
 use crate::{
     Backend, BackendKind, Definition, Engine, Error, Jacobian, NotCompiled, Point, Problem,
     ShortTermSolver, Source,
 };
-use findings::Adaptation;
+use adaptation::Adaptation;
 use std::fmt;
 use std::sync::{Arc, OnceLock};
 
@@ -41,7 +41,9 @@ pub struct Network {
     parameters: Arc<[f64]>,
     backend: Backend,
     kernel: Option<Arc<dyn Kernel>>,
-    recipe: Option<Arc<dyn Recipe>>,
+    specification: Option<Arc<dyn Specification>>,
+    /// In place of the solver's own.
+    advice: Option<Advice>,
     grid: Option<Grid>,
     /// If there is one, it decides instead of `solver`.
     pub(crate) automatic: Option<Automatic>,
@@ -66,14 +68,24 @@ impl Network {
     ) -> Result<Self, Error> {
         let definition = problem.definition();
         definition.validate()?;
+        Self::joined(backend, Arc::new(problem), Arc::new(definition), solver)
+    }
+
+    fn joined(
+        backend: &Backend,
+        problem: Arc<dyn Problem>,
+        definition: Arc<Definition>,
+        solver: impl ShortTermSolver,
+    ) -> Result<Self, Error> {
         Ok(Self {
-            problem: Arc::new(problem),
-            definition: Arc::new(definition),
+            problem,
+            definition,
             parameters: parameters::read(&solver)?.into(),
             solver: Arc::new(solver),
             backend: backend.clone(),
             kernel: None,
-            recipe: None,
+            specification: None,
+            advice: None,
             grid: None,
             automatic: None,
             adaptation: Arc::default(),
@@ -126,7 +138,7 @@ impl Network {
     pub fn start(&self) -> Point {
         let x = self.definition.variables.iter().map(|v| v.start.clamp(v.lower, v.upper)).collect();
         let guess = |(i, c): (usize, &crate::Constraint)| {
-            c.multiplier.or(self.internals().measured_price(i)).unwrap_or(1.0)
+            c.multiplier.or(self.measured_price(i)).unwrap_or(1.0)
         };
         let multipliers = self.definition.constraints.iter().enumerate().map(guess).collect();
         Point::new(x, multipliers, self.parameters.to_vec())
@@ -179,7 +191,7 @@ impl Network {
         samples: &[f64],
         out: &mut Jacobian,
     ) -> Result<(), Error> {
-        self.internals().jacobian_over(point, samples, None, out)
+        self.jacobian_over(point, samples, None, out)
     }
 
     /// As [`jacobian`](Self::jacobian), but with the one gradient row `Σ weights_i ∇g_i`.
@@ -190,7 +202,7 @@ impl Network {
         weights: &[f64],
         out: &mut Jacobian,
     ) -> Result<(), Error> {
-        self.internals().gradient_over(point, samples, None, weights, out)
+        self.gradient_over(point, samples, None, weights, out)
     }
 
     /// Checks that a point fits this network.

@@ -40,8 +40,8 @@ impl Network {
                 for (k, (old, new)) in
                     values.chunks_mut(functions).zip(found.chunks(functions)).enumerate()
                 {
-                    let better = self.internals().priced(point, new)
-                        < self.internals().priced(point, old).min(f64::MAX);
+                    let better =
+                        self.lagrangian(point, new) < self.lagrangian(point, old).min(f64::MAX);
                     if better {
                         old.copy_from_slice(new);
                         y[k * entries..][..entries]

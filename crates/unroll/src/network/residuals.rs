@@ -1,8 +1,8 @@
-use super::Internals;
 use super::burn_engine::in_units;
 use super::{Network, Point};
 use crate::engines::parameters;
 use crate::problem::set::Intersection;
+use crate::solvers::automatic::MOST_VIOLATION;
 use crate::{Backend, Error, Expr, Set};
 
 /// How far a batch's decisions are from the KKT conditions, with `y` held fixed.
@@ -131,7 +131,17 @@ impl Network {
     }
 }
 
-impl Internals<'_> {
+#[doc(hidden)]
+impl Network {
+    /// As [`short_term_violation`](Self::short_term_violation). The automatic solver measures that
+    /// on each sample itself, and refuses one beyond its limit.
+    pub fn worst_violation(&self, point: &Point, samples: &[f64]) -> Result<f64, Error> {
+        if self.is_automatic() {
+            return self.values(point, samples).map(|_| MOST_VIOLATION);
+        }
+        self.short_term_violation(point, samples)
+    }
+
     /// As [`residuals`](Network::residuals), for samples that may have probabilities of their own.
     pub fn residuals_over(
         &self,
@@ -147,7 +157,7 @@ impl Internals<'_> {
             for (j, slope) in residuals.x_gradient.iter_mut().enumerate() {
                 let column: Vec<f64> =
                     jacobian.gradients[j..].iter().step_by(point.size()).copied().collect();
-                *slope = self.priced(point, &column);
+                *slope = self.lagrangian(point, &column);
             }
         }
         Ok(residuals)

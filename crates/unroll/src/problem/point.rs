@@ -40,6 +40,40 @@ pub struct Jacobian {
     pub gradients: Vec<f64>,
 }
 
+#[doc(hidden)]
+impl Point {
+    /// A point of this shape, from its entries in the order of [`iter`](Self::iter).
+    pub fn refilled(&self, entries: impl IntoIterator<Item = f64>) -> Self {
+        let mut entries = entries.into_iter();
+        let mut take = |like: &[f64]| entries.by_ref().take(like.len()).collect();
+        Self::new(take(&self.x), take(&self.multipliers), take(&self.parameters))
+    }
+
+    /// The same with another `x`.
+    pub fn at(&self, x: Vec<f64>) -> Self {
+        Self { x, ..self.clone() }
+    }
+
+    /// The same with other multipliers.
+    pub fn priced(&self, multipliers: impl IntoIterator<Item = f64>) -> Self {
+        Self { multipliers: multipliers.into_iter().collect(), ..self.clone() }
+    }
+
+    /// Each function's weight in the Lagrangian: 1, and then the multipliers.
+    pub fn prices(&self) -> impl Iterator<Item = f64> {
+        [1.0].into_iter().chain(self.multipliers.iter().copied())
+    }
+}
+
+#[doc(hidden)]
+impl Jacobian {
+    /// One function's gradient.
+    pub fn row(&self, function: usize) -> &[f64] {
+        let size = self.gradients.len() / self.values.len();
+        &self.gradients[function * size..][..size]
+    }
+}
+
 /// The mean of what `mean` gives for each run of rows that are equally likely.
 pub(crate) fn weighted_mean(
     rows: &[f64],

@@ -1,4 +1,4 @@
-use crate::solvers::Nature;
+use super::profile::{Profile, Reference};
 use crate::{Error, Expr, ShortTermProblem, ShortTermSolver};
 use burn::prelude::*;
 use std::fmt;
@@ -30,8 +30,8 @@ impl ClosedForm {
 }
 
 impl ShortTermSolver for ClosedForm {
-    fn nature(&self) -> Nature {
-        Nature::Formula
+    fn profile(&self) -> Profile {
+        Profile { reference: Reference::UnlessDefinition, ..Profile::default() }
     }
 
     fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {

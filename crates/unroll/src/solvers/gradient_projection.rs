@@ -1,6 +1,6 @@
 use super::curvature::{Descent, sized_start};
+use super::profile::Profile;
 use super::{require_layers, require_positive};
-use crate::solvers::Nature;
 use crate::{Backend, Error, Expr, ShortTermProblem, ShortTermSolver};
 use burn::module::Param;
 use burn::prelude::*;
@@ -101,8 +101,12 @@ impl ShortTermSolver for GradientProjection {
         true
     }
 
-    fn nature(&self) -> Nature {
-        if self.automatic { Nature::Sized } else { Nature::Iterative }
+    fn profile(&self) -> Profile {
+        Profile {
+            is_continuous: !self.automatic,
+            needs_sizes: self.automatic,
+            ..Profile::default()
+        }
     }
 
     fn parameter_scale(&self) -> f64 {

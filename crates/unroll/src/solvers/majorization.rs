@@ -1,7 +1,7 @@
 use super::curvature::{Curvature, sized_start};
+use super::profile::Profile;
 use super::{require_layers, require_positive};
 use crate::problem::set::Intersection;
-use crate::solvers::Nature;
 use crate::{Error, Expr, Set, ShortTermProblem, ShortTermSolver};
 use burn::prelude::*;
 
@@ -108,8 +108,12 @@ impl ShortTermSolver for Majorization {
         Some(self.unroll(problem))
     }
 
-    fn nature(&self) -> Nature {
-        if self.automatic { Nature::Sized } else { Nature::Iterative }
+    fn profile(&self) -> Profile {
+        Profile {
+            is_continuous: !self.automatic,
+            needs_sizes: self.automatic,
+            ..Profile::default()
+        }
     }
 
     fn uses_gradients(&self) -> bool {

@@ -5,13 +5,14 @@ mod closed_form;
 mod curvature;
 mod gradient_projection;
 mod majorization;
+pub(crate) mod profile;
 mod solver;
 
 pub use closed_form::ClosedForm;
 pub(crate) use curvature::{Curvature, Descent, irregular};
 pub use gradient_projection::GradientProjection;
 pub use majorization::Majorization;
-pub use solver::{Nature, ShortTermSolver};
+pub use solver::ShortTermSolver;
 
 use crate::Error;
 

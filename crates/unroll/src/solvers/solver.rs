@@ -1,3 +1,4 @@
+use super::profile::Profile;
 use crate::{Error, Expr, ShortTermProblem};
 use burn::prelude::*;
 
@@ -37,25 +38,12 @@ pub trait ShortTermSolver: Module + Sync + 'static {
 
     /// Not part of the API.
     #[doc(hidden)]
-    fn nature(&self) -> Nature {
-        Nature::Iterative
+    fn profile(&self) -> Profile {
+        Profile::default()
     }
 
     /// The size of a large training step in one of its parameters.
     fn parameter_scale(&self) -> f64 {
         0.1
     }
-}
-
-/// What training must know of a solver.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Nature {
-    /// It needs nothing, and proves nothing.
-    Iterative,
-    /// It needs the decisions' sizes, which training then measures.
-    Sized,
-    /// Its decisions are optimal by proof, so that training need not look for better ones.
-    Exact,
-    /// A formula, which may stand for constraints that the problem does not state.
-    Formula,
 }

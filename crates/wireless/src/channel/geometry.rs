@@ -1,6 +1,6 @@
 use super::{Channels, require_size};
 use crate::limits::{MOST_PATHS, MOST_USERS, require_count, require_entries};
-use fearless_simd::{Level, dispatch};
+use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use num_complex::Complex64;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::{PI, SQRT_2};
@@ -44,8 +44,11 @@ pub struct Geometry {
     user_antennas: usize,
 }
 
-/// Reals of a channel that are summed in registers at once.
-const STRIP: usize = 16;
+/// The reals of a channel and the samples that are summed in registers at once.
+const STRIP: usize = 8;
+const GROUP: usize = 8;
+/// Terms are summed in runs of this many. A checkpoint's checksum depends on that order.
+const TERMS: usize = 16;
 
 impl Geometry {
     /// A geometry of explicit paths.
@@ -132,14 +135,15 @@ impl Geometry {
             .iter()
             .map(|paths| real_steering(paths, self.antennas, self.user_antennas))
             .collect();
-        let source = Source::from_fn(2 * self.users.len() * entries, move |random, sample| {
-            for (row, vectors) in sample.chunks_mut(2 * entries).zip(&steering) {
-                row.fill(0.0);
-                for vectors in vectors.chunks(STRIP) {
-                    let mut weights = [0.0; STRIP];
-                    weights[..vectors.len()].fill_with(|| random.normal());
-                    dispatch!(level, _ => add_combination(&weights, vectors, row));
+        let width = 2 * self.users.len() * entries;
+        let source = Source::from_batches(width, move |random, samples| {
+            let terms: usize = steering.iter().map(Vec::len).sum();
+            let mut weights = vec![[0.0; GROUP]; terms];
+            for group in samples.chunks_mut(GROUP * width) {
+                for sample in 0..group.len() / width {
+                    weights.iter_mut().for_each(|weight| weight[sample] = random.normal());
                 }
+                dispatch!(level, simd => combine(simd, &weights, &steering, group, width));
             }
         });
         Channels {
@@ -169,15 +173,35 @@ fn real_steering(paths: &Paths, antennas: usize, user_antennas: usize) -> Vec<Ve
     paths.angles_deg.iter().zip(&paths.powers).enumerate().flat_map(path).collect()
 }
 
+/// Writes each user's `Σ weight · vector` for a group of samples, which share the loads.
 #[inline(always)]
-fn add_combination(weights: &[f64], vectors: &[Vec<f64>], row: &mut [f64]) {
-    for (strip, out) in row.chunks_mut(STRIP).enumerate() {
-        let mut sums = [0.0; STRIP];
-        for (weight, vector) in weights.iter().zip(vectors) {
-            for (sum, entry) in sums.iter_mut().zip(&vector.as_chunks::<STRIP>().0[strip]) {
-                *sum += weight * entry;
+fn combine<S: Simd>(
+    simd: S,
+    mut weights: &[[f64; GROUP]],
+    steering: &[Vec<Vec<f64>>],
+    group: &mut [f64],
+    width: usize,
+) {
+    let (length, zero) = (width / steering.len(), f64x8::splat(simd, 0.0));
+    for (user, vectors) in steering.iter().enumerate() {
+        for start in (0..length).step_by(STRIP) {
+            let mut totals = [zero; GROUP];
+            for (vectors, weights) in vectors.chunks(TERMS).zip(weights.chunks(TERMS)) {
+                let mut sums = [zero; GROUP];
+                for (vector, weight) in vectors.iter().zip(weights) {
+                    let entries = f64x8::from_slice(simd, &vector[start..][..STRIP]);
+                    (0..GROUP).for_each(|k| sums[k] += entries * weight[k]);
+                }
+                (0..GROUP).for_each(|k| totals[k] += sums[k]);
+            }
+            for (sample, total) in group.chunks_mut(width).zip(totals) {
+                let out = &mut sample[user * length..][start..length];
+                match out.first_chunk_mut::<STRIP>() {
+                    Some(whole) => whole.copy_from_slice(total.as_slice()),
+                    None => out.copy_from_slice(&total.as_slice()[..out.len()]),
+                }
             }
         }
-        out.iter_mut().zip(sums).for_each(|(out, sum)| *out += sum);
+        weights = &weights[vectors.len()..];
     }
 }

@@ -37,7 +37,7 @@ pub(super) struct Selection<S: Simd> {
 
 /// `λ (ln x − 1 + 1/x)` with `x = max(λ / cost, 1)`.
 #[inline(always)]
-fn worth<S: Simd>(user: &Candidate<S>, cost: Reals<S>) -> Reals<S> {
+fn utility<S: Simd>(user: &Candidate<S>, cost: Reals<S>) -> Reals<S> {
     let per_level = (cost * user.per_price).min(1.0);
     user.price * (per_level - 1.0 - ln(per_level))
 }
@@ -127,11 +127,11 @@ impl<S: Simd> Selection<S> {
                 continue;
             }
             let cost = gain.recip();
-            let mut sum = worth(candidate, cost);
+            let mut sum = utility(candidate, cost);
             for (a, user) in users.iter().enumerate() {
                 if (user.chosen & eligible).any_true() {
                     let raised = table[a * k + c].norm_sqr().mul_add(cost, user.cost);
-                    sum += user.chosen.select(worth(user, raised), zero);
+                    sum += user.chosen.select(utility(user, raised), zero);
                 }
             }
             let better = eligible & sum.simd_gt(*total);

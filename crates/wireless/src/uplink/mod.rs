@@ -12,7 +12,7 @@ use crate::rates::{checked_targets, rate_constraint};
 use crate::{Channels, Engine};
 use burn::prelude::*;
 use serde::{Deserialize, Serialize};
-use unroll::internal::Nature;
+use unroll::internal::{Profile, Reference};
 use unroll::{
     Backend, Definition, Error, Expr, Network, Point, Problem, ShortTermProblem, ShortTermSolver,
     Units, Variable,
@@ -172,8 +172,8 @@ struct MmseReceiver {
 }
 
 impl ShortTermSolver for MmseReceiver {
-    fn nature(&self) -> Nature {
-        Nature::Exact
+    fn profile(&self) -> Profile {
+        Profile { is_continuous: true, reference: Reference::Optimal, ..Profile::default() }
     }
 
     fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {

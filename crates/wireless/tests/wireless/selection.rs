@@ -24,7 +24,7 @@ fn layer_0_is_greedy_zero_forcing() {
     for (sample, values) in complex(&samples).chunks(45).zip(values.chunks(6)) {
         let channel = DMatrix::from_row_slice(5, 9, sample);
         let gram = (&channel * &projector * channel.adjoint()).unscale(4e-12);
-        let worth = |set: &Vec<usize>| {
+        let utility = |set: &Vec<usize>| {
             let members = zero_forcing(&gram, set, &point.multipliers).into_iter().zip(set);
             members
                 .map(|((power, rate), &user)| point.multipliers[user] * rate - power)
@@ -34,10 +34,10 @@ fn layer_0_is_greedy_zero_forcing() {
         while let Some(best) = (0..5)
             .filter(|user| !greedy.contains(user))
             .map(|user| [greedy.clone(), vec![user]].concat())
-            .max_by(|a, b| worth(a).total_cmp(&worth(b)))
-            .filter(|best| worth(best) > total)
+            .max_by(|a, b| utility(a).total_cmp(&utility(b)))
+            .filter(|best| utility(best) > total)
         {
-            (total, greedy) = (worth(&best), best);
+            (total, greedy) = (utility(&best), best);
         }
         greedy.sort_unstable();
         let served: Vec<usize> = (0..5).filter(|user| values[user + 1] > 0.0).collect();

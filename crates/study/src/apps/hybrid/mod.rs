@@ -106,7 +106,7 @@ impl Application for HybridPrecoding {
     fn model(&self, policy: &Policy) -> Result<Box<dyn Model>> {
         // A resumed run has the layers of its checkpoint.
         let mut form = Archive::new("model");
-        policy.network().internals().store(policy.point(), &mut form)?;
+        policy.network().store(policy.point(), &mut form)?;
         Ok(Box::new(self.problem.as_stored(&form)?.precoder(policy.point())?))
     }
 

@@ -21,7 +21,7 @@ pub enum Purpose {
 #[derive(Clone, Copy)]
 pub struct Pass<'a> {
     pub(super) supply: Supply<'a>,
-    pub(super) width: usize,
+    pub(crate) width: usize,
     pub(super) samples: usize,
     pub(super) stop: Option<&'a AtomicBool>,
 }
@@ -76,7 +76,7 @@ impl Pass<'_> {
 
     /// All the samples at once, row-major.
     pub fn to_vec(&self) -> Vec<f64> {
-        (0..self.chunks()).flat_map(|chunk| self.chunk(chunk)).collect()
+        (0..self.chunks()).map(|chunk| self.chunk(chunk)).collect::<Vec<_>>().concat()
     }
 
     /// The group of each sample of a dataset. Only samples of different groups are independent.

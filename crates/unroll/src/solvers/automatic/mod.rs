@@ -19,8 +19,10 @@ mod workspace;
 
 pub(crate) use sizes::Sizes;
 pub(crate) use statement::Statement;
-pub(crate) use workspace::Workspace;
+pub(crate) use workspace::{MOST_VIOLATION, Workspace};
 
+use super::profile::{Advice, Profile};
+use crate::data::batch::Batch;
 use crate::engines::Output;
 use crate::problem::point::{weighted_mean, with_entries};
 use crate::{Error, Jacobian, Point};
@@ -68,7 +70,7 @@ pub(crate) struct Automatic {
 
 /// How the solves of some samples ended.
 pub(crate) struct Endings {
-    /// The share on which Newton's method did not settle.
+    /// The probability that Newton's method does not settle.
     pub(crate) unsettled: f64,
     pub(crate) any_unbounded: bool,
 }
@@ -128,6 +130,14 @@ impl Automatic {
     /// Whether `y` decides this chance constraint. Its solutions then lie on the threshold.
     pub(crate) fn decides(&self, function: usize) -> bool {
         self.statement.as_ref().map_or(self.branching > 0, |own| own.branching.contains(&function))
+    }
+
+    pub(crate) fn profile(&self) -> Profile {
+        let advice = Advice {
+            short_term: "Give a `first_decision`, or tighter bounds",
+            long_term: "Leave the number of steps open, or give each variable a `scale`",
+        };
+        Profile { cost: Some(self.work()), needs_sizes: true, advice, ..Profile::default() }
     }
 
     /// About how many operations a sample takes.
@@ -219,15 +229,17 @@ impl Automatic {
         })
     }
 
-    pub(crate) fn endings(&self, point: &Point, samples: &[f64]) -> Result<Endings, Error> {
+    pub(crate) fn endings(&self, point: &Point, samples: &Batch) -> Result<Endings, Error> {
         let [row, state, _] = self.method.widths;
-        let ends = self.solve(point, samples, |own, _| {
+        let ends = self.solve(point, &samples.rows, |own, _| {
             Ok(own.best_rows.chunks(row).map(|own| own[row - state]).collect())
         })?;
-        let unsettled =
-            ends.iter().filter(|&&end| end != SOLVED && self.method.implicit.is_some()).count();
+        let unsettled = ends
+            .iter()
+            .zip(samples.weights())
+            .filter(|(end, _)| **end != SOLVED && self.method.implicit.is_some());
         Ok(Endings {
-            unsettled: unsettled as f64 / ends.len() as f64,
+            unsettled: unsettled.map(|(_, weight)| weight).sum(),
             any_unbounded: ends.contains(&UNBOUNDED),
         })
     }

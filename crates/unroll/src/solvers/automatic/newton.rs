@@ -181,7 +181,7 @@ fn line_search(job: &Job, state: &State, system: &System, step: &Direction) -> (
         let y = &state.y + (&step.y * &length).min(up).max(-down);
         let y = y.max(&instance.lower).min(&instance.upper);
         let (terms, kinks) = system.rounding.terms(instance, &y);
-        let rows = instance.inequalities(&terms, &job.start.enforced) - &system.room;
+        let rows = instance.inequalities(&terms, &job.start.enforced) - &system.relaxation;
         let linear =
             (&state.slacks + &step.slacks * &length).max(&state.slacks * (1.0 - MOST_SHARE));
         // A slack takes up its constraint's curvature where it can.

@@ -10,9 +10,9 @@ use crate::Expr;
 const LAST_BARRIER: f64 = 1e-9;
 /// Terms that all vanish are measured against this share of the Lagrangian's first variation.
 const LEAST_SIZE: f64 = 1e-3;
-/// The room that an inequality gets, relative to its size, so that a set with no interior has one.
+/// The relaxation that an inequality gets, relative to its size, so that a set with no interior has one.
 /// A chance constraint loses as much instead.
-const ROOM: f64 = 1e-8;
+const RELAXATION: f64 = 1e-8;
 /// The relative weight of an equality in the matrix. Its multiplier removes what error that leaves.
 const STIFFNESS: f64 = 1e8;
 
@@ -146,7 +146,7 @@ pub(super) struct System {
     pub(super) kinks: Expr,
     pub(super) gaps: Expr,
     /// What was taken off each inequality.
-    pub(super) room: Expr,
+    pub(super) relaxation: Expr,
     pub(super) inequalities: Rows,
     pub(super) equalities: Rows,
     /// `∇(L + z·h + ν·e)`.
@@ -176,10 +176,10 @@ impl System {
         });
         let equalities =
             rows(terms.equalities.clone(), &|sizes| STIFFNESS * &size / sizes.square());
-        let mut room = vec![ROOM; terms.inequalities.width()];
-        room.resize(inequalities.values.width(), -ROOM);
-        let room = &inequalities.sizes * room;
-        inequalities.values = &inequalities.values - &room;
+        let mut relaxation = vec![RELAXATION; terms.inequalities.width()];
+        relaxation.resize(inequalities.values.width(), -RELAXATION);
+        let relaxation = &inequalities.sizes * relaxation;
+        inequalities.values = &inequalities.values - &relaxation;
 
         let priced =
             inequalities.values.dot(&state.duals) + equalities.values.dot(&state.equality_duals);
@@ -200,7 +200,7 @@ impl System {
             terms,
             kinks,
             gaps,
-            room,
+            relaxation,
             inequalities,
             equalities,
             gradient,

@@ -6,7 +6,7 @@ use crate::Error;
 use graph::Runner;
 
 /// The relative violation up to which decisions are feasible.
-const MOST_VIOLATION: f64 = 1e-6;
+pub(crate) const MOST_VIOLATION: f64 = 1e-6;
 
 /// All the memory that solving takes.
 #[derive(Debug)]

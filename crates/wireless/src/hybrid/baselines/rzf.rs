@@ -82,6 +82,6 @@ impl Hybrid {
             WithRegulariser(self.clone()),
             ZeroForcing { shape: self.shape, radio: self.radio.clone() },
         )
-        .map(|network| network.internals().with_grid(self.radio.grid(self.shape)))
+        .map(|network| network.with_grid(self.radio.grid(self.shape)))
     }
 }

@@ -32,7 +32,7 @@ const MOST_STARTS: usize = 8;
 const FURTHER_STARTS: usize = 3;
 /// Larger problems get fewer starts. In units of one sample's [`work`].
 const START_BUDGET: usize = 1 << 19;
-/// The passes of the beam search that take as long as one start in the race.
+/// The passes of the beam search that take as long as one start in multistart.
 const PASSES_A_START: usize = 400;
 
 type Eigenpairs = Vec<(f64, DVector<Complex64>)>;

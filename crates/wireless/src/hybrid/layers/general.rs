@@ -55,13 +55,13 @@ impl General<'_> {
 
         let mut precoder = start(first_layer(&by_streams));
         if self.shape.first_layer == FirstLayer::Selected {
-            let worth = |precoder: &ComplexExpr| {
+            let utility = |precoder: &ComplexExpr| {
                 let cost =
                     precoder.norm_sqr().sum() * f64::from(self.radio.peak(self.shape).is_none());
                 (mimo.rates(precoder).dot(&weights) - cost).detach()
             };
             let other = start(selection::pruned(&by_streams, self.shape.all_streams()));
-            let wins = worth(&other).greater(worth(&precoder) * (1.0 + CLEAR_WIN));
+            let wins = utility(&other).greater(utility(&precoder) * (1.0 + CLEAR_WIN));
             precoder = self.revived(other * &wins + precoder * (1.0 - wins), &by_streams);
         }
         // Nesterov's momentum, since receivers and precoders would adapt to each other slowly.

@@ -1,8 +1,8 @@
 //! Layer 0 with user selection.
 //!
 //! Zero forcing on a set A gives user k the gain `g_k = 1 / [R_A⁻¹]_kk`, where `R = ẼẼᴴ`.
-//! Water-filling gives it `1 + SNR = x_k = max(λ_k g_k, 1)`, so the set is worth
-//! `Σ λ_k (ln x_k − 1 + 1/x_k)`. The best user is added while that worth grows.
+//! Water-filling gives it `1 + SNR = x_k = max(λ_k g_k, 1)`, so the set has the utility
+//! `Σ λ_k (ln x_k − 1 + 1/x_k)`. The best user is added while that utility grows.
 
 use super::slot::Slot;
 use crate::hybrid::radio::shape::{DITHER, LEAST_NEW_SHARE};
@@ -40,20 +40,20 @@ pub(crate) fn pruned(Slot { channel, multipliers }: &Slot, users: usize) -> Comp
     let gram = gram + &identity * &ridge;
     let prices = dithered(&channel.detach(), &multipliers.detach(), users);
     // Column c of `costs` holds B_kk for the users that column c of `members` marks.
-    let worths_of = |costs: Expr, members: Expr| {
+    let utilities_of = |costs: Expr, members: Expr| {
         let gains = members.select(costs, 1.0).recip() - column(&ridge.detach());
-        worths(&prices, &members.select((gains * column(&prices)).max(1.0).recip(), 1.0))
+        utilities(&prices, &members.select((gains * column(&prices)).max(1.0).recip(), 1.0))
     };
     let mut table = gram.detach().solve(ComplexExpr::from(&identity));
     let mut chosen = Expr::of(vec![1.0; users]);
-    let mut total = worths_of(column(&table.diagonal().re()), column(&chosen));
+    let mut total = utilities_of(column(&table.diagonal().re()), column(&chosen));
     for _ in 1..users {
         let costs = table.diagonal().re();
         let own_gain = chosen.select(&costs, 1.0).recip();
         let lowered = column(&costs) - table.norm_sqr() * &own_gain;
-        let worths = worths_of(lowered, column(&chosen) * (1.0 - &identity)) * &chosen;
+        let utilities = utilities_of(lowered, column(&chosen) * (1.0 - &identity)) * &chosen;
         let pivot;
-        (pivot, total) = first_best(&worths, &total);
+        (pivot, total) = first_best(&utilities, &total);
         let row = ComplexExpr::from(&pivot * own_gain).matmul(&table);
         table = &table - table.matmul(&pivot).reshape([users, 1]) * row;
         chosen = chosen - pivot;
@@ -67,16 +67,16 @@ pub(crate) fn pruned(Slot { channel, multipliers }: &Slot, users: usize) -> Comp
     &directions * (amplitudes * inverse_root(&directions.norm_sqr().sum_axis(0)))
 }
 
-/// The worth of each set, from a column of its users' `1/x_k`.
-fn worths(prices: &Expr, per_level: &Expr) -> Expr {
+/// The utility of each set, from a column of its users' `1/x_k`.
+fn utilities(prices: &Expr, per_level: &Expr) -> Expr {
     prices.matmul(per_level - 1.0 - per_level.ln())
 }
 
-/// A 1 for the first of the best sets if that beats `total`, and the better worth of the two.
-fn first_best(worths: &Expr, total: &Expr) -> (Expr, Expr) {
-    let (sets, best) = (worths.width(), worths.largest().max(total));
+/// A 1 for the first of the best sets if that beats `total`, and the better utility of the two.
+fn first_best(utilities: &Expr, total: &Expr) -> (Expr, Expr) {
+    let (sets, best) = (utilities.width(), utilities.largest().max(total));
     let before = (0..sets * sets).map(|k| f64::from(k % sets < k / sets));
-    let winners = worths.equal(&best) * worths.greater(total);
+    let winners = utilities.equal(&best) * utilities.greater(total);
     let earlier = Expr::constant([sets, sets], before.collect::<Vec<_>>()).matmul(&winners);
     (winners * earlier.equal(0.0), best)
 }
@@ -108,7 +108,7 @@ fn choose(mut table: ComplexExpr, prices: &Expr, users: usize) -> Expr {
         let raised = column(&costs) + shares * &own_cost;
         let members = column(&chosen).select(1.0, Expr::identity(users));
         let per_level = members.select((&raised / column(&prices.max(LEAST_PRICE))).min(1.0), 1.0);
-        let (pivot, best) = first_best(&(eligible * worths(prices, &per_level)), &total);
+        let (pivot, best) = first_best(&(eligible * utilities(prices, &per_level)), &total);
 
         let row = ComplexExpr::from(&pivot * own_cost).matmul(&table);
         let swept = &table - table.matmul(&pivot).reshape([users, 1]) * &row;

@@ -6,10 +6,17 @@ use super::iaidnn;
 use super::selection;
 use super::slot::Slot;
 use crate::hybrid::radio::Radio;
-use crate::hybrid::{FirstLayer, Shape};
+use crate::hybrid::{FirstLayer, LayerKind, Shape};
+use crate::kernel::FusedKernel;
 use burn::module::Param;
 use burn::prelude::*;
-use unroll::{Backend, ComplexExpr, Error, Expr, ShortTermProblem, ShortTermSolver};
+use std::sync::Arc;
+use unroll::internal::{Advice, Profile, Reference};
+use unroll::{Backend, ComplexExpr, Error, Expr, Network, ShortTermProblem, ShortTermSolver};
+
+/// The depth of the networks against which a trained one is audited.
+const REFERENCE_LAYERS: usize = 50;
+const GENERAL_REFERENCE_LAYERS: usize = 30;
 
 /// Layer 0, then the learned layers, then the exact ones: J in all after layer 0.
 #[derive(Module, Debug)]
@@ -82,6 +89,29 @@ impl Stack {
     }
 }
 
+/// With the fused kernel, if that serves this radio.
+pub(crate) fn fused(network: Network, shape: Shape, radio: &Radio) -> Network {
+    match radio.beyond_the_kernel(shape) {
+        None => network.with_kernel(FusedKernel::new(shape, radio.magnitudes(shape))),
+        Some(_) => network,
+    }
+}
+
+/// The audit's reference: many exact layers, from each first layer.
+fn deeper(network: &Network, shape: Shape, radio: &Radio) -> Result<Vec<Network>, Error> {
+    let layers =
+        radio.beyond_the_kernel(shape).map_or(REFERENCE_LAYERS, |_| GENERAL_REFERENCE_LAYERS);
+    let deep = |first_layer| Shape { first_layer, layers, layer_kind: LayerKind::Wmmse, ..shape };
+    let shapes = [FirstLayer::Selected, FirstLayer::Everyone].map(deep);
+    let solved = |shape: Shape| {
+        let stack = Stack { shape, radio: radio.clone(), learned: None };
+        Ok(fused(network.with_solver(stack)?, shape, radio))
+    };
+    // On estimates, another start would differ by luck more than by merit.
+    let starts = if shape.has_estimates { 1 } else { 2 };
+    shapes.into_iter().take(starts).filter(|shape| shape.validate().is_ok()).map(solved).collect()
+}
+
 /// The end of a sample, which follows any estimate.
 pub(crate) fn true_channel(sample: &Expr, shape: Shape) -> Expr {
     sample.columns(shape.sample_width() - shape.channel_width()..shape.sample_width())
@@ -98,6 +128,20 @@ impl ShortTermSolver for Stack {
         let Some(general) = self.general() else { return Some(Ok(slot.values(&precoder))) };
         let channel = analog.whitened_channel(&true_channel(&problem.samples(), self.shape));
         Some(Ok(general.values(channel, &precoder, &precoder.norm_sqr().sum())))
+    }
+
+    fn profile(&self) -> Profile {
+        let (shape, radio) = (self.shape, self.radio.clone());
+        let advice = Advice {
+            short_term: "Give more `layers`, or another `first_layer`",
+            long_term: "Leave the number of steps open, or try another seed",
+        };
+        Profile {
+            reference: Reference::Own(Arc::new(move |network| deeper(network, shape, &radio))),
+            has_hidden_samples: shape.has_estimates,
+            advice,
+            ..Profile::default()
+        }
     }
 
     fn parameter_scale(&self) -> f64 {

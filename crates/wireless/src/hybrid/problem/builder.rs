@@ -207,5 +207,5 @@ fn cost(problem: &Hybrid, point: &Point, samples: &[f64]) -> Result<(f64, f64), 
     let rows = values.chunks(definition.functions());
     let mean = |i: usize| rows.clone().map(|row| row[i]).sum::<f64>() / rows.len() as f64;
     let means: Vec<f64> = (0..definition.functions()).map(mean).collect();
-    Ok((network.internals().priced(point, &means), means[0]))
+    Ok((network.lagrangian(point, &means), means[0]))
 }

@@ -9,17 +9,16 @@ use crate::hybrid::init::proxy::Proxy;
 use crate::hybrid::layers::general::General;
 use crate::hybrid::layers::iaidnn::untrained_parameters;
 use crate::hybrid::layers::slot::Reception;
-use crate::hybrid::layers::stack::{Stack, true_channel};
+use crate::hybrid::layers::stack::{Stack, fused, true_channel};
 use crate::hybrid::radio::{PowerLimit, Radio};
-use crate::hybrid::{FirstLayer, Init, LayerKind, Shape};
-use crate::kernel::FusedKernel;
+use crate::hybrid::{Init, Shape};
 use crate::links::channel;
 use crate::model::require_values;
 use crate::rates::rate_constraint;
-use unroll::internal::Recipe;
+use unroll::internal::Specification;
 use unroll::{
-    Archive, Backend, BackendKind, ComplexExpr, Constraint, Definition, Engine, Error, Expr,
-    Network, Problem, Source, Variable,
+    Archive, Backend, ComplexExpr, Constraint, Definition, Engine, Error, Expr, Network, Problem,
+    Source, Variable,
 };
 
 /// The hybrid precoding problem: analog phases θ for the long term and a digital precoder G for
@@ -71,17 +70,9 @@ impl Hybrid {
             self.clone(),
             Stack::new(self.shape, &self.radio, &self.parameters, backend)?,
         )?;
-        let recipe = Layers { problem: self.clone(), backend: backend.clone(), engine };
-        let mut network = network
-            .internals()
-            .with_recipe(recipe)
-            .internals()
-            .with_grid(self.radio.grid(self.shape));
-        if self.radio.beyond_the_kernel(self.shape).is_none() {
-            network = network
-                .with_kernel(FusedKernel::new(self.shape, self.radio.magnitudes(self.shape)));
-        }
-        network.with_engine(engine)
+        let layers = Layers { problem: self.clone(), backend: backend.clone(), engine };
+        let network = network.with_specification(layers).with_grid(self.radio.grid(self.shape));
+        fused(network, self.shape, &self.radio).with_engine(engine)
     }
 
     /// Whether it asks for the least power, for single antennas and known channels, with an RF chain
@@ -132,9 +123,6 @@ impl Hybrid {
 
 /// The metadata entry that holds layer 0 and the depth.
 const FORM: &str = "form";
-/// The depth of the networks against which a trained one is audited.
-const RIVAL_LAYERS: usize = 50;
-const GENERAL_RIVAL_LAYERS: usize = 30;
 
 /// The network of a problem whose layers were chosen from the data.
 struct Layers {
@@ -143,7 +131,7 @@ struct Layers {
     engine: Engine,
 }
 
-impl Recipe for Layers {
+impl Specification for Layers {
     fn store(&self, archive: &mut Archive) -> Result<(), Error> {
         archive.set(FORM, &Form::of(self.problem.shape))
     }
@@ -152,37 +140,6 @@ impl Recipe for Layers {
         let stored = self.problem.as_stored(archive)?;
         let differs = stored.shape != self.problem.shape;
         differs.then(|| stored.network(&self.backend, self.engine)).transpose()
-    }
-
-    fn sees_whole_samples(&self) -> bool {
-        !self.problem.shape.has_estimates
-    }
-
-    fn rivals(&self) -> Result<Vec<Network>, Error> {
-        let rival = |first_layer| {
-            let shape = Shape {
-                first_layer,
-                layers: if self.problem.radio.beyond_the_kernel(self.problem.shape).is_some() {
-                    GENERAL_RIVAL_LAYERS
-                } else {
-                    RIVAL_LAYERS
-                },
-                layer_kind: LayerKind::Wmmse,
-                ..self.problem.shape
-            };
-            shape.validate().ok().map(|()| Hybrid {
-                shape,
-                parameters: Vec::new(),
-                ..self.problem.clone()
-            })
-        };
-        let backend = Backend::new(BackendKind::default())?;
-        // On estimates, another start would differ by luck more than by merit.
-        let starts = [FirstLayer::Selected, FirstLayer::Everyone]
-            .into_iter()
-            .take(if self.sees_whole_samples() { 2 } else { 1 });
-        let rivals = starts.filter_map(rival);
-        rivals.map(|problem| problem.network(&backend, Engine::Auto)).collect()
     }
 }
 

@@ -1,0 +1,59 @@
+//! How much of the objective a stronger short-term solver gains.
+
+use super::{attempted, samples};
+use crate::context::Context;
+use crate::evidence::MOST_GAP;
+use crate::primal::refinement::refine;
+use crate::statistics::sizes::affordable;
+use crate::{Check, Evidence, Result};
+use unroll::Point;
+use unroll::internal::Auditor;
+
+/// A poor solver is calibrated to multipliers that are not the true prices, which overstates its
+/// gap. Any prices bound the gap from above, so these multiples are tried too.
+const PRICE_FACTORS: [f64; 7] = [1.0, 1.25, 0.8, 2.0, 0.5, 10.0, 0.1];
+/// With fewer samples in a second, the automatic solver is too slow to check another's `x`.
+const LEAST_AFFORDABLE: usize = 10_000;
+
+/// Checks the decisions. If all has passed so far, it also checks `x` again under the automatic
+/// solver, since the derivatives through a poor solver's layers can hide a gap.
+pub(crate) fn audit(context: &Context, point: &Point, evidence: &mut Evidence) -> Result<()> {
+    let mut twin = None;
+    evidence.short_term = attempted(context, || {
+        let samples = samples(context);
+        context.meter.expect(4 * samples.count());
+        let auditor = Auditor::new(&context.network, point, &samples)?;
+        let unsettled;
+        (unsettled, evidence.unbounded) = auditor.unsettled(point, &samples)?;
+        twin = auditor.automatic_twin();
+        let gap = if evidence.unbounded { 1.0 } else { shortfall(context, &auditor, point)? };
+        Ok(Check::of_gap(gap.max(unsettled)))
+    })?;
+    let twin = twin
+        .filter(|twin| !point.x.is_empty() && affordable(twin.cost(), 1024) >= LEAST_AFFORDABLE);
+    if let (Some(twin), Some(gap)) = (twin, evidence.gap().filter(|gap| gap.is_closed())) {
+        let point = Point::new(point.x.clone(), point.multipliers.clone(), Vec::new());
+        let again = refine(&context.with_network(twin), &point, false)?.1;
+        if again.figure().is_none_or(|share| share > gap.long_term) {
+            evidence.long_term = again;
+        }
+    }
+    Ok(())
+}
+
+/// The least fall of the Lagrangian, over several multiples of the multipliers.
+fn shortfall(context: &Context, auditor: &Auditor, point: &Point) -> Result<f64> {
+    let (values, mut least) = (context.values(point, &auditor.samples.rows)?, 1.0_f64);
+    for factor in PRICE_FACTORS {
+        let priced = point.priced(point.multipliers.iter().map(|price| price * factor));
+        context.meter.count(auditor.samples.count());
+        match auditor.best_values(&priced) {
+            Err(unroll::Error::NotFinite(_)) if factor != 1.0 => {}
+            best => least = least.min(auditor.shortfall(&priced, &values, &best?)),
+        }
+        if least <= 0.5 * MOST_GAP || point.multipliers.is_empty() {
+            break;
+        }
+    }
+    Ok(least)
+}

@@ -1,0 +1,49 @@
+//! Looks for a better answer than training's, before that is called converged or infeasible.
+
+pub(crate) mod gap;
+pub(crate) mod infeasibility;
+pub(crate) mod kkt;
+
+use crate::context::Context;
+use crate::statistics::moments::Moments;
+use crate::statistics::sizes::FEW_SAMPLES;
+use crate::{Check, Result};
+use unroll::internal::Batch;
+use unroll::{Point, Purpose};
+
+fn samples(context: &Context) -> Batch {
+    context.pilot(FEW_SAMPLES / 2)
+}
+
+/// A check that meets functions with no value has not run. Any other error ends the run.
+fn attempted(context: &Context, check: impl FnOnce() -> Result<Check>) -> Result<Check> {
+    if !context.network.can_be_audited() {
+        return Ok(Check::NotRun(
+            "a policy opened from its file lacks its short-term problem; use `Policy::load`".into(),
+        ));
+    }
+    match check() {
+        Err(error) if error.is_undefined() => Ok(Check::NotRun(error.to_string())),
+        outcome => outcome,
+    }
+}
+
+/// The share of the objective that slack beyond the tolerances costs.
+pub(crate) fn slack(context: &Context, point: &Point, moments: &Moments) -> Check {
+    let slack =
+        |i: usize| (-context.excess(moments, i) - context.scales.constraints[i].tolerance).max(0.0);
+    let cost: f64 = point.multipliers.iter().enumerate().map(|(i, price)| price * slack(i)).sum();
+    Check::of_gap(if cost > 0.0 { (cost / moments.size(0).unwrap_or(0.0)).min(1.0) } else { 0.0 })
+}
+
+/// The worst violation of a short-term constraint, on up to 1,024 of the `tested` samples.
+pub(crate) fn short_term_constraints(
+    context: &Context,
+    point: &Point,
+    tested: usize,
+) -> Result<Check> {
+    let count = ((1 << 18) / context.source.width()).clamp(16, 2 * FEW_SAMPLES).min(tested);
+    let samples = context.pass(Purpose::Test, count);
+    context.meter.count(samples.samples());
+    Ok(Check::of_gap(context.network.worst_violation(point, &samples.to_vec())?))
+}

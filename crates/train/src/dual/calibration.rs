@@ -1,0 +1,165 @@
+//! Makes the constraints hold on a large sample, which is solved only once if all goes well.
+//!
+//! That pass gives the means at the trained point. A small part of the sample gives how they change
+//! from there, since its error is nearly the same at both points.
+
+use super::{Accuracy, Fit, Goal, Margin, fit, score_shifted};
+use crate::context::Context;
+use crate::scales::ConstraintScale;
+use crate::statistics::moments::Moments;
+use crate::statistics::sizes::{self, ERRORS_IN_TOLERANCE, FEW_SAMPLES};
+use crate::statistics::tolerance::Tolerance;
+use crate::{Optimism, Result};
+use unroll::{Pass, Point, Purpose};
+
+/// A violation of this many standard errors will not go away on more samples.
+const HOPELESS: f64 = 10.0;
+/// The factor by which the part grows, each time that it does not suffice.
+const GROWTH: usize = 4;
+/// A longer step in `ln λ` may be felt only by rare samples, which the part lacks.
+const TRUSTED_STEP: f64 = 0.25;
+/// The share of the objective that margins against sampling error may cost.
+const MARGIN_COST: f64 = 3e-3;
+/// Each round cuts the error in the optimism several times over.
+const OPTIMISM_ROUNDS: usize = 3;
+
+/// With `folds`, the constraints are to hold on new data, and all of a dataset's rows are used.
+/// Returns the context of the fit too.
+pub(crate) fn calibrate(
+    context: &Context,
+    point: &Point,
+    folds: Option<&[Point]>,
+) -> Result<(Context, Fit, Option<Optimism>)> {
+    let mut scales = context.scales.clone();
+    let tolerances = Tolerance::of(context, point, &context.pilot(FEW_SAMPLES))?;
+    scales
+        .constraints
+        .iter_mut()
+        .zip(tolerances)
+        .for_each(|(scale, new)| scale.tolerance = new.met);
+    let context = context.with_scales(scales);
+    let Some(folds) = folds else {
+        return on_large_sample(&context, point, &[]).map(|found| (context, found, None));
+    };
+    let (pooled, mut point) = (context.on(context.source.pooled()), point.clone());
+    let measure = |point: &Point| Optimism::measure(&context, point, folds);
+    let (mut optimism, mut shifts) = (measure(&point)?, vec![0.0; point.multipliers.len() + 1]);
+    // The optimism depends on the multipliers. Where it moves them far, it is measured again there.
+    for _ in 0..OPTIMISM_ROUNDS {
+        let moved = |i: usize| (optimism.shifts[i] - shifts[i]).abs();
+        if context.scales.constraints.iter().zip(1..).all(|(c, i)| moved(i) <= 2.0 * c.tolerance) {
+            break;
+        }
+        shifts.clone_from(&optimism.shifts);
+        point = score_shifted(&pooled, &point, &shifts)?.point;
+        optimism = measure(&point)?;
+    }
+    on_large_sample(&pooled, &point, &optimism.shifts).map(|found| (pooled, found, Some(optimism)))
+}
+
+/// The functions on the large sample, for a point that is to stay as it is.
+pub(crate) fn measure(context: &Context, point: &Point) -> Result<Moments> {
+    Ok(Anchor::at(context, point, &context.moments(point, context.check_samples())?)?.moments)
+}
+
+/// A dataset is used whole, as far as that is affordable.
+fn samples_needed(context: &Context, pilot: &Moments) -> usize {
+    let (cost, scales) = (context.network.cost(), &context.scales.constraints);
+    let tolerances = scales.iter().map(|scale| scale.tolerance);
+    let needed = sizes::for_constraints(context.definition(), pilot, tolerances, cost);
+    let is_dataset = context.source.split().is_some();
+    context.settings.calibration_samples.unwrap_or(if is_dataset {
+        sizes::most(cost)
+    } else {
+        needed
+    })
+}
+
+fn on_large_sample(context: &Context, point: &Point, shifts: &[f64]) -> Result<Fit> {
+    let mut found = score_shifted(context, point, shifts)?;
+    let is_hopeless = |found: &Fit| {
+        let errors =
+            |i: usize| context.excess(&found.moments, i) / found.moments.standard_error(i + 1);
+        found.violated.iter().any(|&i| errors(i) > HOPELESS)
+    };
+    let (mut anchor, mut part_size) = (None, context.check_samples().count() / GROWTH);
+    while !point.multipliers.is_empty() && !is_hopeless(&found) {
+        let Anchor { point: start, pass, moments: whole } = match anchor.take() {
+            Some(anchor) => anchor,
+            None => Anchor::at(context, &found.point, &found.moments)?,
+        };
+        // If the policy jumps, a change of one standard error of this part has the error of the whole.
+        part_size = (GROWTH * part_size).max(2 * (pass.samples() as f64).powf(2.0 / 3.0) as usize);
+        let is_whole = GROWTH * part_size >= pass.samples() || pass.probabilities().is_some();
+        let part = if is_whole { pass } else { pass.first(part_size) };
+        let before = if is_whole { whole.clone() } else { context.moments_over(&start, part)? };
+        let offsets: Vec<f64> =
+            whole.means.iter().zip(&before.means).map(|(all, own)| all - own).collect();
+        let measure = |point: &Point| {
+            let moments =
+                if *point == start { before.clone() } else { context.moments_over(point, part)? };
+            Ok(moments.shifted(&offsets).shifted(shifts))
+        };
+        let margins = &margins(context, &start, &whole);
+        let goal = Goal { measure: &measure, accuracy: Accuracy::Fine, margins };
+        found = fit(context, &found.point, &goal)?;
+        if is_whole {
+            break;
+        }
+        let mut prices = found.point.multipliers.iter().zip(&start.multipliers);
+        if prices.all(|(new, old)| (new / old).ln().abs() <= TRUSTED_STEP) {
+            let changes = |rows: &[f64]| context.changes(&start, &found.point, rows);
+            let change = Moments::over(part, whole.means.len(), &changes)?;
+            let is_sure = |(i, scale): (usize, &ConstraintScale)| {
+                change.standard_error(i + 1)
+                    <= whole.standard_error(i + 1).max(0.5 * scale.tolerance / ERRORS_IN_TOLERANCE)
+            };
+            if context.scales.constraints.iter().enumerate().all(is_sure) {
+                break;
+            }
+            anchor = Some(Anchor { point: start, pass, moments: whole });
+        }
+    }
+    Ok(found)
+}
+
+/// The large sample, and its means at one point.
+struct Anchor<'a> {
+    point: Point,
+    pass: Pass<'a>,
+    moments: Moments,
+}
+
+impl<'a> Anchor<'a> {
+    fn at(context: &'a Context, point: &Point, pilot: &Moments) -> Result<Self> {
+        let mut count = samples_needed(context, pilot);
+        loop {
+            let pass = context.pass(Purpose::Calibration, count);
+            context.meter.expect(2 * pass.samples());
+            let moments = context.moments_over(point, pass)?;
+            // A small sample misjudges heavy tails.
+            let needed = samples_needed(context, &moments);
+            if needed <= 2 * count {
+                return Ok(Self { point: point.clone(), pass, moments });
+            }
+            count = needed;
+        }
+    }
+}
+
+/// With heavy tails no affordable sample pins a mean down to its tolerance. The constraint then
+/// keeps enough slack for five standard errors to fit within that and 1.5 tolerances.
+fn margins(context: &Context, point: &Point, moments: &Moments) -> Vec<Margin> {
+    let scales = &context.scales.constraints;
+    let binding =
+        scales.iter().zip(&point.multipliers).filter(|(scale, price)| scale.binds_at(**price));
+    let budget = MARGIN_COST * moments.means[0].abs() / binding.count().max(1) as f64;
+    let margin = |i: usize| {
+        // A dataset is its own distribution.
+        let has_none =
+            context.definition().constraints[i].equality || context.source.split().is_some();
+        let wanted = 5.0 * moments.standard_error(i + 1) - 1.5 * scales[i].tolerance;
+        Margin { wanted: if has_none { 0.0 } else { wanted }, budget }
+    };
+    (0..scales.len()).map(margin).collect()
+}

@@ -1,0 +1,174 @@
+//! The whole run, stage by stage.
+
+use crate::context::Context;
+use crate::dual::calibration;
+use crate::primal::cross_fit::CrossFit;
+use crate::primal::training::Training;
+use crate::primal::{multistart, refinement, rounding};
+use crate::{Check, Evaluation, Evidence, Optimism, Record, Result, Stage, Status, Trained};
+use crate::{Verdict, audit, dual, setup};
+use unroll::{Point, Policy};
+
+/// The stages in order. A [`Trainer`](crate::Trainer) pauses between these two lists for its steps.
+/// A baseline takes steps of its own, straight after the scaling.
+pub(crate) const BEFORE_STEPS: [Stage; 3] = [Stage::Scaling, Stage::CrossFitting, Stage::Racing];
+pub(crate) const AFTER_STEPS: [Stage; 6] = [
+    Stage::Training,
+    Stage::Refining,
+    Stage::Rounding,
+    Stage::Calibrating,
+    Stage::Testing,
+    Stage::Auditing,
+];
+
+/// After this many steps, iterates that still wander are left to the refinement, which has no noise.
+const LONG_RUN: usize = 4000;
+
+/// What one stage hands to the next.
+#[derive(Debug)]
+pub(crate) struct Run {
+    pub(crate) context: Context,
+    pub(crate) point: Point,
+    /// Whether the first point was given, and is not the network's own start.
+    is_given: bool,
+    pub(crate) cross_fit: Option<CrossFit>,
+    pub(crate) multistart_steps: usize,
+    /// Handed in once the steps have been taken.
+    pub(crate) training: Option<Training>,
+    pub(crate) steps: usize,
+    /// Whether the trainer's steps have done what they can, so that the refinement may go on.
+    is_open: bool,
+    optimism: Option<Optimism>,
+    evaluation: Option<Evaluation>,
+    pub(crate) evidence: Evidence,
+}
+
+impl Run {
+    fn perform(&mut self, stage: Stage) -> Result<()> {
+        let Self { context, point, cross_fit, evidence, .. } = self;
+        // Where training overfits, it starts from this point and is shrunk back towards it.
+        let anchor = cross_fit.as_ref().and_then(CrossFit::anchor);
+        match stage {
+            Stage::Scaling => {
+                (*context, *point) = setup::prepare(context, self.is_given.then_some(point))?
+            }
+            Stage::CrossFitting => *cross_fit = CrossFit::run(context, point)?,
+            Stage::Racing => match anchor {
+                Some(anchor) => point.clone_from(anchor),
+                None => (*point, self.multistart_steps) = multistart::best_start(context, point)?,
+            },
+            Stage::Training => self.end_training()?,
+            Stage::Refining => self.refine()?,
+            Stage::Rounding => {
+                let is_thorough = self.steps > 0 && anchor.is_none();
+                let attempts = if is_thorough { rounding::ATTEMPTS } else { 0 };
+                *point = rounding::onto_grid(context, point, attempts)?;
+                *context = context.with_network(rounding::held(&context.network, point));
+            }
+            Stage::Calibrating => self.calibrate()?,
+            Stage::Testing => {
+                let found = Evaluation::test(context, point, self.optimism.as_ref(), true)?;
+                evidence.short_term_constraints =
+                    audit::short_term_constraints(context, point, found.samples)?;
+                self.evaluation = Some(found);
+            }
+            Stage::Auditing => {
+                let verdict = self.evaluation.as_ref().map(Evaluation::verdict);
+                if evidence.may_have_converged() && verdict != Some(Verdict::Missed) {
+                    audit::gap::audit(context, point, evidence)?;
+                }
+            }
+            Stage::Comparing => {}
+        }
+        Ok(())
+    }
+
+    /// Takes training's result. An equality that ended with slack is trained from its other side.
+    fn end_training(&mut self) -> Result<()> {
+        let Some(mut training) = self.training.take() else { return Ok(()) };
+        (self.point, self.steps) = (training.result()?, training.descent.steps());
+        for _ in self.context.definition().constraints.iter().filter(|c| c.equality) {
+            let Some(flipped) = training.flipped()? else { break };
+            (training, self.cross_fit) = (flipped, None);
+            (self.point, self.steps) = (training.result()?, self.steps + training.descent.steps());
+        }
+        (self.context, self.evidence.settled) = (training.descent.context, training.settled);
+        self.is_open = training.settled || self.steps >= LONG_RUN;
+        Ok(())
+    }
+
+    /// Checks `x`, and takes what that gains unless the settings fix the end.
+    fn refine(&mut self) -> Result<()> {
+        let Self { context, point, cross_fit, evidence, .. } = self;
+        let may_move = self.is_open && context.settings.leaves_the_end_open();
+        if let Some(cross_fit) = cross_fit {
+            *point = cross_fit.shrunk(context, point.clone())?;
+        }
+        if may_move && let Some(stronger) = setup::strengthen(context, point)? {
+            (*point, *context) = (dual::score(&stronger, point)?.point, stronger);
+        }
+        if cross_fit.as_ref().and_then(CrossFit::anchor).is_some() {
+            evidence.long_term = Check::NotRun(
+                "it was shrunk towards its start, since it overfits these rows; give more".into(),
+            );
+        } else if may_move || evidence.settled {
+            (*point, evidence.long_term) = refinement::refine(context, point, may_move)?;
+            evidence.settled |= evidence.long_term.has_passed();
+        }
+        Ok(())
+    }
+
+    /// Fits the constraints on a large sample, unless the settings say not to, and checks that fit.
+    fn calibrate(&mut self) -> Result<()> {
+        let Self { context, point, cross_fit, evidence, .. } = self;
+        if !context.settings.calibrate {
+            evidence.slack = audit::slack(context, point, &calibration::measure(context, point)?);
+            return Ok(());
+        }
+        let folds = cross_fit.as_ref().map(|cross_fit| &cross_fit.folds[..]);
+        let (fitting, found, optimism) = calibration::calibrate(context, point, folds)?;
+        if found.violated.is_empty() {
+            evidence.slack = audit::slack(&fitting, &found.point, &found.moments);
+        } else {
+            audit::infeasibility::audit(&fitting, &found, evidence)?;
+        }
+        (*point, self.optimism) = (found.point, optimism);
+        Ok(())
+    }
+
+    /// Before any stage. It starts from `given`, or else from the network's own start.
+    pub(crate) fn new(context: Context, given: Option<Point>) -> Self {
+        Self {
+            is_given: given.is_some(),
+            point: given.unwrap_or_else(|| context.network.start()),
+            evidence: Evidence::none(context.network.profile().advice),
+            context,
+            cross_fit: None,
+            multistart_steps: 0,
+            training: None,
+            steps: 0,
+            is_open: false,
+            optimism: None,
+            evaluation: None,
+        }
+    }
+
+    pub(crate) fn through(mut self, stages: &[Stage]) -> Result<Self> {
+        for &stage in stages {
+            self.context.meter.enter(stage);
+            self.perform(stage).map_err(|error| error.numbered_in(&self.context.source))?;
+        }
+        Ok(self)
+    }
+
+    /// Runs the stages that follow the steps.
+    pub(crate) fn finish(self, history: Vec<Record>) -> Result<Trained> {
+        let Self { context, point, steps, optimism, evaluation, evidence, .. } =
+            self.through(&AFTER_STEPS)?;
+        let evaluation =
+            evaluation.ok_or_else(|| unroll::Error::Invalid("the run has no test".into()))?;
+        let (status, gap) = (Status::of(&evidence, &evaluation), evidence.gap());
+        let (stages, policy) = (context.meter.costs(), Policy::new(context.network, point)?);
+        Ok(Trained { policy, status, evaluation, steps, history, optimism, gap, evidence, stages })
+    }
+}

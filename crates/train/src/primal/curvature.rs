@@ -1,0 +1,116 @@
+//! τ for each function and variable, from the gradients seen so far.
+//!
+//! With `τ_ij = rms(∂f_i/∂z_j) / r_j`, each surrogate has its minimum about half of `r_j` away,
+//! where `r_j` is the size of a large step in `z_j`. No unit of any function or variable remains.
+
+#[derive(Clone, Debug)]
+pub(crate) struct Curvature {
+    /// `r_j` where it is fixed. Elsewhere it follows the size of the variable, down to the least.
+    fixed: Vec<Option<f64>>,
+    least: Vec<f64>,
+    bounds: Vec<(f64, f64)>,
+    /// Running means of `|z_j|` and of the squared Jacobian.
+    pub(crate) sizes: Vec<f64>,
+    pub(crate) squares: Vec<f64>,
+    /// Empty unless the steps [follow the directions](Self::follow_directions).
+    courses: Vec<Course>,
+}
+
+/// A variable's last value and move, and the factor on its `r_j`.
+#[derive(Clone, Copy, Debug)]
+struct Course {
+    value: f64,
+    change: f64,
+    stretch: f64,
+    has_turned: bool,
+}
+
+/// The first factor on a step, those when its variable goes on and when it turns, and the greatest.
+const FIRST_STRETCH: f64 = 0.1;
+const GROWTH: f64 = 1.3;
+const SHRINKAGE: f64 = 0.5;
+const MOST_STRETCH: f64 = 4.0;
+
+/// A variable that hardly matters to a function still gets this share of the mean curvature.
+const SHARED: f64 = 0.01;
+
+impl Curvature {
+    /// `steps` holds each variable's first step size, and whether that stays fixed.
+    pub(crate) fn new(steps: &[(f64, bool)], bounds: Vec<(f64, f64)>, functions: usize) -> Self {
+        Self {
+            fixed: steps.iter().map(|&(size, fixed)| fixed.then_some(size)).collect(),
+            least: vec![0.0; steps.len()],
+            bounds,
+            sizes: steps.iter().map(|(size, _)| *size).collect(),
+            squares: vec![0.0; functions * steps.len()],
+            courses: Vec::new(),
+        }
+    }
+
+    /// For gradients with no noise: each `r_j` grows while its variable keeps its direction, and
+    /// shrinks when it turns. `least` bounds the first variables' `r_j` before that.
+    pub(crate) fn follow_directions(&mut self, least: impl Iterator<Item = f64>) {
+        self.least.iter_mut().zip(least).for_each(|(own, least)| *own = least);
+        let first =
+            Course { value: f64::NAN, change: 0.0, stretch: FIRST_STRETCH, has_turned: false };
+        self.courses = vec![first; self.fixed.len()];
+    }
+
+    /// After a step that went too far.
+    pub(crate) fn shorten_steps(&mut self) {
+        self.courses.iter_mut().for_each(|course| course.stretch *= SHRINKAGE);
+    }
+
+    /// Whether some variable has only ever grown. It may still be too small to show in the objective.
+    pub(crate) fn is_growing(&self) -> bool {
+        let mut courses = self.courses.iter().zip(&self.fixed);
+        courses
+            .any(|(own, fixed)| fixed.is_none() && !own.has_turned && own.change * own.value > 0.0)
+    }
+
+    /// Takes in an iterate and its batch's Jacobian with this weight.
+    pub(crate) fn update(&mut self, iterate: &[f64], jacobian: &[f64], weight: f64) {
+        self.squares
+            .iter_mut()
+            .zip(jacobian)
+            .for_each(|(mean, g)| *mean += weight * (g * g - *mean));
+        for (course, &value) in self.courses.iter_mut().zip(iterate) {
+            let change = value - course.value;
+            let factor = match change * course.change {
+                product if product > 0.0 => GROWTH,
+                product if product < 0.0 => SHRINKAGE,
+                _ => 1.0,
+            };
+            let stretch = (course.stretch * factor).min(MOST_STRETCH);
+            *course =
+                Course { value, change, stretch, has_turned: course.has_turned || factor < 1.0 };
+        }
+        // This slower memory of its size lets a variable cross zero, or leave a bound at zero.
+        for (size, z) in self.sizes.iter_mut().zip(iterate).filter(|(_, z)| **z != 0.0) {
+            *size += 0.5 * weight.min(0.5) * (z.abs() - *size);
+        }
+    }
+
+    /// The table of τ at an iterate.
+    pub(crate) fn tau(&self, iterate: &[f64]) -> Vec<f64> {
+        let step = |j: usize| {
+            let (lower, upper) = self.bounds[j];
+            let relative = (0.5 * iterate[j].abs().max(self.sizes[j])).max(self.least[j]);
+            let stretch = self.courses.get(j).map_or(1.0, |course| course.stretch);
+            (stretch * self.fixed[j].unwrap_or(relative.min(upper - lower))).max(1e-100)
+        };
+        let steps: Vec<f64> = (0..iterate.len()).map(step).collect();
+        let mut tau = Vec::with_capacity(self.squares.len());
+        for squares in self.squares.chunks(steps.len().max(1)) {
+            // By how much the function changes over a large step in each variable.
+            let changes = squares.iter().zip(&steps).map(|(square, step)| square.sqrt() * step);
+            let floor = SHARED * changes.clone().sum::<f64>() / steps.len() as f64 + 1e-12;
+            tau.extend(changes.zip(&steps).map(|(change, step)| (change + floor) / (step * step)));
+        }
+        tau
+    }
+
+    pub(crate) fn typical_slope(&self, function: usize, variable: usize) -> f64 {
+        self.squares[function * self.sizes.len() + variable].sqrt()
+    }
+}

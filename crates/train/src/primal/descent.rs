@@ -1,0 +1,142 @@
+//! The one loop of CSSCA steps.
+
+use super::surrogates::Surrogates;
+use crate::context::Context;
+use crate::statistics::tolerance::step_scale;
+use crate::{Result, Settings};
+use cssca::Schedule;
+use unroll::Point;
+use unroll::internal::Batch;
+
+/// Where each step's batch comes from.
+#[derive(Debug)]
+pub(crate) enum Sampler {
+    /// The source's batches from this number on. Descents that share it see the same samples.
+    Fresh(usize),
+    Fixed(Batch),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum StepRule {
+    /// The settings' own.
+    Scheduled,
+    /// ρ and γ.
+    Constant(f64, f64),
+    /// Full steps, which grow while a variable keeps its direction and are halved where the functions
+    /// have no value. It needs a fixed batch.
+    Adaptive,
+}
+
+#[derive(Debug)]
+pub(crate) struct Descent {
+    pub(crate) context: Context,
+    pub(crate) surrogates: Surrogates,
+    pub(crate) average: Average,
+    sampler: Sampler,
+    batch: Vec<f64>,
+    /// Under the adaptive rule, the last iterate at which the functions had values.
+    last_defined: Option<Vec<f64>>,
+}
+
+/// The sum of some iterates, their number, and how many full steps they were worth.
+#[derive(Debug)]
+pub(crate) struct Average {
+    pub(crate) sum: Vec<f64>,
+    pub(crate) count: usize,
+    pub(crate) travel: f64,
+}
+
+impl Descent {
+    pub(crate) fn new(
+        context: &Context,
+        start: &Point,
+        sampler: Sampler,
+        rule: StepRule,
+    ) -> Result<Self> {
+        let constant = |rho, gamma| {
+            let defaults = Settings::default().solver(context.settings.solver);
+            defaults.rho(Schedule::constant(rho)).gamma(Schedule::constant(gamma))
+        };
+        let stepping = context.with_settings(match rule {
+            StepRule::Scheduled => context.settings.clone(),
+            StepRule::Constant(rho, gamma) => constant(rho, gamma),
+            StepRule::Adaptive => constant(1.0, 1.0),
+        });
+        let (mut surrogates, mut last_defined) = (Surrogates::new(&stepping, start)?, None);
+        if let StepRule::Adaptive = rule {
+            let variables = context.definition().variables.iter().zip(&start.x);
+            let least = variables.map(|(v, &x)| step_scale(v, x).max(0.1 * step_scale(v, v.start)));
+            surrogates.curvature.follow_directions(least);
+            last_defined = Some(surrogates.optimiser.iterate().to_vec());
+        }
+        let average = Average { sum: vec![0.0; start.size()], count: 0, travel: 0.0 };
+        let (context, batch) = (context.clone(), Vec::new());
+        Ok(Self { context, surrogates, average, sampler, batch, last_defined })
+    }
+
+    pub(crate) fn steps(&self) -> usize {
+        self.surrogates.steps()
+    }
+
+    /// Steps until the stopping rule holds.
+    pub(crate) fn run(&mut self, mut should_stop: impl FnMut(&Self) -> bool) -> Result<()> {
+        while !should_stop(self) {
+            self.step()?;
+        }
+        Ok(())
+    }
+
+    /// Steps up to step `end`, and gives the mean of the later half of those iterates.
+    pub(crate) fn mean_until(&mut self, end: usize) -> Result<Point> {
+        let middle = self.steps().midpoint(end);
+        self.run(|own| own.steps() >= middle)?;
+        self.restart_average();
+        self.run(|own| own.steps() >= end).map(|()| self.mean())
+    }
+
+    pub(crate) fn step(&mut self) -> Result<()> {
+        let Context { source, settings, meter, .. } = &self.context;
+        let samples = match &self.sampler {
+            Sampler::Fixed(batch) => &batch.rows,
+            Sampler::Fresh(first) => {
+                source.batch(settings.seed, first + self.steps(), settings.batch, &mut self.batch);
+                &self.batch
+            }
+        };
+        source.require_running()?;
+        meter.count(samples.len() / source.width());
+        let here = self.last_defined.as_ref().map(|_| self.surrogates.optimiser.iterate().to_vec());
+        match (self.surrogates.step(samples, source.probabilities()), &self.last_defined) {
+            (Err(error), Some(last)) if error.is_undefined() && here.as_ref() != Some(last) => {
+                let mut state = self.surrogates.optimiser.state().clone();
+                state.iterate.iter_mut().zip(last).for_each(|(z, last)| *z = z.midpoint(*last));
+                self.surrogates.curvature.shorten_steps();
+                return Ok(self.surrogates.optimiser.restore(state)?);
+            }
+            (travel, _) => self.average.travel += travel?,
+        }
+        self.last_defined = here;
+        let iterate = self.surrogates.optimiser.iterate();
+        self.average.sum.iter_mut().zip(iterate).for_each(|(sum, z)| *sum += z);
+        self.average.count += 1;
+        Ok(())
+    }
+
+    /// The mean of the iterates since the average was restarted, or else the current one.
+    pub(crate) fn mean(&self) -> Point {
+        let Average { sum, count, .. } = &self.average;
+        let mean: Vec<f64> = sum.iter().map(|sum| sum / *count as f64).collect();
+        if *count == 0 { self.surrogates.point() } else { self.surrogates.decode(&mean) }
+    }
+
+    pub(crate) fn restart_average(&mut self) {
+        self.average.sum.fill(0.0);
+        (self.average.count, self.average.travel) = (0, 0.0);
+    }
+
+    /// Under the adaptive rule, the last iterate that is known to have values.
+    pub(crate) fn last_defined(&self) -> Point {
+        self.surrogates
+            .decode(self.last_defined.as_deref().unwrap_or(self.surrogates.optimiser.iterate()))
+    }
+}

@@ -1,0 +1,19 @@
+//! Moves `x`, the multipliers and the parameters by CSSCA.
+//!
+//! One [`descent`] takes every step. Its users differ in their sampler, step rule and stopping rule:
+//!
+//! | | batches | steps | stops |
+//! |---|---|---|---|
+//! | [`training`], [`cross_fit`] | fresh | the settings' schedules | when the objective has settled |
+//! | [`multistart`] | fresh | the same | at the end of each round |
+//! | [`rounding`] | fresh | constant | likewise |
+//! | [`refinement`] | one, fixed | adaptive | when the Lagrangian is still |
+
+pub(crate) mod cross_fit;
+mod curvature;
+pub(crate) mod descent;
+pub(crate) mod multistart;
+pub(crate) mod refinement;
+pub(crate) mod rounding;
+pub(crate) mod surrogates;
+pub(crate) mod training;

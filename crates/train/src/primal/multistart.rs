@@ -1,0 +1,60 @@
+//! Chooses among a problem's starts by successive halving. All see the same batches.
+
+use super::descent::{Descent, Sampler, StepRule};
+use super::rounding;
+use crate::context::Context;
+use crate::dual::{self, Fit};
+use crate::{Result, setup};
+use rayon::prelude::*;
+use std::cmp::Ordering;
+use unroll::Point;
+
+/// The step at which each round ends. The better half goes on.
+const ROUNDS: [usize; 3] = [32, 64, 128];
+/// A run of fewer steps than this has only its first start.
+const LEAST_STEPS: usize = 300;
+
+struct Entrant {
+    start: Point,
+    descent: Descent,
+    found: Option<Fit>,
+}
+
+impl Entrant {
+    /// After the first round, a start on a grid is replaced by what it rounds to, and judged by that.
+    fn advance(&mut self, context: &Context, end: usize) -> Result<()> {
+        let mean = self.descent.mean_until(end)?;
+        if context.network.grid().is_none() || end == ROUNDS[0] {
+            return dual::score(context, &mean).map(|found| self.found = Some(found));
+        }
+        let rounded = rounding::quickly(context, &mean)?;
+        (self.start, self.found) = (rounded.point.clone(), Some(rounded));
+        Ok(())
+    }
+}
+
+/// The best start, and the steps that all took together.
+pub(crate) fn best_start(context: &Context, first: &Point) -> Result<(Point, usize)> {
+    let (others, settings) = (&context.definition().other_starts, &context.settings);
+    if others.is_empty() || !settings.other_starts || settings.step_limit() < LEAST_STEPS {
+        return Ok((first.clone(), 0));
+    }
+    context.meter.expect(4 * (others.len() + 1) * ROUNDS[0] * settings.batch);
+    let enter = |k: usize| {
+        let start =
+            if k == 0 { first.clone() } else { setup::start_at(context, &others[k - 1], first)? };
+        let descent = Descent::new(context, &start, Sampler::Fresh(0), StepRule::Scheduled)?;
+        Ok(Entrant { start, descent, found: None })
+    };
+    let mut field = (0..=others.len()).into_par_iter().map(enter).collect::<Result<Vec<_>>>()?;
+    let mut steps = 0;
+    for end in ROUNDS {
+        let score = |entrant: &Entrant| entrant.found.as_ref().map(|found| found.score);
+        field.sort_by(|a, b| score(a).partial_cmp(&score(b)).unwrap_or(Ordering::Equal));
+        field.truncate(if end == ROUNDS[0] { usize::MAX } else { field.len().div_ceil(2).max(2) });
+        steps += field.len() * (end - field[0].descent.steps());
+        field.par_iter_mut().try_for_each(|entrant| entrant.advance(context, end))?;
+    }
+    let finalists: Vec<Fit> = field.iter_mut().filter_map(|entrant| entrant.found.take()).collect();
+    Ok((field.remove(dual::best_of(context, &finalists)?).start, steps))
+}

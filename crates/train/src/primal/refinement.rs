@@ -1,0 +1,145 @@
+//! Tests that `x` is stationary, by trying to improve it.
+//!
+//! Full steps on one fixed sample have no noise. What they gain there overstates what is left, so a
+//! small gain ends the test. A large one counts only as far as other samples confirm it, and the
+//! fixed sample grows while they do not.
+
+use super::descent::{Descent, Sampler, StepRule};
+use super::surrogates::Surrogates;
+use crate::context::Context;
+use crate::dual::{self, Fit};
+use crate::evidence::MOST_GAP;
+use crate::statistics::moments::Moments;
+use crate::statistics::sizes::{FEW_SAMPLES, affordable};
+use crate::statistics::tolerance::step_scale;
+use crate::{Check, Result};
+use unroll::internal::Batch;
+use unroll::{Point, Purpose};
+
+const MOST_STEPS: usize = 80;
+/// It stops when the Lagrangian has stayed within this share of the objective for this many steps.
+const STILL: (f64, usize) = (2e-4, 6);
+/// The move off a start that training never left, in large steps.
+const NUDGE: f64 = 0.05;
+/// A better point is taken if it gains this share of the objective, and searched from if it gains that.
+const LEAST_GAIN: f64 = 5e-4;
+const LARGE_GAIN: f64 = 5e-3;
+const MOST_ROUNDS: usize = 8;
+
+/// What one search found. The gains are shares of the objective.
+struct Finding {
+    point: Point,
+    /// On the samples that were searched, and on others.
+    apparent: f64,
+    estimate: f64,
+    /// What is left of the estimate beyond two standard errors, unless the start was infeasible.
+    certain: Option<f64>,
+}
+
+/// The best point found, or the given one unless it `may_move`, and the check of that very point.
+pub(crate) fn refine(context: &Context, start: &Point, may_move: bool) -> Result<(Point, Check)> {
+    let mut point = start.clone();
+    let not_run = |point, reason: &str| Ok((point, Check::NotRun(reason.into())));
+    if context.free_variables() == 0 {
+        return Ok((point, Check::of_gap(0.0)));
+    }
+    let is_halved = context.source.is_sample();
+    if is_halved && context.source.groups().is_some_and(|(groups, _)| groups < 2) {
+        return not_run(point, "one group of samples cannot both search and judge; give more");
+    }
+    let halves = [0, 1].map(|half| {
+        if is_halved { context.on(context.source.fold(half, 2)) } else { context.clone() }
+    });
+    let [mut count, most] =
+        [1, 8].map(|time| affordable(context.network.cost(), time).clamp(FEW_SAMPLES, 1 << 15));
+    let most = halves[0].pass(Purpose::Calibration, most).samples();
+    let mut rounds = 1..MOST_ROUNDS;
+    loop {
+        let found = match search(&halves, &point, count) {
+            Ok(Some(found)) => found,
+            Ok(None) => return not_run(point, "the search for a better x left the constraints"),
+            Err(error) if error.is_undefined() => {
+                return not_run(point, &format!("in the search for a better x, {error}"));
+            }
+            Err(error) => return Err(error),
+        };
+        // With few rows, a gain that is not certain is overfitting.
+        let gain =
+            if context.can_overfit() { found.certain.unwrap_or(1.0) } else { found.estimate };
+        let goes_on = rounds.next().is_some();
+        if gain >= LARGE_GAIN && may_move && goes_on {
+            point = match context.can_overfit() {
+                true => dual::score(context, &descend(context, &point, most * 2)?.0)?.point,
+                false => found.point,
+            };
+        } else if found.apparent > MOST_GAP && count < most && goes_on {
+            count = most.min(4 * count);
+        } else {
+            if may_move && (LEAST_GAIN..LARGE_GAIN).contains(&gain) && !context.can_overfit() {
+                point = found.point;
+            }
+            let Some(gap) = found.certain else {
+                return not_run(point, "x is outside the constraints");
+            };
+            return Ok((point, Check::of_gap(gap)));
+        }
+    }
+}
+
+/// `None` if it ends on no feasible point.
+fn search([fitting, judge]: &[Context; 2], point: &Point, count: usize) -> Result<Option<Finding>> {
+    let (moved, apparent) = descend(fitting, point, count)?;
+    let (before, after) = (dual::score(judge, point)?, dual::score(judge, &moved)?);
+    if !after.violated.is_empty() {
+        return Ok(None);
+    }
+    if !before.violated.is_empty() {
+        return Ok(Some(Finding { point: after.point, apparent, estimate: 1.0, certain: None }));
+    }
+    let (gain, size) =
+        (before.score.objective - after.score.objective, judge.objective_size(&before.moments));
+    let error = if gain > 0.0 { error_between(judge, &before, &after)? } else { 0.0 };
+    let certain = Some(((gain - 2.0 * error) / size).clamp(0.0, 1.0));
+    Ok(Some(Finding { point: after.point, apparent, estimate: gain / size, certain }))
+}
+
+/// The standard error of the difference between two points' Lagrangians.
+fn error_between(context: &Context, before: &Fit, after: &Fit) -> Result<f64> {
+    let functions = context.definition().functions();
+    let priced = |row: &[f64]| context.network.lagrangian(&before.point, row);
+    let changes = |rows: &[f64]| context.changes(&before.point, &after.point, rows);
+    let differences = |rows: &[f64]| Ok(changes(rows)?.chunks(functions).map(priced).collect());
+    let pass = context.pilot_pass(context.check_samples().count());
+    Ok(Moments::over_groups(pass, 1, &differences)?.standard_error(0))
+}
+
+/// The end of the steps on `count` samples, and the share of the objective that they gained there.
+fn descend(context: &Context, from: &Point, count: usize) -> Result<(Point, f64)> {
+    let samples = Batch::of(context.pass(Purpose::Calibration, count));
+    context.meter.expect(MOST_STEPS / 2 * samples.count());
+    let (before, mut start) = (context.moments(from, &samples)?, from.clone());
+    for (j, (x, v)) in start.x.iter_mut().zip(&context.definition().variables).enumerate() {
+        if *x == v.start {
+            *x += NUDGE * step_scale(v, *x) * (1.0 + (j as f64).sin() / 2.0);
+        }
+    }
+    start.x = context.project(&start.x)?;
+    let (size, mut seen) = (context.objective_size(&before), Vec::new());
+    let mut descent =
+        Descent::new(context, &start, Sampler::Fixed(samples.clone()), StepRule::Adaptive)?;
+    descent.run(|descent| {
+        let Surrogates { optimiser, curvature, .. } = &descent.surrogates;
+        let state = optimiser.state();
+        let priced = state.multipliers.iter().zip(&state.values[1..]).map(|(price, f)| price * f);
+        seen.push((state.values[0] + priced.sum::<f64>()) * context.scales.objective);
+        let last = seen[1..].last_chunk::<{ STILL.1 }>();
+        let is_still =
+            last.is_some_and(|last| last.iter().all(|l| (l - last[0]).abs() < STILL.0 * size));
+        let is_met = state.values[1..].iter().all(|&value| value < 0.01);
+        seen.len() > MOST_STEPS || (is_still && is_met && !curvature.is_growing())
+    })?;
+    let end = descent.last_defined();
+    let lagrangian = |means: &[f64]| context.network.lagrangian(&end, means);
+    let gain = lagrangian(&before.means) - lagrangian(&context.moments(&end, &samples)?.means);
+    Ok((end, gain / size))
+}

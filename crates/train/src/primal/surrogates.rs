@@ -1,0 +1,177 @@
+//! The long-term problem as CSSCA sees it: scaled functions of `z = (x, ln λ, parameters)`.
+
+use super::curvature::Curvature;
+use crate::context::Context;
+
+use crate::Result;
+use crate::statistics::tolerance::step_scale;
+use cssca::{Cssca, Tau, Update};
+use std::ops::Range;
+use unroll::{Jacobian, Point, Variable};
+
+#[derive(Debug)]
+pub(crate) struct Surrogates {
+    context: Context,
+    /// What each function is divided by, and by how much it is relaxed before that.
+    divisors: Vec<f64>,
+    relaxations: Vec<f64>,
+    pub(crate) optimiser: Cssca,
+    pub(crate) curvature: Curvature,
+    /// The multipliers' place in `z`.
+    multipliers: Range<usize>,
+    jacobian: Jacobian,
+}
+
+/// A multiplier is idle if a factor of e in it moves its constraint by less than this of its size.
+const IDLE_SLOPE: f64 = 1e-3;
+
+/// Each constraint is relaxed by this share of its tolerance. One that just holds and is flat, such
+/// as a rate of at least 0, would otherwise forbid every step through its τ.
+const RELAXATION: f64 = 1e-4;
+
+/// The size of a large step in `ln λ`. It grows with the number of other variables, so that the
+/// surrogate problem meets the constraints through λ and leaves those to improve the objective.
+fn log_multiplier_step(others: usize) -> f64 {
+    (0.5 * (others as f64).sqrt()).clamp(1.0, 8.0)
+}
+
+impl Surrogates {
+    pub(crate) fn new(context: &Context, start: &Point) -> Result<Self> {
+        let Context { network, settings, scales, .. } = context;
+        let (definition, logarithmic) = (network.definition(), settings.log_multipliers);
+        let encode = |multiplier: f64| if logarithmic { multiplier.ln() } else { multiplier };
+        let (variables, constraints) = (&definition.variables, &scales.constraints);
+        let prices: Vec<f64> = scales.within_range(&start.multipliers).collect();
+        let iterate = start.priced(prices.iter().copied().map(encode)).iter().copied().collect();
+        let mut further: Vec<_> =
+            constraints.iter().map(|c| (encode(c.floor), encode(c.cap))).collect();
+        further.resize(start.size() - start.x.len(), (f64::NEG_INFINITY, f64::INFINITY));
+
+        let step = |(v, &x): (&Variable, _)| (step_scale(v, x), v.scale.is_some());
+        let mut steps: Vec<_> = variables.iter().zip(&start.x).map(step).collect();
+        let log_step = log_multiplier_step(start.x.len());
+        steps.extend(
+            prices.iter().map(|&p| if logarithmic { (log_step, true) } else { (p, false) }),
+        );
+        steps.resize(start.size(), (network.parameter_scale(), true));
+
+        let divisor = |i| if settings.scale_functions { scales.of_function(i) } else { 1.0 };
+        let divisors: Vec<f64> = (0..definition.functions()).map(divisor).collect();
+        let relaxations = constraints.iter().map(|scale| RELAXATION * scale.tolerance);
+        let mut builder = Cssca::builder(iterate, constraints.len())
+            .domain(context.domain(&further))
+            .tau(Tau::uniform(settings.tau.unwrap_or(1.0)))
+            .rho(settings.rho)
+            .gamma(settings.gamma)
+            .solver(settings.solver);
+        for (function, hessian) in &definition.convex_parts {
+            let divisor = divisors[constraints.len().min(*function)];
+            builder = builder.convex_part(*function, hessian.iter().map(|h| h / divisor).collect());
+        }
+        let bounds = variables.iter().map(|v| (v.lower, v.upper)).chain(further).collect();
+        Ok(Self {
+            context: context.clone(),
+            divisors,
+            relaxations: [0.0].into_iter().chain(relaxations).collect(),
+            optimiser: builder.build()?,
+            curvature: Curvature::new(&steps, bounds, definition.functions()),
+            multipliers: start.x.len()..start.x.len() + start.multipliers.len(),
+            jacobian: Jacobian::default(),
+        })
+    }
+
+    pub(crate) fn steps(&self) -> usize {
+        self.optimiser.state().steps
+    }
+
+    pub(crate) fn point(&self) -> Point {
+        self.decode(self.optimiser.iterate())
+    }
+
+    pub(crate) fn decode(&self, z: &[f64]) -> Point {
+        let Range { start, end } = self.multipliers;
+        let decode = |&u: &f64| if self.context.settings.log_multipliers { u.exp() } else { u };
+        Point::new(z[..start].into(), z[start..end].iter().map(decode).collect(), z[end..].into())
+    }
+
+    /// The running estimate of each function, in the problem's own units and signs.
+    pub(crate) fn estimates(&self) -> Vec<f64> {
+        let definition = self.context.definition();
+        let restore = |(i, value): (usize, &f64)| {
+            let standard = value * self.divisors[i] + self.relaxations[i];
+            definition.sign(i) * (standard - definition.standard_form(i, 0.0))
+        };
+        self.optimiser.state().values.iter().enumerate().map(restore).collect()
+    }
+
+    /// One step of the paper's Algorithm 1. An error leaves the state as it was.
+    ///
+    /// Returns how far the step could move, as a share of a full one with τ from the gradients.
+    pub(crate) fn step(&mut self, samples: &[f64], probabilities: Option<&[f64]>) -> Result<f64> {
+        let Context { network, settings, scales, .. } = &self.context;
+        let (point, definition, t) = (self.point(), network.definition(), self.steps());
+        network.jacobian_over(&point, samples, probabilities, &mut self.jacobian)?;
+        let (Jacobian { values, gradients, .. }, size) = (&mut self.jacobian, point.size());
+        // A jump leaves the Lagrangian as it is, so the objective pays λ for each unit that it eases.
+        for (i, scale) in scales.constraints.iter().enumerate().filter(|c| c.1.jump_slope > 0.0) {
+            let (column, easing) = (point.x.len() + i, scale.jump_slope / point.multipliers[i]);
+            gradients[column] += definition.sign(0) * scale.jump_slope;
+            gradients[(i + 1) * size + column] -= definition.sign(i + 1) * easing;
+        }
+        for (i, value) in values.iter_mut().enumerate() {
+            let (divisor, row) = (self.divisors[i], &mut gradients[i * size..][..size]);
+            *value = (definition.standard_form(i, *value) - self.relaxations[i]) / divisor;
+            row.iter_mut().for_each(|slope| *slope *= definition.sign(i) / divisor);
+            if settings.log_multipliers {
+                self.multipliers
+                    .clone()
+                    .zip(&point.multipliers)
+                    .for_each(|(j, price)| row[j] *= price);
+            }
+        }
+
+        let (gamma, iterate, given) =
+            (settings.gamma.at(t), self.optimiser.iterate(), settings.tau);
+        self.curvature.update(iterate, gradients, (0.5 * gamma).max(1.0 / (t + 1) as f64));
+        let natural = self.curvature.tau(iterate);
+        if given.is_none() {
+            self.optimiser.set_tau(&natural)?;
+        }
+        let step = self.optimiser.step(values, gradients)?;
+        if given.is_none() && settings.log_multipliers {
+            self.move_idle_multipliers(step.update, gamma)?;
+        }
+        let shares = |tau: f64| natural.iter().map(|natural| (natural / tau).min(1.0)).sum::<f64>();
+        let freedom = given.map_or(1.0, |tau| shares(tau) / natural.len().max(1) as f64);
+        Ok(if step.solved { gamma * freedom } else { 0.0 })
+    }
+
+    /// Where the policy ignores a multiplier or has saturated, no gradient can move it. It then
+    /// follows the surrogate problem's multiplier, which equals it at a KKT point.
+    fn move_idle_multipliers(&mut self, update: Update, gamma: f64) -> Result<()> {
+        let (divisors, scales) = (&self.divisors, &self.context.scales.constraints);
+        let is_idle = |&i: &usize| {
+            let slope = self.curvature.typical_slope(i + 1, self.multipliers.start + i);
+            slope * divisors[i + 1] < IDLE_SLOPE * scales[i].size
+        };
+        let idle: Vec<usize> = (0..self.multipliers.len()).filter(is_idle).collect();
+        if idle.is_empty() {
+            return Ok(());
+        }
+        let mut state = self.optimiser.state().clone();
+        for i in idle {
+            let log = &mut state.iterate[self.multipliers.start + i];
+            let (price, guess) = (log.exp(), scales[i].guess);
+            let target = match update {
+                Update::Objective => state.multipliers[i] * divisors[0] / divisors[i + 1],
+                // A feasibility update has no prices. A violated constraint's rises, within reason.
+                _ if state.values[i + 1] > 0.0 && price < 1e3 * guess => guess.max(2.0 * price),
+                _ => price,
+            };
+            // One step may halve or double it, or lift it straight back to the guess.
+            let (least, most) = (0.5 * price, guess.max(2.0 * price));
+            *log = (price + gamma * (target - price)).clamp(least, most).ln();
+        }
+        Ok(self.optimiser.restore(state)?)
+    }
+}

@@ -1,0 +1,122 @@
+//! Measures a policy on samples that it has not seen.
+
+use super::moments::{Moments, Values};
+use super::sizes::{self, FEW_SAMPLES};
+use super::tolerance::Tolerance;
+use crate::context::Context;
+use crate::error::require;
+use crate::{Evaluation, Optimism, Result, Settings, Verdict};
+use unroll::internal::Batch;
+use unroll::{Definition, Pass, Point, Policy, Purpose, Source};
+
+/// Fewer may miss rare events, such as the slots of a user who is seldom served.
+const ENOUGH_GROUPS: usize = 4096;
+/// Held-out rows overrule the cross-fitted figures if these lie outside an interval this wide.
+const CONTRADICTION: f64 = 0.999;
+
+impl Evaluation {
+    /// Evaluates a policy on the source's test samples. `settings` give their seed and number.
+    ///
+    /// A dataset with no held-out rows is used whole, and taken to be new to the policy.
+    pub fn of(policy: &Policy, source: &Source, settings: &Settings) -> Result<Self> {
+        Self::test(&Context::of(policy, source, settings)?, policy.point(), None, false)
+    }
+
+    /// Evaluates a policy on the source that it was trained on, with the optimism that
+    /// [training](crate::Trained::optimism) measured, if any.
+    pub fn after_training(
+        policy: &Policy,
+        source: &Source,
+        settings: &Settings,
+        optimism: Option<&Optimism>,
+    ) -> Result<Self> {
+        Self::test(&Context::of(policy, source, settings)?, policy.point(), optimism, true)
+    }
+
+    /// Evaluates any rule, given as `values(samples)`: each sample's functions, `[samples, m + 1]`.
+    pub fn of_rule(
+        definition: &Definition,
+        source: &Source,
+        settings: &Settings,
+        values: impl Fn(&[f64]) -> Result<Vec<f64>, unroll::Error> + Sync,
+    ) -> Result<Self> {
+        settings.validate(source.width())?;
+        let pilot = Batch::of(source.pass(settings.seed, Purpose::Setup, FEW_SAMPLES));
+        let tolerances =
+            &Tolerance::measured(definition, &pilot, || Ok((values(&pilot.rows)?, Vec::new())))?;
+        // Nothing is known of the rule's cost but the width of a sample.
+        let (cost, values, expect) = (64 * source.width(), &values, &|_| ());
+        let test = Test { definition, source, settings, tolerances, cost, values, expect };
+        Ok(Self::new(definition, &test.moments()?, tolerances, Verdict::Met))
+    }
+
+    pub(crate) fn test(
+        context: &Context,
+        point: &Point,
+        optimism: Option<&Optimism>,
+        has_seen_source: bool,
+    ) -> Result<Self> {
+        let (Context { source, settings, .. }, definition) = (context, context.definition());
+        let pilot = Batch::of(context.pass(Purpose::Setup, FEW_SAMPLES));
+        let (tolerances, cost) = (&Tolerance::of(context, point, &pilot)?, context.network.cost());
+        let values = &|samples: &[f64]| context.values(point, samples);
+        let expect = &|solves| context.meter.expect(solves);
+        let test = Test { definition, source, settings, tolerances, cost, values, expect };
+        let found = test.moments()?;
+        let judged = |found, best| Ok(Self::new(definition, found, tolerances, best));
+        let holds_out_none = source.split().is_some_and(|(_, held_out)| held_out == 0);
+        let is_seen = has_seen_source && holds_out_none && found.groups.is_finite();
+        let Some(optimism) = optimism.filter(|_| !source.has_separate_tests()) else {
+            return judged(&found, if is_seen { Verdict::Unverified } else { Verdict::Met });
+        };
+        let pooled = test.over(source.pooled().pass(settings.seed, Purpose::Test, usize::MAX))?;
+        let (pooled, factor) = (optimism.corrected(pooled)?, found.interval_factor(CONTRADICTION));
+        let agree = |(i, mean): (usize, &f64)| {
+            let error = found.standard_error(i).hypot(pooled.standard_error(i));
+            (found.means[i] - mean).abs() <= factor * error + 1e-9 * mean.abs()
+        };
+        let is_upheld = is_seen || pooled.means.iter().enumerate().all(agree);
+        judged(if is_upheld { &pooled } else { &found }, Verdict::Met)
+    }
+}
+
+/// A rule, with all that decides how it is tested.
+struct Test<'a> {
+    definition: &'a Definition,
+    source: &'a Source,
+    settings: &'a Settings,
+    tolerances: &'a [Tolerance],
+    /// The operations for one sample.
+    cost: usize,
+    values: &'a Values<'a>,
+    expect: &'a dyn Fn(usize),
+}
+
+impl Test<'_> {
+    fn over(&self, pass: Pass) -> Result<Moments> {
+        (self.expect)(pass.samples());
+        let found = Moments::over_groups(pass, self.definition.functions(), self.values)?;
+        let is_finite = found.means.iter().all(|mean| mean.is_finite());
+        require(is_finite, || "the rule gave a value that is not finite".into()).map(|()| found)
+    }
+
+    /// On the test samples: all that a dataset has, or as many of a model's as the verdicts need.
+    fn moments(&self) -> Result<Moments> {
+        let Self { definition, source, settings, tolerances, cost, .. } = *self;
+        let over = |purpose, count| self.over(source.pass(settings.seed, purpose, count));
+        let count = match settings.test_samples.or(source.split().map(|_| usize::MAX)) {
+            Some(count) => count,
+            None => {
+                let first = over(Purpose::Test, sizes::for_checks(cost).max(ENOUGH_GROUPS))?;
+                let tolerances = tolerances.iter().map(|tolerance| tolerance.met);
+                sizes::for_constraints(definition, &first, tolerances, cost)
+                    .max(sizes::for_objective(&first, cost))
+            }
+        };
+        let found = over(Purpose::Test, count)?;
+        if source.groups().is_some_and(|(_, held_out)| (1..ENOUGH_GROUPS).contains(&held_out)) {
+            return Ok(found.widened(over(Purpose::Setup, ENOUGH_GROUPS)?.variances));
+        }
+        Ok(found)
+    }
+}
