@@ -36,6 +36,7 @@ $(VENV): python/tests/requirements.txt
 
 bench: build python $(TOOLS)/jax $(TOOLS)/cvxpy
 	PYTHONPATH=$(TOOLS)/cvxpy $(VENV)/bin/python benches/against_cvxpy.py
+	$(VENV)/bin/python benches/unrolled.py
 	PYTHONPATH=$(TOOLS)/jax python3 benches/against_jax.py $(BUILD)/release/pdd-ssca
 	PYTHONPATH=$(TOOLS)/jax python3 benches/own_problems.py \
 		cargo bench --quiet --locked --workspace --bench compiled $(FEATURES) --

@@ -1,7 +1,8 @@
 //! The latency of one precoder from HF, and the memory over many calls by either way in.
 
 use pdd_ssca::{
-    Backend, BackendKind, Complex64, Engine, Error, FirstLayer, Geometry, Hybrid, LayerKind, Random,
+    Backend, BackendKind, Complex64, ComplexExpr, Definition, Downlink, Engine, Error, Expr,
+    FirstLayer, Geometry, Hybrid, LayerKind, Network, Parameter, Policy, Problem, Random, Unrolled,
 };
 use std::hint::black_box;
 use std::time::Instant;
@@ -9,6 +10,20 @@ use std::time::Instant;
 const CALLS: usize = 100_000;
 const BURN_CALLS: usize = 1000;
 const USERS: usize = 4;
+const WIDTH: usize = 2 * USERS * USERS;
+
+/// A problem of which only the decisions are timed.
+struct Unscored;
+
+impl Problem for Unscored {
+    fn definition(&self) -> Definition {
+        Definition::minimise("nothing").sample_width(WIDTH).decisions(WIDTH)
+    }
+
+    fn functions(&self, _x: &Expr, _precoder: &Expr, _channel: &Expr) -> Vec<Expr> {
+        vec![Expr::of(0.0)]
+    }
+}
 
 /// Resident memory in kB, where the system tells it.
 fn resident() -> Option<u64> {
@@ -68,5 +83,15 @@ fn main() -> Result<(), Error> {
             Ok(())
         })?;
     }
-    Ok(())
+
+    let layers = Unrolled::new([Parameter::new([4], 0.5)], |at, momentum| {
+        let channel = ComplexExpr::from_pairs(&at.samples(), [USERS, USERS]);
+        Ok(Downlink::new(&channel).power(10.0).momentum(&momentum[0]).wmmse(4).to_pairs())
+    })?;
+    let network = Network::new(Unscored, layers)?;
+    let (policy, mut precoder) = (Policy::new(network.clone(), network.start())?, [0.0; WIDTH]);
+    let mut decider = policy.decider()?;
+    report("4 unrolled layers, a decider", CALLS, |index| {
+        Ok(decider.decide(&reals[index % 1000 * WIDTH..][..WIDTH], black_box(&mut precoder))?)
+    })
 }

@@ -41,12 +41,12 @@ pub use train::{
 };
 pub use unroll::{
     Archive, Backend, BackendKind, ClosedForm, ComplexExpr, Constraint, Decider, Definition,
-    Error as ProblemError, Expr, GradientProjection, Jacobian, Kernel, Majorization, Network,
-    NotCompiled, Operand, Pass, Point, Policy, Problem, Purpose, Random, Residuals, Set,
-    ShortTermProblem, ShortTermSolver, Source, Table, Units, Variable,
+    Error as ProblemError, Expr, GradientProjection, Jacobian, Kernel, Majorization, Means,
+    Network, NotCompiled, Operand, Parameter, Pass, Point, Policy, Problem, Purpose, Random,
+    Residuals, Set, ShortTermProblem, ShortTermSolver, Source, Table, Units, Unrolled, Variable,
 };
 pub use wireless::{
-    Channels, Cmac, Complex64, Engine, FirstLayer, Geometry, Hybrid, HybridBuilder, Init,
+    Channels, Cmac, Complex64, Downlink, Engine, FirstLayer, Geometry, Hybrid, HybridBuilder, Init,
     LayerKind, Paths, PowerLimit, PowerModule, PowerPolicy, PowerRule, Precoder, PrecoderModule,
-    Runner, SlnrMax, Uplink, UplinkModel,
+    Runner, SlnrMax, Uplink, UplinkModel, Wmmse,
 };

@@ -7,9 +7,11 @@ from ._builtin import compare, sweep, train, train_many
 from ._core import __version__
 from ._expression import Expression
 from ._functions import E, P, concatenate, logdet, solve, stack, where
-from ._leaves import LongTerm, Sample, ShortTerm
-from ._problem import GradientProjection, Majorization, Maximize, Minimize, Problem
+from ._layers import grad, multiplier, weight, wmmse
+from ._leaves import LongTerm, Parameter, Sample, ShortTerm
+from ._problem import Maximize, Minimize, Problem
 from ._results import Failure, NotConvergedWarning, Policy, Report, Result, load
+from ._solvers import GradientProjection, Majorization, Unrolled
 
 __all__ = [
     "E",
@@ -22,21 +24,27 @@ __all__ = [
     "Minimize",
     "NotConvergedWarning",
     "P",
+    "Parameter",
     "Policy",
     "Problem",
     "Report",
     "Result",
     "Sample",
     "ShortTerm",
+    "Unrolled",
     "__version__",
     "compare",
     "concatenate",
+    "grad",
     "load",
     "logdet",
+    "multiplier",
     "solve",
     "stack",
     "sweep",
     "train",
     "train_many",
+    "weight",
     "where",
+    "wmmse",
 ]

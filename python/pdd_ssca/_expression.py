@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from enum import Flag, auto
@@ -25,10 +26,16 @@ class Uses(Flag):
     SHORT_TERM = auto()
     SAMPLE = auto()
     MEAN = auto()
+    UNOBSERVED = auto()
+    # A parameter, a multiplier or a weight.
+    SOLVER = auto()
     RANDOM = SHORT_TERM | SAMPLE
 
 
-_COMPARISONS = {"less", "less_equal", "equal"}
+# An expression's number stands for it in plain data, and leaves take their places in this order.
+_NUMBERS = itertools.count()
+
+COMPARISONS = {"less", "less_equal", "equal"}
 _LINEAR = {"add", "subtract", "negative", "take", "sum", "real", "imag", "conjugate"}
 _PRODUCTS = {"multiply", "matmul", "divide"}
 
@@ -52,7 +59,7 @@ class Expression:
             detail,
             is_complex,
         )
-        self.shape = tuple(shape)
+        self.shape, self._number = tuple(shape), next(_NUMBERS)
         if 0 in self.shape:
             raise ValueError(
                 f"an expression of shape {self.shape} is empty; keep at least one entry"
@@ -67,11 +74,10 @@ class Expression:
                 "a mean is mixed with what varies from sample to sample; put that inside "
                 "pdd.E(...) too"
             )
-        if not self._is_linear_in(Uses.MEAN) and op not in _COMPARISONS:
-            raise ValueError(
-                f"`{op}` cannot be taken of a mean; means can only be added and scaled, so move "
-                "it inside pdd.E(...)"
-            )
+        # Whether it is more than a weighted sum of means.
+        self._is_composite: bool = not self._is_linear_in(Uses.MEAN) or any(
+            own._is_composite for own in operands
+        )
 
     def _is_linear_in(self, part: Uses) -> bool:
         used = [part in own._uses for own in self._operands]
@@ -108,6 +114,9 @@ class Expression:
     def reshape(self, *shape: Any, order: Any = "C") -> Expression:
         return rearranged([self], lambda places: places.reshape(*shape, order=order))
 
+    def swapaxes(self, axis1: int, axis2: int) -> Expression:
+        return rearranged([self], lambda places: places.swapaxes(axis1, axis2))
+
     def ravel(self) -> Expression:
         return self.reshape(-1)
 
@@ -125,10 +134,7 @@ class Expression:
         return total / (self.size // total.size)
 
     def max(self, axis: Axes = None, keepdims: bool = False) -> Expression:
-        rows = self._along(axis, keepdims)
-        return reduce(
-            lambda a, b: entry_wise("maximum", a, b), (rows[..., k] for k in range(rows.shape[-1]))
-        )
+        return _greatest(self._along(axis, keepdims))
 
     def min(self, axis: Axes = None, keepdims: bool = False) -> Expression:
         return -(-self).max(axis, keepdims)
@@ -323,17 +329,44 @@ def entry_wise(op: str, *given: Operand) -> Expression:
             rearranged([difference.real, difference.imag], lambda *parts: np.stack(parts)),
             0,
         )
+    if op in ("maximum", "minimum", "absolute") and any(Uses.MEAN in own._uses for own in operands):
+        sign = -1 if op == "minimum" else 1
+        both = [operands[0], -operands[0]] if op == "absolute" else operands
+        pairs = rearranged(both, lambda *places: np.stack(np.broadcast_arrays(*places), -1))
+        return sign * _greatest(sign * pairs)
     return Expression(op, operands, shape, is_complex)
+
+
+def _greatest(rows: Expression) -> Expression:
+    if rows._is_complex:
+        raise TypeError("`max` and `min` need real values; take .real, .imag or abs(...)**2 first")
+    return Expression("greatest", [rows], rows.shape[:-1])
 
 
 def _matmul(left: Operand, right: Operand) -> Expression:
     a, b = expression(left), expression(right)
-    if not (1 <= a.ndim <= 2 and 1 <= b.ndim <= 2 and a.shape[-1] == b.shape[0]):
+    if not (a.ndim and b.ndim and a.shape[-1] == b.shape[max(b.ndim - 2, 0)]):
         raise ValueError(
             f"the shapes {a.shape} and {b.shape} have no matrix product; give vectors or matrices "
             "whose inner lengths agree"
         )
+    if a.ndim > 2 or b.ndim > 2:
+        leading = np.broadcast_shapes(a.shape[:-2], b.shape[:-2])
+
+        def matrix(own: Expression, place: tuple[int, ...]) -> Expression:
+            axes = own.shape[:-2]
+            return own[tuple(np.mod(place[len(place) - len(axes) :], axes))] if axes else own
+
+        products = [_matmul(matrix(a, place), matrix(b, place)) for place in np.ndindex(leading)]
+        shape = leading + products[0].shape
+        return rearranged(products, lambda *places: np.stack(places).reshape(shape))
     return Expression("matmul", [a, b], a.shape[:-1] + b.shape[1:], a._is_complex or b._is_complex)
+
+
+def _dot(left: Operand, right: Operand) -> Expression:
+    if expression(right).ndim > 2:
+        raise TypeError("np.dot takes no stack of matrices on its right here; write a @ b")
+    return _matmul(left, right)
 
 
 def _power(left: Operand, right: Operand) -> Expression:
@@ -355,11 +388,19 @@ def _power(left: Operand, right: Operand) -> Expression:
 
 
 def _exp(z: Expression) -> Expression:
-    if z._is_complex:
-        return entry_wise("exp", z.real) * (
-            entry_wise("cos", z.imag) + 1j * entry_wise("sin", z.imag)
-        )
-    return entry_wise("exp", z)
+    if not z._is_complex:
+        return entry_wise("exp", z)
+    phase = entry_wise("cos", z.imag) + 1j * entry_wise("sin", z.imag)
+    return phase if _is_imaginary(z) else entry_wise("exp", z.real) * phase
+
+
+def _is_imaginary(z: Expression) -> bool:
+    """Whether it is plainly an imaginary constant times something real."""
+    while z._op in ("multiply", "negative", "take"):
+        z, *others = [own for own in z._operands if own._is_complex]
+        if others:
+            return False
+    return z._op == "constant" and not z._detail.real.any()
 
 
 def where(condition: Operand, a: Operand, b: Operand) -> Expression:
@@ -423,6 +464,7 @@ _REARRANGEMENTS = {
     "flip",
     "roll",
     "moveaxis",
+    "swapaxes",
     "squeeze",
     "expand_dims",
     "broadcast_to",
@@ -437,7 +479,7 @@ _FUNCTIONS: dict[str, Callable[..., Expression]] = {
     "real": lambda a: a.real,
     "imag": lambda a: a.imag,
     "where": where,
-    "dot": _matmul,
+    "dot": _dot,
     "vdot": lambda a, b: expression(a).conj().ravel() @ expression(b).ravel(),
     "outer": lambda a, b: expression(a).reshape(-1, 1) * expression(b).ravel(),
     "trace": lambda a: a.diagonal().sum(),

@@ -13,12 +13,15 @@ __all__ = ["Chance", "E", "P", "concatenate", "logdet", "solve", "stack", "where
 
 
 def E(value: Operand) -> Expression:
-    """The mean over the samples, entry by entry."""
+    """The mean over the samples, entry by entry. Any function may be taken of it."""
     inner = expression(value)
     if Uses.MEAN in inner._uses:
-        raise ValueError("a mean is taken inside another; write one pdd.E(...) around the whole")
+        raise ValueError(
+            "a mean is taken inside another; write a function of means, such as a variance as "
+            "pdd.E(a**2) - pdd.E(a)**2"
+        )
     mean = Expression("mean", [inner], inner.shape, inner._is_complex)
-    mean._uses, mean._is_affine = Uses.MEAN, False
+    mean._uses, mean._is_affine = Uses.MEAN | (inner._uses & Uses.SOLVER), False
     return mean
 
 
@@ -26,12 +29,13 @@ def E(value: Operand) -> Expression:
 class Chance:
     """Each entry of `margin` may be positive with at most this probability."""
 
+    # The mean of the margin, which the core counts and does not average.
     margin: Expression
     probability: np.ndarray[tuple[int, ...], np.dtype[np.float64]]
 
 
 class P:
-    """The probability of a comparison, to be bounded: `pdd.P(rate <= 1) <= 0.05`."""
+    """The probability of a comparison: an objective, or as in `pdd.P(rate <= 1) <= 0.05`."""
 
     def __init__(self, event: Expression) -> None:
         if (
@@ -57,7 +61,7 @@ class P:
                 "the bound on a probability must lie between 0 and 1; for certainty, leave out "
                 "pdd.P"
             )
-        return Chance(margin, np.broadcast_to(limit, margin.shape))
+        return Chance(E(margin), np.broadcast_to(limit, margin.shape))
 
 
 def _square(matrix: Operand, function: str) -> Expression:

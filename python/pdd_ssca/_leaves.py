@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
 import re
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,10 +11,22 @@ from numpy.typing import ArrayLike
 
 from ._expression import Expression, Uses
 
-Entry = tuple[float | None, float | None, float | None]
+# The lower bound, the upper bound, the start and the scale of one real, where it has them.
+Entry = tuple[float | None, float | None, float | None, float | None]
 
-# Leaves take their places in a row in the order in which they were made.
-_NUMBERS = itertools.count()
+
+@dataclass(frozen=True)
+class Field:
+    """A leaf as plain data."""
+
+    row: str
+    name: str
+    shape: tuple[int, ...]
+    is_complex: bool
+    number: int
+    width: int
+    is_unobserved: bool
+    entries: tuple[Entry, ...] = ()
 
 
 class Leaf(Expression):
@@ -30,11 +42,23 @@ class Leaf(Expression):
                 "or _"
             )
         super().__init__("leaf", [], np.broadcast_shapes(shape), complex)
-        self.name, self._uses, self._number = name, self._kind, next(_NUMBERS)
+        self.name, self._uses = name, self._kind
 
     @property
     def _width(self) -> int:
         return self.size * (1 + self._is_complex)
+
+    def _field(self) -> Field:
+        is_unobserved = Uses.UNOBSERVED in self._uses
+        return Field(
+            self._row,
+            self.name,
+            self.shape,
+            self._is_complex,
+            self._number,
+            self._width,
+            is_unobserved,
+        )
 
     def __repr__(self) -> str:
         complex = ", complex=True" * self._is_complex
@@ -42,9 +66,24 @@ class Leaf(Expression):
 
 
 class Sample(Leaf):
-    """A random quantity. `shape` is that of one sample."""
+    """A random quantity. `shape` is that of one sample.
+
+    If it is not `observed`, as an estimate's error is not, no decision may depend on it.
+    """
 
     _row, _kind = "sample", Uses.SAMPLE
+
+    def __init__(
+        self,
+        name: str,
+        shape: int | tuple[int, ...] = (),
+        *,
+        complex: bool = False,
+        observed: bool = True,
+    ) -> None:
+        super().__init__(name, shape, complex=complex)
+        if not observed:
+            self._uses |= Uses.UNOBSERVED
 
 
 class Variable(Leaf):
@@ -57,6 +96,7 @@ class Variable(Leaf):
         lower: ArrayLike | None = None,
         upper: ArrayLike | None = None,
         start: ArrayLike | None = None,
+        scale: float | None = None,
     ) -> None:
         super().__init__(name, shape, complex=complex)
         if complex and not (lower is None and upper is None):
@@ -67,12 +107,21 @@ class Variable(Leaf):
             self._reals(lower, "lower"),
             self._reals(upper, "upper"),
             self._reals(start, "start"),
+            [None if scale is None else float(scale)] * self._width,
         )
+        if scale is not None and not (0 < scale < np.inf and self._kind != Uses.SHORT_TERM):
+            raise ValueError(
+                f"scale= of `{name}` is the size of a large training step; give a positive number, "
+                "and only to a long-term variable or a parameter"
+            )
         self._entries: list[Entry] = list(zip(*columns, strict=True))
         if any(
-            low is not None and high is not None and low > high for low, high, _ in self._entries
+            low is not None and high is not None and low > high for low, high, *_ in self._entries
         ):
             raise ValueError(f"`{name}` has a lower bound above its upper one; swap them")
+
+    def _field(self) -> Field:
+        return replace(super()._field(), entries=tuple(self._entries))
 
     def _reals(self, given: Any, what: str) -> list[float | None]:
         if given is None:
@@ -100,7 +149,10 @@ class Variable(Leaf):
 
 
 class LongTerm(Variable):
-    """A variable that is chosen once, for all samples. It starts at `start`, or nearest to 0."""
+    """A variable that is chosen once, for all samples. It starts at `start`, or nearest to 0.
+
+    A free angle with no start has several random ones.
+    """
 
     _row, _kind = "long_term", Uses.LONG_TERM
 
@@ -109,3 +161,9 @@ class ShortTerm(Variable):
     """A variable that is chosen anew for each sample."""
 
     _row, _kind = "short_term", Uses.SHORT_TERM
+
+
+class Parameter(Variable):
+    """As `LongTerm`, but it belongs to `Unrolled` layers, and not to the problem."""
+
+    _row, _kind = "parameter", Uses.SOLVER

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,8 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._expression import Operand, Uses, expression
+from ._functions import E, P
+from ._layout import Layout
 from ._requests import Path, numbers, request, to_json
 from ._results import Result, warn_unless_converged
+from ._solvers import Solver
 from ._statement import Constraint, Statement
 
 Sampler: TypeAlias = Callable[[np.random.Generator, int], Mapping[str, ArrayLike]]
@@ -21,8 +23,9 @@ Samples: TypeAlias = Mapping[str, ArrayLike] | Sampler | Path
 
 
 class _Objective:
-    def __init__(self, value: Operand, name: str = "objective") -> None:
-        self._value, self._name = expression(value), name
+    def __init__(self, value: Operand | P, name: str = "objective") -> None:
+        self._value = E(value._margin) if isinstance(value, P) else expression(value)
+        self._name, self._is_probability = name, isinstance(value, P)
         if self._value._uses & Uses.RANDOM:
             part = "a short-term variable" if Uses.SHORT_TERM in self._value._uses else "a sample"
             raise ValueError(
@@ -36,31 +39,11 @@ class _Objective:
 
 
 class Minimize(_Objective):
-    """Minimises `pdd.E(...)`, or an expression in long-term variables. Reports use the `name`."""
+    """Minimises a function of means and of `x`, or `pdd.P(...)`. Reports use the `name`."""
 
 
 class Maximize(_Objective):
-    """Maximises `pdd.E(...)`, or an expression in long-term variables. Reports use the `name`."""
-
-
-@dataclass(frozen=True)
-class GradientProjection:
-    """Unrolled gradient projection. With no `step`, each sample's curvature gives it."""
-
-    layers: int = 20
-    step: float | None = None
-
-
-@dataclass(frozen=True)
-class Majorization:
-    """Unrolled MM. With no `tau`, each sample's curvature gives that and `constraint_tau`."""
-
-    layers: int = 20
-    tau: float | None = None
-    constraint_tau: Sequence[float] = ()
-
-
-Solver: TypeAlias = GradientProjection | Majorization | None
+    """Maximises a function of means and of `x`, or `pdd.P(...)`. Reports use the `name`."""
 
 
 class Problem:
@@ -85,7 +68,13 @@ class Problem:
             else [(f"constraint {k}", own) for k, own in enumerate(constraints)]
         )
         self._statement = Statement(objective._value, list(named))
-        self._sense = {"objective": objective._name, "maximise": isinstance(objective, Maximize)}
+        # A name that is used twice is a mistake of this line.
+        Layout(self._statement, None)
+        self._sense = {
+            "objective": objective._name,
+            "maximise": isinstance(objective, Maximize),
+            "is_probability": objective._is_probability,
+        }
 
     def train(
         self,
@@ -133,14 +122,15 @@ class Problem:
                 "arrays"
             )
         channel = {key: settings.pop(key) for key in ("holdout", "group_size") if key in settings}
-        data, sampler = self._split(samples)
+        layout = Layout(self._statement, solver)
+        data, sampler = _split(layout, samples)
         with request(
             data,
             {"seed": seed, "train": settings, "channel": channel},
             threads=threads,
             progress=progress,
         ) as (own, notes):
-            return Result(_core.train_own(self._encode(solver, probabilities), own, sampler), notes)
+            return Result(_core.train_own(self._encode(layout, probabilities), own, sampler), notes)
 
     def bench(
         self,
@@ -150,66 +140,63 @@ class Problem:
         batch: int | None = None,
     ) -> dict[str, Any]:
         """Times one batch, as `pdd-ssca bench --json`. The batch is all given rows, or else 20."""
-        data, sampler = self._split(samples)
+        layout = Layout(self._statement, solver)
+        data, sampler = _split(layout, samples)
         if batch is None:
             batch = len(next(iter(data.values()))) if isinstance(data, dict) else 20
         with request(data, {}, threads=threads) as (own, _):
             return dict(
-                json.loads(_core.bench_own(self._encode(solver, None), own, sampler, batch)[0])
+                json.loads(_core.bench_own(self._encode(layout, None), own, sampler, batch)[0])
             )
 
-    def _encode(self, solver: Solver, probabilities: ArrayLike | None) -> str:
-        if not isinstance(solver, GradientProjection | Majorization | None):
-            raise TypeError(
-                "the solver must be pdd.GradientProjection(...), pdd.Majorization(...) or None"
-            )
-        chosen = None if solver is None else {type(solver).__name__: asdict(solver)}
+    def _encode(self, layout: Layout, probabilities: ArrayLike | None) -> str:
         weights = None if probabilities is None else np.asarray(probabilities, float).ravel()
-        return to_json(
-            {**self._statement.json, **self._sense, "solver": chosen, "probabilities": weights}
-        )
-
-    def _split(
-        self, samples: Samples
-    ) -> tuple[dict[str, NDArray[Any]] | Path | None, _core.Sampler | None]:
-        if isinstance(samples, str) or hasattr(samples, "__fspath__"):
-            return str(samples), None
-        if not callable(samples):
-            return self._checked(samples, None), None
-
-        def rows(seed: int, count: int) -> NDArray[Any]:
-            arrays = self._checked(samples(np.random.default_rng(seed), count), count)
-            parts = [
-                np.ascontiguousarray(arrays[name], complex if is_complex else float)
-                for name, _, is_complex in self._statement.samples
-            ]
-            return np.concatenate([part.reshape(count, -1).view(float) for part in parts], axis=1)
-
-        return None, rows
-
-    def _checked(self, given: Any, count: int | None) -> dict[str, NDArray[Any]]:
-        wanted = ", ".join(f"{name!r}: ..." for name, _, _ in self._statement.samples)
-        if not hasattr(given, "keys"):
-            raise TypeError(
-                f"the samples must be a dict, as in {{{wanted}}}, and not {type(given).__name__}"
-            )
-        arrays = {}
-        for name, shape, is_complex in self._statement.samples:
-            if name not in given:
-                raise ValueError(f"the sample `{name}` is missing; give {{{wanted}}}")
-            array = arrays[name] = numbers(given[name], name)
-            count = len(array) if count is None and array.ndim else count
-            if array.shape != (count, *shape):
-                raise ValueError(
-                    f"`{name}` has the shape {array.shape}; give {(count or 'n', *shape)}, with "
-                    "the samples along the first axis"
-                )
-            if array.dtype.kind == "c" and not is_complex:
-                raise TypeError(
-                    f"`{name}` is complex; declare it as pdd.Sample({name!r}, {shape}, "
-                    "complex=True)"
-                )
-        return arrays
+        return to_json({**layout.encode(), **self._sense, "probabilities": weights})
 
     def __repr__(self) -> str:
         return f"<Problem in {self._statement.description}>"
+
+
+def _split(
+    layout: Layout, samples: Samples
+) -> tuple[dict[str, NDArray[Any]] | Path | None, _core.Sampler | None]:
+    if isinstance(samples, str) or hasattr(samples, "__fspath__"):
+        return str(samples), None
+    if not callable(samples):
+        return _checked(layout, samples, None), None
+
+    def rows(seed: int, count: int) -> NDArray[Any]:
+        arrays = _checked(layout, samples(np.random.default_rng(seed), count), count)
+        parts = [
+            np.ascontiguousarray(arrays[own.name], complex if own.is_complex else float)
+            for own in layout.samples
+        ]
+        return np.concatenate([part.reshape(count, -1).view(float) for part in parts], axis=1)
+
+    return None, rows
+
+
+def _checked(layout: Layout, given: Any, count: int | None) -> dict[str, NDArray[Any]]:
+    wanted = ", ".join(f"{own.name!r}: ..." for own in layout.samples)
+    if not hasattr(given, "keys"):
+        raise TypeError(
+            f"the samples must be a dict, as in {{{wanted}}}, and not {type(given).__name__}"
+        )
+    arrays = {}
+    for name, shape, is_complex in (
+        (own.name, own.shape, own.is_complex) for own in layout.samples
+    ):
+        if name not in given:
+            raise ValueError(f"the sample `{name}` is missing; give {{{wanted}}}")
+        array = arrays[name] = numbers(given[name], name)
+        count = len(array) if count is None and array.ndim else count
+        if array.shape != (count, *shape):
+            raise ValueError(
+                f"`{name}` has the shape {array.shape}; give {(count or 'n', *shape)}, with "
+                "the samples along the first axis"
+            )
+        if array.dtype.kind == "c" and not is_complex:
+            raise TypeError(
+                f"`{name}` is complex; declare it as pdd.Sample({name!r}, {shape}, complex=True)"
+            )
+    return arrays

@@ -65,6 +65,11 @@ class Policy:
         """The long-term variables by name."""
         return _arrays(self._model.long_term())
 
+    @property
+    def parameters(self) -> dict[str, NDArray[Any]]:
+        """The parameters of `Unrolled` layers by name."""
+        return _arrays(self._model.parameters())
+
     def decide(
         self, data: Data, *, threads: int | None = None, **reading: Any
     ) -> dict[str, NDArray[Any]]:

@@ -1,56 +1,28 @@
-"""A problem as the list of nodes that the core reads."""
+"""A problem as plain data, with its constraints sorted by their kind."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import chain
+from itertools import accumulate, chain
 from typing import Any
 
 import numpy as np
 
-from ._expression import Expression, Uses
+from ._expression import COMPARISONS, Expression, Uses
 from ._functions import Chance
-from ._leaves import Leaf, LongTerm, Sample, ShortTerm, Variable
+from ._graph import Graph, angles, in_order
+from ._leaves import Leaf
 
 Constraint = Expression | Chance
 
 
-def _in_order(roots: Sequence[Expression]) -> list[Expression]:
-    """Each node once, after its operands. It does not recurse, so any depth will do."""
-    found: dict[int, Expression] = {}
-    waiting = list(reversed(roots))
-    while waiting:
-        missing = [own for own in waiting[-1]._operands if id(own) not in found]
-        if missing:
-            waiting.extend(reversed(missing))
-        else:
-            node = waiting.pop()
-            found.setdefault(id(node), node)
-    return list(found.values())
-
-
-def _node(node: Expression, places: dict[int, int], starts: dict[int, int]) -> dict[str, Any]:
-    op: Any = node._op
-    if isinstance(node, Leaf):
-        op = {"leaf": {"row": node._row, "start": starts[id(node)], "complex": node._is_complex}}
-    elif op == "constant":
-        values = node._detail.ravel()
-        op = {
-            op: {
-                "re": values.real.tolist(),
-                "im": values.imag.tolist() if node._is_complex else None,
-            }
-        }
-    elif op == "mean":
-        # The core takes the mean of every function, so this one is a copy.
-        op = {"take": list(range(node.size))}
-    elif node._detail is not None:
-        op = {op: node._detail}
-    return {"op": op, "operands": [places[id(own)] for own in node._operands], "shape": node.shape}
+def number(constraint: Constraint) -> int:
+    """What stands for it in plain data."""
+    return constraint.margin._number if isinstance(constraint, Chance) else constraint._number
 
 
 class Statement:
-    """Sorts the constraints by their kind, and checks that the whole is a problem."""
+    """Checks that the whole is a problem, and keeps none of its expressions."""
 
     def __init__(
         self, objective: Expression, constraints: Sequence[tuple[str, Constraint]]
@@ -59,43 +31,53 @@ class Statement:
             "functions": [objective],
             "inequalities": [],
             "equalities": [],
+            "linear": [],
         }
-        self._linear: list[tuple[Expression, bool]] = []
-        self._bounds: list[tuple[str, str, float]] = []
+        self.linear_equalities: list[bool] = []
+        # The kind, the name and the bound of each constraint on a mean.
+        self.bounds: list[tuple[str, str, float]] = []
+        # Where each constraint's multipliers start, by its number.
+        self.multipliers: dict[int, int] = {}
         for name, constraint in constraints:
+            start = len(self.bounds)
             self._add(name, constraint)
-        # The affine ones come first, since they are evaluated on x alone.
-        nodes = _in_order([own for own, _ in self._linear] + list(chain(*self._outputs.values())))
-        leaves = sorted(
-            (own for own in nodes if isinstance(own, Leaf)), key=lambda own: own._number
-        )
-        names = [own.name for own in leaves]
-        if repeated := [name for name in names if names.count(name) > 1]:
-            raise ValueError(f"two things are named `{repeated[0]}`; give each a name of its own")
-        rows = {
-            kind._row: [own for own in leaves if isinstance(own, kind)]
-            for kind in (Sample, LongTerm, ShortTerm)
+            if len(self.bounds) > start:
+                self.multipliers[number(constraint)] = start
+        roots = list(chain(*self._outputs.values()))
+        if any(Uses.SOLVER in own._uses for own in roots):
+            raise ValueError(
+                "the problem holds a parameter, a multiplier or a weight; those belong in "
+                "pdd.Unrolled(...), and the problem's own variables are pdd.LongTerm"
+            )
+        nodes = in_order(roots)
+        means = {own._operands[0]._number: own for own in nodes if own._op == "mean"}
+        widths = [own.size * (1 + own._is_complex) for own in means.values()]
+        *starts, self.mean_count = accumulate(widths, initial=0)
+        # Where each mean starts and whether it is complex, by the number of what it is the mean of.
+        self.means = {
+            key: (start, own._is_complex)
+            for (key, own), start in zip(means.items(), starts, strict=True)
         }
-        if not rows["sample"]:
+        self.is_composite = any(own._is_composite for own in self._outputs["functions"])
+        self.graph, self.angles = (
+            Graph({**self._outputs, "means": [*means.values()]}),
+            angles(roots),
+        )
+        rows = {field.row for field in self.graph.fields}
+        if "sample" not in rows:
             raise ValueError("the problem has no pdd.Sample, so nothing is random; add one")
-        if not (rows["long_term"] or rows["short_term"]):
+        if rows == {"sample"}:
             raise ValueError(
                 "the problem has nothing to choose; add a pdd.LongTerm or a pdd.ShortTerm"
             )
-        self.samples = [(own.name, own.shape, own._is_complex) for own in rows["sample"]]
-        self.description = ", ".join(map(repr, leaves))
-        self.json = self._encode(nodes, rows)
-        # What is left is plain data, which pickles at any depth.
-        del self._outputs, self._linear
+        leaves = [own for own in nodes if isinstance(own, Leaf)]
+        self.description = ", ".join(map(repr, sorted(leaves, key=lambda own: own._number)))
+        del self._outputs
 
     def _add(self, name: str, constraint: Constraint) -> None:
         if isinstance(constraint, Chance):
             return self._bound_means(name, "chance", constraint.margin, constraint.probability)
-        if not isinstance(constraint, Expression) or constraint._op not in (
-            "less",
-            "less_equal",
-            "equal",
-        ):
+        if not isinstance(constraint, Expression) or constraint._op not in COMPARISONS:
             raise TypeError(
                 f"{name} is {constraint!r}; write a comparison, as in pdd.E(power) <= 1 or "
                 "pdd.P(rate <= 1) <= 0.05"
@@ -112,7 +94,8 @@ class Statement:
         elif excess._uses == Uses.NOTHING:
             raise ValueError(f"{name} holds no variable; remove it")
         elif excess._is_affine:
-            self._linear.append((excess, is_equality))
+            self._outputs["linear"].append(excess)
+            self.linear_equalities.append(is_equality)
         else:
             zeros = np.zeros(excess.shape)
             function, bound, kind = excess, zeros, "at_most"
@@ -125,38 +108,4 @@ class Statement:
     def _bound_means(self, name: str, kind: str, function: Expression, bounds: Any) -> None:
         self._outputs["functions"].append(function)
         for place, bound in np.ndenumerate(bounds):
-            self._bounds.append((kind, f"{name} {list(place)}" if place else name, float(bound)))
-
-    def _encode(self, nodes: list[Expression], rows: dict[str, list[Any]]) -> dict[str, Any]:
-        places = {id(node): place for place, node in enumerate(nodes)}
-        starts = {
-            id(own): sum(before._width for before in row[:k])
-            for row in rows.values()
-            for k, own in enumerate(row)
-        }
-
-        def fields(row: str) -> list[dict[str, Any]]:
-            return [
-                {"name": own.name, "shape": own.shape, "complex": own._is_complex}
-                for own in rows[row]
-            ]
-
-        def entries(variables: list[Variable]) -> list[Any]:
-            return [entry for own in variables for entry in own._entries]
-
-        return {
-            "fields": {
-                "samples": fields("sample"),
-                "long_term": fields("long_term"),
-                "short_term": fields("short_term"),
-            },
-            "sample_width": sum(own._width for own in rows["sample"]),
-            "nodes": [_node(node, places, starts) for node in nodes],
-            "outputs": {
-                key: [places[id(own)] for own in roots] for key, roots in self._outputs.items()
-            },
-            "constraints": self._bounds,
-            "linear": [(places[id(own)], is_equality) for own, is_equality in self._linear],
-            "long_term": entries(rows["long_term"]),
-            "short_term": entries(rows["short_term"]),
-        }
+            self.bounds.append((kind, f"{name} {list(place)}" if place else name, float(bound)))

@@ -3,6 +3,7 @@
 mod arrays;
 mod job;
 mod model;
+mod node;
 mod own;
 mod program;
 mod runs;

@@ -36,6 +36,10 @@ impl Model {
         returned(py, self.0.model().long_term().map_err(exception)?)
     }
 
+    fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Vec<Returned<'py>>> {
+        returned(py, self.0.model().parameters().map_err(exception)?)
+    }
+
     fn decide<'py>(&self, py: Python<'py>, request: &Request) -> PyResult<Vec<Returned<'py>>> {
         let model = self.0.clone();
         returned(

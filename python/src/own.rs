@@ -2,11 +2,12 @@
 
 use crate::job::{Request, Shared, Told, told};
 use crate::model::Model;
-use crate::program::{Node, Outputs, Program, evaluate};
+use crate::node::{Node, Scope};
+use crate::program::{Outputs, Program};
 use pdd_ssca::study::{Config, Error, Fields, Lab, Result};
 use pdd_ssca::{
-    ClosedForm, Constraint, Definition, Expr, GradientProjection, Majorization, Network, Source,
-    Variable,
+    Backend, BackendKind, ClosedForm, Constraint, Definition, Expr, GradientProjection,
+    Majorization, Network, Parameter, Source, Variable,
 };
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
@@ -21,6 +22,12 @@ struct Statement {
     outputs: Outputs,
     objective: String,
     maximise: bool,
+    is_probability: bool,
+    /// The number of means, and whether the functions are more than their weighted sums.
+    means: (usize, bool),
+    /// The entries of a sample before the unobserved ones.
+    observed_width: usize,
+    other_starts: Vec<Vec<f64>>,
     /// The kind, the name and the bound of each constraint on a mean.
     constraints: Vec<(Kind, String, f64)>,
     /// Nodes that are affine in `x`, each to be at most 0, or equal to 0 if it is marked.
@@ -40,20 +47,23 @@ enum Kind {
     Chance,
 }
 
-/// The lower bound, the upper bound and the start of one real, where it has them.
+/// The lower bound, the upper bound, the start and the scale of one real, where it has them.
 #[derive(Deserialize)]
-struct Entry(Option<f64>, Option<f64>, Option<f64>);
+struct Entry(Option<f64>, Option<f64>, Option<f64>, Option<f64>);
 
 #[derive(Deserialize)]
 enum Solver {
-    GradientProjection { layers: usize, step: Option<f64> },
+    GradientProjection { layers: usize, step: Option<f64>, learned: bool },
+    Unrolled { nodes: Vec<Node>, decisions: Vec<(usize, bool)>, parameters: Vec<Vec<Entry>> },
     Majorization { layers: usize, tau: Option<f64>, constraint_tau: Vec<f64> },
 }
 
 impl Entry {
     fn variable(&self) -> Variable {
-        Variable::new(self.2.unwrap_or(0.0))
-            .bounds(self.0.unwrap_or(f64::NEG_INFINITY), self.1.unwrap_or(f64::INFINITY))
+        let &Self(lower, upper, start, scale) = self;
+        let variable = Variable::new(start.unwrap_or(0.0))
+            .bounds(lower.unwrap_or(f64::NEG_INFINITY), upper.unwrap_or(f64::INFINITY));
+        scale.map_or(variable, |scale| variable.scale(scale))
     }
 }
 
@@ -75,11 +85,14 @@ impl Statement {
         } else {
             Definition::minimise(&self.objective)
         };
-        let mut definition = definition
-            .sample_width(self.sample_width)
-            .decisions(self.short_term.len())
-            .variables(self.long_term.iter().map(Entry::variable))
-            .constraints(self.constraints.iter().map(constraint));
+        let mut definition =
+            if self.is_probability { definition.probability() } else { definition }
+                .sample_width(self.sample_width)
+                .unobserved(self.observed_width..self.sample_width)
+                .other_starts(self.other_starts.clone())
+                .decisions(self.short_term.len())
+                .variables(self.long_term.iter().map(Entry::variable))
+                .constraints(self.constraints.iter().map(constraint));
         for &(place, is_equality) in &self.linear {
             for row in self.affine_rows(place)?.chunks(self.long_term.len() + 1) {
                 definition = match is_equality {
@@ -93,7 +106,8 @@ impl Statement {
         };
         let program = Program {
             definition,
-            nodes: self.nodes.clone(),
+            nodes: self.nodes.clone().into(),
+            means: self.means,
             outputs: self.outputs.clone(),
             bounds: [each(|own| own.lower), each(|own| own.upper)],
             start: self
@@ -104,11 +118,26 @@ impl Statement {
         };
         let network = match &self.solver {
             None => Network::automatic(program),
-            &Some(Solver::GradientProjection { layers, step: None }) => {
-                Network::new(program, GradientProjection::automatic(layers))
+            &Some(Solver::GradientProjection { layers, step, learned }) => {
+                let mut solver = step.map_or(GradientProjection::automatic(layers), |step| {
+                    GradientProjection::fixed(layers, step)
+                });
+                if learned {
+                    solver = solver
+                        .learning(self.short_term.len(), &Backend::new(BackendKind::default())?)?;
+                }
+                Network::new(program, solver)
             }
-            &Some(Solver::GradientProjection { layers, step: Some(step) }) => {
-                Network::new(program, GradientProjection::fixed(layers, step))
+            Some(Solver::Unrolled { nodes, decisions, parameters }) => {
+                let parameter = |entries: &Vec<Entry>| {
+                    Parameter::of([entries.len()], entries.iter().map(Entry::variable))
+                };
+                let solver = program.unrolled(
+                    nodes.clone(),
+                    decisions.clone(),
+                    parameters.iter().map(parameter).collect(),
+                )?;
+                Network::new(program, solver)
             }
             &Some(Solver::Majorization { layers, tau: None, .. }) => {
                 Network::new(program, Majorization::automatic(layers))
@@ -122,14 +151,17 @@ impl Statement {
             None => "Give each `ShortTerm` a `start`, or tighter bounds",
             Some(_) => "Use more layers or other steps, or leave out `solver`",
         };
-        Ok(network.advising(short_term, "Leave out `steps`, or give each `LongTerm` a `start`"))
+        Ok(network.advising(
+            short_term,
+            "Leave out `steps`, or give each variable a `start` or a `scale`",
+        ))
     }
 
     /// Each entry of an affine node: its value at `x = 0`, and then its slopes.
     fn affine_rows(&self, place: usize) -> Result<Vec<f64>> {
         let (nodes, count) = (self.nodes.clone(), self.long_term.len());
         let rows = move |x: &Expr| {
-            let entries = evaluate(&nodes, &[place], [x; 3]).remove(0).flatten();
+            let entries = Scope::of(&|_| x.clone()).reals(&nodes, &[(place, false)]).remove(0);
             Expr::concatenate(1, &[entries.reshape([entries.width(), 1]), entries.jacobian(x)])
         };
         let zeros = vec![0.0; count];

@@ -21,7 +21,8 @@ def test_textbook_problems_reach_their_optima(case):
     assert result.objective == pytest.approx(optimum, rel=0.012)
 
 
-def test_the_examples_run(root, tmp_path):
+def test_the_examples_run(root, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     for example in (root / "examples/python").glob("*.py"):
         assert runpy.run_path(str(example))["result"].status == "converged"
     script = tmp_path / "readme.py"
@@ -84,7 +85,7 @@ def test_mistakes_raise_at_the_users_line():
         (lambda: 1 if p[0] > 0 else 2, r"pdd\.where"),
         (lambda: 0 <= x <= 1, "two constraints"),
         (lambda: math.log(x), r"np\.log"),
-        (lambda: np.log(pdd.E(p)), "inside pdd.E"),
+        (lambda: pdd.E(pdd.E(p)), "function of means"),
         (lambda: pdd.E(p) + g, "inside pdd.E"),
         (lambda: np.log(1j * g), "real values"),
         (lambda: pdd.Problem(goal, [g <= x]), "pdd.P"),

@@ -23,6 +23,11 @@ pub trait Model: Debug + Send + Sync {
     /// Its long-term variables, as users know them.
     fn long_term(&self) -> Result<Vec<(String, Array)>>;
 
+    /// The parameters of layers that its user wrote.
+    fn parameters(&self) -> Result<Vec<(String, Array)>> {
+        Ok(Vec::new())
+    }
+
     /// The policy's row-major decisions for some samples, as users know them.
     fn short_term(&self, samples: usize, decisions: Vec<f64>) -> Result<Vec<(String, Array)>>;
 

@@ -34,8 +34,7 @@ impl Context {
     pub(crate) fn new(network: Network, source: Source, settings: Settings) -> Result<Self> {
         require_width(&network, &source)?;
         settings.validate(source.width())?;
-        let (scales, meter) =
-            (Scales { objective: 1.0, constraints: Vec::new() }, Meter::default());
+        let (scales, meter) = Default::default();
         Ok(Self { network, source, settings, scales, meter, check_samples: Arc::default() })
     }
 
@@ -70,16 +69,10 @@ impl Context {
         self.network.definition()
     }
 
-    /// The entries of `x` and the parameters that can move.
-    pub(crate) fn free_variables(&self) -> usize {
-        let free = self.definition().variables.iter().filter(|v| v.lower < v.upper);
-        free.count() + self.network.start().parameters.len()
-    }
-
     /// Whether it is a dataset so small that the variables can fit its noise.
     pub(crate) fn can_overfit(&self) -> bool {
         let groups = self.source.groups().map_or(0, |(training, _)| training);
-        self.source.is_sample() && groups < PLENTY_OF_ROWS * self.free_variables()
+        self.source.is_sample() && groups < PLENTY_OF_ROWS * self.network.free_variables()
     }
 
     pub(crate) fn pass(&self, purpose: Purpose, count: usize) -> Pass<'_> {
@@ -101,11 +94,15 @@ impl Context {
         self.check_samples.get_or_init(|| self.pilot(sizes::for_checks(self.network.cost())))
     }
 
+    /// Counts these samples as solved, unless the run has been stopped.
+    pub(crate) fn count(&self, samples: &[f64]) -> Result<(), Error> {
+        self.meter.count(samples.len() / self.source.width());
+        self.source.require_running()
+    }
+
     /// Each sample's functions, `[samples, m + 1]`.
     pub(crate) fn values(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
-        self.source.require_running()?;
-        self.meter.count(samples.len() / self.source.width());
-        self.network.values(point, samples)
+        self.count(samples).and_then(|()| self.network.values(point, samples))
     }
 
     /// How each sample's functions change from point `a` to `b`.
@@ -114,20 +111,30 @@ impl Context {
         Ok(new.iter().zip(old).map(|(new, old)| new - old).collect())
     }
 
-    pub(crate) fn moments(&self, point: &Point, samples: &Batch) -> Result<Moments> {
-        let (functions, probabilities) = (self.definition().functions(), &samples.probabilities);
-        Ok(Moments::of(&self.values(point, &samples.rows)?, functions, probabilities.as_deref()))
+    fn terms(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
+        self.count(samples).and_then(|()| self.network.terms(point, samples))
     }
 
-    /// The same for samples that need not fit in memory.
-    pub(crate) fn moments_over(&self, point: &Point, pass: Pass) -> Result<Moments> {
-        Ok(Moments::over(pass, self.definition().functions(), &|rows| self.values(point, rows))?)
+    pub(crate) fn moments(&self, point: &Point, samples: &Batch) -> Result<Moments> {
+        let (terms, shares) = (self.terms(point, &samples.rows)?, samples.probabilities.as_deref());
+        let values = self.network.values_of_terms(point, terms, shares, false)?;
+        Ok(Moments::of(&values, self.definition().functions(), shares))
+    }
+
+    /// The same for samples that need not fit in memory. A test takes the functions as they are stated.
+    pub(crate) fn moments_over(&self, point: &Point, pass: Pass, is_test: bool) -> Result<Moments> {
+        let (width, terms) = (self.definition().functions(), |rows: &_| self.terms(point, rows));
+        if !(self.network.is_composite() || is_test && Moments::has_groups(pass)) {
+            return Ok(Moments::over(pass, width, &terms)?);
+        }
+        let (terms, shares) = (pass.map(terms)?.concat(), pass.probabilities());
+        let values = self.network.values_of_terms(point, terms, shares, is_test)?;
+        Ok(Moments::of_pass(&values, width, pass))
     }
 
     pub(crate) fn jacobian(&self, point: &Point, samples: &Batch) -> Result<Jacobian> {
         let (mut jacobian, probabilities) = (Jacobian::default(), samples.probabilities.as_deref());
-        self.source.require_running()?;
-        self.meter.count(samples.count());
+        self.count(&samples.rows)?;
         self.network.jacobian_over(point, &samples.rows, probabilities, &mut jacobian)?;
         Ok(jacobian)
     }
@@ -145,6 +152,14 @@ impl Context {
     /// The nearest `x` within the bounds and the linear constraints.
     pub(crate) fn project(&self, x: &[f64]) -> Result<Vec<f64>> {
         Ok(self.domain(&[]).project(x, self.settings.solver)?)
+    }
+
+    /// With `x` and the parameters back within their bounds.
+    pub(crate) fn confined(&self, point: &Point) -> Result<Point> {
+        let (mut point, bounds) =
+            (point.at(self.project(&point.x)?), self.network.parameter_variables());
+        point.parameters.iter_mut().zip(bounds).for_each(|(p, v)| *p = p.clamp(v.lower, v.upper));
+        Ok(point)
     }
 
     /// What a gain in the objective is measured against.

@@ -1,7 +1,7 @@
 //! What the checks of a run found. The status follows from that alone.
 
 use std::fmt;
-use unroll::internal::Advice;
+use unroll::internal::{Advice, Profile, Reference};
 
 /// A run with more left than this share of the objective has not converged.
 pub(crate) const MOST_GAP: f64 = 0.01;
@@ -54,8 +54,10 @@ pub struct Evidence {
     pub short_term_constraints: Check,
     /// The share of a violation that a harder search leaves. It passes if that confirms the conflict.
     pub infeasibility: Check,
+    /// Whether the user wrote the layers. `short_term` is then their cost, and has no say in the status.
+    pub layers_are_given: bool,
     /// The constraints that calibration could not meet together.
-    pub(crate) conflict: Vec<usize>,
+    pub(crate) conflict: Vec<String>,
     /// Whether it was `x`, and not the short-term solver, that a harder search improved.
     pub(crate) x_was_stuck: bool,
     pub(crate) unbounded: bool,
@@ -64,7 +66,7 @@ pub struct Evidence {
 
 impl Evidence {
     /// Before any check.
-    pub(crate) fn none(advice: Advice) -> Self {
+    pub(crate) fn none(Profile { advice, reference, .. }: Profile) -> Self {
         let not_run = |reason: &str| Check::NotRun(reason.into());
         Self {
             settled: false,
@@ -73,6 +75,7 @@ impl Evidence {
             slack: not_run("the constraints conflict"),
             short_term_constraints: not_run("there was no test"),
             infeasibility: not_run("no conflict was found"),
+            layers_are_given: matches!(reference, Reference::Local),
             conflict: Vec::new(),
             x_was_stuck: false,
             unbounded: false,
@@ -83,6 +86,12 @@ impl Evidence {
     /// Whether nothing so far rules that out.
     pub(crate) fn may_have_converged(&self) -> bool {
         self.settled && self.conflict.is_empty() && self.short_term_constraints.has_passed()
+    }
+
+    /// The gap that is training's own to close, if it was measured.
+    pub(crate) fn gap_of_training(&self) -> Option<Gap> {
+        let without_layers = |_| Gap { short_term: 0.0, ..self.gap_at_most() };
+        if self.layers_are_given { self.long_term.figure().map(without_layers) } else { self.gap() }
     }
 
     /// Both gaps, if both were measured.

@@ -1,4 +1,4 @@
-use crate::{Evaluation, Evidence, Gap, Optimism, StageCost, Status};
+use crate::{Check, Evaluation, Evidence, Gap, Optimism, StageCost, Status};
 use std::fmt;
 use unroll::Policy;
 
@@ -30,7 +30,14 @@ pub struct Trained {
 impl Trained {
     /// The status, with the cause and the remedy if the audit found one.
     pub fn explanation(&self) -> String {
-        self.status.explained(&self.evidence)
+        let depth = match &self.evidence.short_term {
+            _ if !self.evidence.layers_are_given => String::new(),
+            Check::NotRun(reason) => format!("; what the layers lose is unknown: {reason}"),
+            Check::Passed(share) | Check::Failed(share) => {
+                format!("; the layers lose about {:.1}% against a stronger solver", 100.0 * share)
+            }
+        };
+        self.status.explained(&self.evidence) + &depth
     }
 }
 

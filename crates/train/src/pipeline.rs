@@ -68,13 +68,13 @@ impl Run {
             Stage::Calibrating => self.calibrate()?,
             Stage::Testing => {
                 let found = Evaluation::test(context, point, self.optimism.as_ref(), true)?;
-                evidence.short_term_constraints =
-                    audit::short_term_constraints(context, point, found.samples)?;
+                evidence.short_term_constraints = audit::decisions(context, point, found.samples)?;
                 self.evaluation = Some(found);
             }
             Stage::Auditing => {
                 let verdict = self.evaluation.as_ref().map(Evaluation::verdict);
-                if evidence.may_have_converged() && verdict != Some(Verdict::Missed) {
+                let is_open = evidence.may_have_converged() || evidence.layers_are_given;
+                if is_open && verdict != Some(Verdict::Missed) {
                     audit::gap::audit(context, point, evidence)?;
                 }
             }
@@ -141,7 +141,7 @@ impl Run {
         Self {
             is_given: given.is_some(),
             point: given.unwrap_or_else(|| context.network.start()),
-            evidence: Evidence::none(context.network.profile().advice),
+            evidence: Evidence::none(context.network.profile()),
             context,
             cross_fit: None,
             multistart_steps: 0,

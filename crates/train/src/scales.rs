@@ -1,12 +1,13 @@
 use crate::Result;
 use crate::context::Context;
+use crate::statistics::sizes::FEW_SAMPLES;
 use crate::statistics::tolerance::{Tolerance, stated_size};
 use serde::{Deserialize, Serialize};
-use unroll::internal::Batch;
+
 use unroll::{Constraint, Point};
 
 /// The sizes that make training independent of the problem's units.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Scales {
     pub(crate) objective: f64,
     pub(crate) constraints: Vec<ConstraintScale>,
@@ -45,14 +46,10 @@ impl ConstraintScale {
 }
 
 impl Scales {
-    /// `blind` says that the point is arbitrary. A later measurement then has these as `earlier`.
-    pub(crate) fn measure(
-        context: &Context,
-        point: &Point,
-        samples: &Batch,
-        blind: bool,
-        earlier: Option<&Self>,
-    ) -> Result<Self> {
+    /// `blind` says that the point is arbitrary. Where a function shows no size, the context's stands.
+    pub(crate) fn measure(context: &Context, point: &Point, blind: bool) -> Result<Self> {
+        let (samples, earlier) = (&context.pilot(FEW_SAMPLES), Some(&context.scales));
+        let earlier = earlier.filter(|scales| scales.objective > 0.0);
         let (pilot, tolerances) =
             (context.moments(point, samples)?, Tolerance::of(context, point, samples)?);
         let size = |function: usize| {

@@ -136,12 +136,8 @@ impl Settings {
                 )
             })?;
         }
-        cssca::Cssca::builder(Vec::new(), 0)
-            .rho(self.rho)
-            .gamma(self.gamma)
-            .solver(self.solver)
-            .build()?;
-        Ok(())
+        let optimiser = cssca::Cssca::builder(Vec::new(), 0).rho(self.rho).gamma(self.gamma);
+        Ok(optimiser.solver(self.solver).build().map(drop)?)
     }
 
     /// Whether training may end on a better point than its steps gave.

@@ -30,10 +30,9 @@ impl Status {
         if let Check::Failed(_) = evidence.short_term_constraints {
             missed.push("the short-term constraints".into());
         }
-        let is_closed = evidence.gap().is_some_and(|gap| gap.is_closed());
+        let is_closed = evidence.gap_of_training().is_some_and(|gap| gap.is_closed());
         if evidence.infeasibility.has_passed() {
-            let name = |&i: &usize| evaluation.constraints[i].name.clone();
-            Self::Infeasible(evidence.conflict.iter().map(name).collect())
+            Self::Infeasible(evidence.conflict.clone())
         } else if !missed.is_empty() {
             Self::Missed(missed)
         } else if !evaluation.constraints_met() {
@@ -106,11 +105,11 @@ impl fmt::Display for Status {
 
 /// What keeps a settled run from having converged.
 fn shortcoming(evidence: &Evidence) -> Option<String> {
-    match (evidence.gap(), &evidence.long_term, &evidence.short_term, &evidence.slack) {
+    match (evidence.gap_of_training(), &evidence.long_term, &evidence.short_term, &evidence.slack) {
         _ if !evidence.settled || !evidence.conflict.is_empty() => None,
         (Some(gap), ..) if !gap.is_closed() => Some(gap.to_string()),
         (_, Check::NotRun(reason), ..) => Some(format!("x was not checked: {reason}")),
-        (_, _, Check::NotRun(reason), _) => {
+        (_, _, Check::NotRun(reason), _) if !evidence.layers_are_given => {
             Some(format!("the decisions were not checked: {reason}"))
         }
         (.., Check::Failed(share)) => Some(format!(

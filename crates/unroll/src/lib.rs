@@ -51,10 +51,13 @@ pub use policy::{Decider, Policy};
 pub use problem::Problem;
 pub use problem::constraint::Constraint;
 pub use problem::definition::{Definition, Units, Variable};
+pub use problem::means::Means;
 pub use problem::point::{Jacobian, Point};
 pub use problem::set::Set;
 pub use problem::short_term::ShortTermProblem;
-pub use solvers::{ClosedForm, GradientProjection, Majorization, ShortTermSolver};
+pub use solvers::{
+    ClosedForm, GradientProjection, Majorization, Parameter, ShortTermSolver, Unrolled,
+};
 pub use storage::archive::Archive;
 
 /// What the sibling crates need. It is not part of the API.

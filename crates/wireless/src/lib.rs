@@ -6,6 +6,8 @@
 //! | [`Cmac`] | [`PowerPolicy`] | the powers of cognitive users for each set of gains |
 //! | [`Uplink`] | [`UplinkModel`] | long-term powers, and MMSE receivers for each channel |
 //!
+//! [`Downlink`] and [`Wmmse`] are the WMMSE layers alone, for problems of your own.
+//!
 //! This crate holds no optimiser, so a program that only runs a model needs no OSQP or cmake.
 //!
 //! ```no_run
@@ -27,6 +29,7 @@ mod links;
 mod model;
 mod rates;
 mod uplink;
+mod wmmse;
 
 /// The version of Burn whose tensors and modules appear in this API.
 pub use burn;
@@ -39,3 +42,4 @@ pub use hybrid::{
 pub use num_complex::Complex64;
 pub use unroll::{Backend, BackendKind, Engine, Error};
 pub use uplink::{Uplink, UplinkModel};
+pub use wmmse::{Downlink, Wmmse};

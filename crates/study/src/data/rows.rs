@@ -18,7 +18,7 @@ pub struct Data<'a> {
 impl Data<'_> {
     /// The chosen array, or the only one that fits, as samples with this layout.
     pub fn read(&self, layout: &Layout) -> Result<Rows> {
-        Ok(Rows(vec![self.part(self.keys.variable.as_deref(), layout)?]))
+        Ok(Rows(vec![self.part(self.keys.variable.as_deref(), layout)?], 0))
     }
 
     /// Named arrays side by side.
@@ -38,7 +38,7 @@ impl Data<'_> {
                 )
             })?;
         }
-        Ok(Rows(read))
+        Ok(Rows(read, 0))
     }
 
     /// The names that the user gave in `variable`.
@@ -71,9 +71,9 @@ impl Data<'_> {
     }
 }
 
-/// Arrays whose rows, side by side, make the samples.
+/// Arrays whose rows, side by side, make the samples. Some zeros may follow each.
 #[derive(Debug)]
-pub struct Rows(Vec<Arc<Samples>>);
+pub struct Rows(Vec<Arc<Samples>>, usize);
 
 impl Table for Rows {
     fn rows(&self) -> usize {
@@ -81,13 +81,14 @@ impl Table for Rows {
     }
 
     fn width(&self) -> usize {
-        self.0.iter().map(|part| part.width()).sum()
+        self.0.iter().map(|part| part.width()).sum::<usize>() + self.1
     }
 
     fn fill(&self, row: usize, mut out: &mut [f64]) {
         for part in &self.0 {
             part.fill(row, out.split_off_mut(..part.width()).unwrap_or_default());
         }
+        out.fill(0.0);
     }
 
     fn group(&self, row: usize) -> usize {
@@ -105,9 +106,14 @@ impl Rows {
         self.0[0].user_antennas()
     }
 
+    /// With each row followed by this many zeros.
+    pub(crate) fn padded(self, zeros: usize) -> Self {
+        Self(self.0, zeros)
+    }
+
     /// With each row followed by itself.
     pub(crate) fn twice(self) -> Self {
-        Self([self.0.clone(), self.0].concat())
+        Self([self.0.clone(), self.0].concat(), self.1)
     }
 
     /// All values, row-major.

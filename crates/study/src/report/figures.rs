@@ -100,7 +100,7 @@ pub(crate) fn history(trained: &Trained, is_power: bool) -> Vec<Plot> {
             violations,
         ),
     ];
-    plots.truncate(1 + definition.constraints.len());
+    plots.truncate(1 + evaluation.constraints.len());
     plots.extend(multipliers(trained));
     plots
 }

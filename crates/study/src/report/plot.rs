@@ -168,7 +168,8 @@ impl Plot {
         Self { name: name.into(), title: title.into(), caption: caption.into(), x, y, series }
     }
 
-    pub(crate) fn to_svg(&self) -> Result<String> {
+    /// The contents of an SVG file.
+    pub fn to_svg(&self) -> Result<String> {
         let mut svg = String::new();
         {
             let root = SVGBackend::with_string(&mut svg, SIZE).into_drawing_area();

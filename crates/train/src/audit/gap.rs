@@ -51,7 +51,9 @@ fn shortfall(context: &Context, auditor: &Auditor, point: &Point) -> Result<f64>
             Err(unroll::Error::NotFinite(_)) if factor != 1.0 => {}
             best => least = least.min(auditor.shortfall(&priced, &values, &best?)),
         }
-        if least <= 0.5 * MOST_GAP || point.multipliers.is_empty() {
+        // Functions of means tie the multipliers to each other.
+        if least <= 0.5 * MOST_GAP || point.multipliers.is_empty() || context.network.is_composite()
+        {
             break;
         }
     }

@@ -6,7 +6,6 @@ use crate::dual::Fit;
 use crate::error::if_defined;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::FEW_SAMPLES;
-use crate::statistics::tolerance::step_scale;
 use crate::{Check, Evidence, Result};
 
 use unroll::internal::Auditor;
@@ -18,7 +17,8 @@ const MOST_MOVES: usize = 64;
 
 /// Names the constraints in conflict, and searches for a way to meet those that `found` violates.
 pub(crate) fn audit(context: &Context, found: &Fit, evidence: &mut Evidence) -> Result<()> {
-    evidence.conflict = conflict(context, found)?;
+    let name = |i: usize| context.definition().name(i + 1).to_owned();
+    evidence.conflict = conflict(context, found)?.into_iter().map(name).collect();
     evidence.infeasibility = attempted(context, || {
         let left = left_by_solver(context, found)?;
         if left < LEFT_BY_SOLVER {
@@ -86,8 +86,7 @@ fn left_by_move(context: &Context, Fit { point, violated, .. }: &Fit) -> Result<
     for (j, variable) in context.definition().variables.iter().enumerate().take(tried) {
         for steps in [1.0, -1.0, 1e3, -1e3, 1e30, -1e30] {
             let mut x = point.x.clone();
-            x[j] =
-                (x[j] + steps * step_scale(variable, x[j])).clamp(variable.lower, variable.upper);
+            x[j] = (x[j] + steps * variable.step_from(x[j])).clamp(variable.lower, variable.upper);
             let Ok(x) = context.project(&x) else { continue };
             let moments = if_defined(context.moments(&point.at(x), &samples))?;
             left = moments.map_or(left, |moments| left.min(violation(context, &moments) / own));

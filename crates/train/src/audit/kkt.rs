@@ -3,7 +3,7 @@ use crate::context::Context;
 use crate::error::require;
 use crate::primal::{refinement, rounding};
 
-use crate::statistics::tolerance::{Tolerance, step_scales};
+use crate::statistics::tolerance::Tolerance;
 use crate::{Check, Evaluation, Evidence, Gap, Result, Settings, setup};
 use nalgebra::DVector;
 use std::fmt;
@@ -61,7 +61,7 @@ impl Kkt {
         let residuals = network.residuals_over(point, &samples.rows, source.probabilities())?;
         let objective = context.moments(point, &samples)?.size(0).unwrap_or(1.0);
 
-        let steps = DVector::from_vec(step_scales(network.definition(), &point.x));
+        let steps = DVector::from_vec(network.step_sizes(point)[..point.x.len()].into());
         let step = (steps.norm() / (steps.len().max(1) as f64).sqrt()).max(1e-100);
         let (x, gradient) =
             (DVector::from_vec(point.x.clone()), DVector::from_vec(residuals.x_gradient));
@@ -75,7 +75,7 @@ impl Kkt {
             feasibility = feasibility.max(excess / tolerances[i].size);
             slackness = slackness.max((point.multipliers[i] * excess).abs() / objective);
         }
-        let mut evidence = Evidence::none(network.profile().advice);
+        let mut evidence = Evidence::none(network.profile());
         evidence.long_term = refinement::refine(context, point, false)?.1;
         gap::audit(context, point, &mut evidence)?;
         Ok(Self {

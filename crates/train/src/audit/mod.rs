@@ -37,11 +37,7 @@ pub(crate) fn slack(context: &Context, point: &Point, moments: &Moments) -> Chec
 }
 
 /// The worst violation of a short-term constraint, on up to 1,024 of the `tested` samples.
-pub(crate) fn short_term_constraints(
-    context: &Context,
-    point: &Point,
-    tested: usize,
-) -> Result<Check> {
+pub(crate) fn decisions(context: &Context, point: &Point, tested: usize) -> Result<Check> {
     let count = ((1 << 18) / context.source.width()).clamp(16, 2 * FEW_SAMPLES).min(tested);
     let samples = context.pass(Purpose::Test, count);
     context.meter.count(samples.samples());

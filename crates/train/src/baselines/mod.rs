@@ -21,11 +21,8 @@ trait Visit: FnMut(usize, &Point) {}
 impl<F: FnMut(usize, &Point)> Visit for F {}
 
 /// Runs the pipeline with `method` in place of CSSCA.
-fn run(
-    context: Context,
-    method: impl FnOnce(&Context, Point) -> Result<Ending>,
-) -> Result<Trained> {
-    let mut run = Run::new(context, None).through(&[Stage::Scaling])?;
+fn run(input: Context, method: impl FnOnce(&Context, Point) -> Result<Ending>) -> Result<Trained> {
+    let mut run = Run::new(input, None).through(&[Stage::Scaling])?;
     run.context.meter.enter(Stage::Training);
     (run.point, run.steps, run.evidence.settled) = method(&run.context, run.point)?;
     run.finish(Vec::new())

@@ -3,7 +3,6 @@ use super::{Ending, Visit};
 use crate::context::Context;
 use crate::error::require;
 
-use crate::statistics::tolerance::step_scales;
 use crate::{Observer, Result, Settings, Trained};
 use std::f64::consts::PI;
 use unroll::{Jacobian, Network, Point, Source};
@@ -57,8 +56,7 @@ impl PrimalDual {
         let (definition, steps) = (network.definition(), settings.step_limit());
         let (mut adam, mut batch, mut found) =
             (Adam::new(point.size()), Vec::new(), Jacobian::default());
-        let mut sizes = step_scales(definition, &point.x);
-        sizes.resize(point.size(), network.parameter_scale());
+        let sizes = context.network.step_sizes(&point);
 
         for step in 0..steps {
             source.batch(settings.seed, step, settings.batch, &mut batch);
@@ -69,7 +67,8 @@ impl PrimalDual {
             let decay = 0.5 + 0.5 * (PI * step as f64 / steps as f64).cos();
             let moves = point.iter().zip(adam.direction(&found.gradients)).zip(&sizes);
             point = point.refilled(moves.map(|((z, d), size)| z - decay * self.rate * size * d));
-            point.x = context.project(&point.x)?;
+            network.follow_means(&mut point.x, &found, 0.1 * decay);
+            point = context.confined(&point)?;
             for ((price, scale), i) in
                 point.multipliers.iter_mut().zip(&scales.constraints).zip(1..)
             {

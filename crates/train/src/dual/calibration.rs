@@ -32,11 +32,8 @@ pub(crate) fn calibrate(
 ) -> Result<(Context, Fit, Option<Optimism>)> {
     let mut scales = context.scales.clone();
     let tolerances = Tolerance::of(context, point, &context.pilot(FEW_SAMPLES))?;
-    scales
-        .constraints
-        .iter_mut()
-        .zip(tolerances)
-        .for_each(|(scale, new)| scale.tolerance = new.met);
+    let pairs = scales.constraints.iter_mut().zip(tolerances);
+    pairs.for_each(|(scale, measured)| scale.tolerance = measured.met);
     let context = context.with_scales(scales);
     let Some(folds) = folds else {
         return on_large_sample(&context, point, &[]).map(|found| (context, found, None));
@@ -92,12 +89,16 @@ fn on_large_sample(context: &Context, point: &Point, shifts: &[f64]) -> Result<F
         part_size = (GROWTH * part_size).max(2 * (pass.samples() as f64).powf(2.0 / 3.0) as usize);
         let is_whole = GROWTH * part_size >= pass.samples() || pass.probabilities().is_some();
         let part = if is_whole { pass } else { pass.first(part_size) };
-        let before = if is_whole { whole.clone() } else { context.moments_over(&start, part)? };
+        let before =
+            if is_whole { whole.clone() } else { context.moments_over(&start, part, false)? };
         let offsets: Vec<f64> =
             whole.means.iter().zip(&before.means).map(|(all, own)| all - own).collect();
         let measure = |point: &Point| {
-            let moments =
-                if *point == start { before.clone() } else { context.moments_over(point, part)? };
+            let moments = if *point == start {
+                before.clone()
+            } else {
+                context.moments_over(point, part, false)?
+            };
             Ok(moments.shifted(&offsets).shifted(shifts))
         };
         let margins = &margins(context, &start, &whole);
@@ -136,7 +137,7 @@ impl<'a> Anchor<'a> {
         loop {
             let pass = context.pass(Purpose::Calibration, count);
             context.meter.expect(2 * pass.samples());
-            let moments = context.moments_over(point, pass)?;
+            let moments = context.moments_over(point, pass, false)?;
             // A small sample misjudges heavy tails.
             let needed = samples_needed(context, &moments);
             if needed <= 2 * count {

@@ -9,9 +9,9 @@ use crate::context::Context;
 use crate::error::if_defined;
 use crate::scales::ConstraintScale;
 use crate::statistics::sizes::FEW_SAMPLES;
-use crate::statistics::tolerance::step_scale;
+
 use nalgebra::DMatrix;
-use unroll::{Point, Variable};
+use unroll::Point;
 
 /// Raising its position eases its constraint.
 #[derive(Clone, Debug)]
@@ -96,18 +96,18 @@ fn along_faces(context: &Context, x: &[f64], steps: &[f64], direction: Vector) -
 
 /// A large step in each entry of a point; 0 for a multiplier or a variable left at a bound.
 fn step_sizes(context: &Context, base: &Point) -> Vec<f64> {
-    let variables = context.definition().variables.iter().zip(&base.x);
-    let step = |(v, &x): (&Variable, _)| f64::from(v.lower < x && x < v.upper) * step_scale(v, x);
-    let mut steps: Vec<f64> = variables.map(step).collect();
-    steps.resize(base.x.len() + base.multipliers.len(), 0.0);
-    steps.resize(base.size(), context.network.parameter_scale());
+    let (mut steps, variables) =
+        (context.network.step_sizes(base), &context.definition().variables);
+    let is_held =
+        |&j: &usize| variables.get(j).is_none_or(|v| base.x[j] <= v.lower || v.upper <= base.x[j]);
+    (0..base.size() - base.parameters.len()).filter(is_held).for_each(|j| steps[j] = 0.0);
     steps
 }
 
 /// Each constraint's multiplier, if any value of the multipliers has an effect on it.
 pub(super) fn multipliers(context: &Context, base: &Point) -> Result<Vec<Control>> {
     // With nothing else to move, a multiplier is the only hope, whatever a few samples show.
-    let mut responds = vec![context.free_variables() == 0; base.multipliers.len()];
+    let mut responds = vec![context.network.free_variables() == 0; base.multipliers.len()];
     if responds.contains(&false) {
         let samples = context.check_samples().first(FEW_SAMPLES / 4);
         let before = context.moments(base, &samples)?.means;
@@ -140,7 +140,7 @@ pub(super) fn with_moves(
     let wanted = |i: &usize| !controls[*i].is_multiplier() || instead.contains(i);
     let (rows, mut changed): (Vec<usize>, _) =
         ((0..controls.len()).filter(wanted).collect(), controls.to_vec());
-    if !rows.is_empty() && context.free_variables() > 0 {
+    if !rows.is_empty() && context.network.free_variables() > 0 {
         let jacobian = context.jacobian(base, context.check_samples())?;
         for i in rows {
             let moving = Control::moving(context, base, i, jacobian.row(i + 1));
@@ -150,15 +150,10 @@ pub(super) fn with_moves(
     Ok(changed)
 }
 
-/// `base` with the controls at these positions.
-pub(super) fn point(
-    context: &Context,
-    base: &Point,
-    controls: &[Control],
-    positions: &[f64],
-) -> Result<Point> {
+/// `base` with all controls at these positions.
+pub(super) fn point(context: &Context, base: &Point, all: &[Control], at: &[f64]) -> Result<Point> {
     let mut point = base.clone();
-    for (i, (control, position)) in controls.iter().zip(positions).enumerate() {
+    for (i, (control, position)) in all.iter().zip(at).enumerate() {
         match &control.action {
             Action::Multiplier => point.multipliers[i] = position.exp(),
             Action::Move(direction, _) => {
@@ -167,8 +162,6 @@ pub(super) fn point(
             Action::None => {}
         }
     }
-    if point.x != base.x {
-        point.x = context.project(&point.x)?;
-    }
-    Ok(point)
+    let has_moved = point.x != base.x || point.parameters != base.parameters;
+    if has_moved { context.confined(&point) } else { Ok(point) }
 }

@@ -79,7 +79,14 @@ fn fit(context: &Context, start: &Point, goal: &Goal) -> Result<Fit> {
         Solver::solve(context, start, &controls, goal)
     };
     let found = solve(&[])?;
-    if found.violated.iter().all(|i| found.unpriced.contains(i)) || context.free_variables() == 0 {
+    // Where the moves fail, the level of an objective's pieces can still give way.
+    let raised = context.network.levelled(&found.point, &found.moments.means, &found.violated);
+    if let Some(raised) = raised {
+        return Solver::solve(context, &raised, &multipliers, goal);
+    }
+    if found.violated.iter().all(|i| found.unpriced.contains(i))
+        || context.network.free_variables() == 0
+    {
         return Ok(found);
     }
     let moved = solve(&found.violated)?;

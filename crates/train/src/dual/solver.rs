@@ -60,7 +60,11 @@ impl<'a> Solver<'a> {
         let mut solver = Self { context, base, controls, goal, jumps, passes: 0, best };
         let mut model = Model::new(size);
         while solver.passes < PASSES.0 + PASSES.1 * size {
-            let Some(weights) = solver.weights(&now) else { return Ok(solver.fit(now)) };
+            let Some(weights) = solver.weights(&now) else {
+                // Multipliers in conflict stay at their caps, but a move that failed is taken back.
+                let stays = solver.violated(&now).iter().all(|&i| controls[i].is_multiplier());
+                return Ok(solver.fit(if stays { now } else { solver.best.clone() }));
+            };
             let residuals = solver.residuals(&now);
             let step = model.step(&residuals, &weights);
             let Some((next, is_full)) = solver.line_search(&now, &step, &weights)? else {

@@ -70,10 +70,8 @@ impl Curvature {
 
     /// Takes in an iterate and its batch's Jacobian with this weight.
     pub(crate) fn update(&mut self, iterate: &[f64], jacobian: &[f64], weight: f64) {
-        self.squares
-            .iter_mut()
-            .zip(jacobian)
-            .for_each(|(mean, g)| *mean += weight * (g * g - *mean));
+        let squares = self.squares.iter_mut().zip(jacobian);
+        squares.for_each(|(mean, slope)| *mean += weight * (slope * slope - *mean));
         for (course, &value) in self.courses.iter_mut().zip(iterate) {
             let change = value - course.value;
             let factor = match change * course.change {

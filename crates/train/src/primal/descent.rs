@@ -2,7 +2,6 @@
 
 use super::surrogates::Surrogates;
 use crate::context::Context;
-use crate::statistics::tolerance::step_scale;
 use crate::{Result, Settings};
 use cssca::Schedule;
 use unroll::Point;
@@ -17,7 +16,7 @@ pub(crate) enum Sampler {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) enum StepRule {
+pub(crate) enum Rule {
     /// The settings' own.
     Scheduled,
     /// ρ and γ.
@@ -49,27 +48,27 @@ pub(crate) struct Average {
 impl Descent {
     pub(crate) fn new(
         context: &Context,
-        start: &Point,
+        from: &Point,
         sampler: Sampler,
-        rule: StepRule,
+        rule: Rule,
     ) -> Result<Self> {
         let constant = |rho, gamma| {
             let defaults = Settings::default().solver(context.settings.solver);
             defaults.rho(Schedule::constant(rho)).gamma(Schedule::constant(gamma))
         };
         let stepping = context.with_settings(match rule {
-            StepRule::Scheduled => context.settings.clone(),
-            StepRule::Constant(rho, gamma) => constant(rho, gamma),
-            StepRule::Adaptive => constant(1.0, 1.0),
+            Rule::Scheduled => context.settings.clone(),
+            Rule::Constant(rho, gamma) => constant(rho, gamma),
+            Rule::Adaptive => constant(1.0, 1.0),
         });
-        let (mut surrogates, mut last_defined) = (Surrogates::new(&stepping, start)?, None);
-        if let StepRule::Adaptive = rule {
-            let variables = context.definition().variables.iter().zip(&start.x);
-            let least = variables.map(|(v, &x)| step_scale(v, x).max(0.1 * step_scale(v, v.start)));
+        let (mut surrogates, mut last_defined) = (Surrogates::new(&stepping, from)?, None);
+        if let Rule::Adaptive = rule {
+            let variables = context.definition().variables.iter().zip(&from.x);
+            let least = variables.map(|(v, &x)| v.step_from(x).max(0.1 * v.step_from(v.start)));
             surrogates.curvature.follow_directions(least);
             last_defined = Some(surrogates.optimiser.iterate().to_vec());
         }
-        let average = Average { sum: vec![0.0; start.size()], count: 0, travel: 0.0 };
+        let average = Average { sum: vec![0.0; from.size()], count: 0, travel: 0.0 };
         let (context, batch) = (context.clone(), Vec::new());
         Ok(Self { context, surrogates, average, sampler, batch, last_defined })
     }
@@ -95,7 +94,7 @@ impl Descent {
     }
 
     pub(crate) fn step(&mut self) -> Result<()> {
-        let Context { source, settings, meter, .. } = &self.context;
+        let Context { source, settings, .. } = &self.context;
         let samples = match &self.sampler {
             Sampler::Fixed(batch) => &batch.rows,
             Sampler::Fresh(first) => {
@@ -103,8 +102,7 @@ impl Descent {
                 &self.batch
             }
         };
-        source.require_running()?;
-        meter.count(samples.len() / source.width());
+        self.context.count(samples)?;
         let here = self.last_defined.as_ref().map(|_| self.surrogates.optimiser.iterate().to_vec());
         match (self.surrogates.step(samples, source.probabilities()), &self.last_defined) {
             (Err(error), Some(last)) if error.is_undefined() && here.as_ref() != Some(last) => {

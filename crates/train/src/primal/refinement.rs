@@ -4,14 +4,13 @@
 //! small gain ends the test. A large one counts only as far as other samples confirm it, and the
 //! fixed sample grows while they do not.
 
-use super::descent::{Descent, Sampler, StepRule};
+use super::descent::{Descent, Rule, Sampler};
 use super::surrogates::Surrogates;
 use crate::context::Context;
 use crate::dual::{self, Fit};
 use crate::evidence::MOST_GAP;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::{FEW_SAMPLES, affordable};
-use crate::statistics::tolerance::step_scale;
 use crate::{Check, Result};
 use unroll::internal::Batch;
 use unroll::{Point, Purpose};
@@ -40,7 +39,7 @@ struct Finding {
 pub(crate) fn refine(context: &Context, start: &Point, may_move: bool) -> Result<(Point, Check)> {
     let mut point = start.clone();
     let not_run = |point, reason: &str| Ok((point, Check::NotRun(reason.into())));
-    if context.free_variables() == 0 {
+    if context.network.free_variables() == 0 {
         return Ok((point, Check::of_gap(0.0)));
     }
     let is_halved = context.source.is_sample();
@@ -108,9 +107,10 @@ fn error_between(context: &Context, before: &Fit, after: &Fit) -> Result<f64> {
     let functions = context.definition().functions();
     let priced = |row: &[f64]| context.network.lagrangian(&before.point, row);
     let changes = |rows: &[f64]| context.changes(&before.point, &after.point, rows);
-    let differences = |rows: &[f64]| Ok(changes(rows)?.chunks(functions).map(priced).collect());
+    let differences =
+        |rows: &[f64]| Ok(changes(rows)?.chunks(functions).map(priced).collect::<Vec<_>>());
     let pass = context.pilot_pass(context.check_samples().count());
-    Ok(Moments::over_groups(pass, 1, &differences)?.standard_error(0))
+    Ok(Moments::of_pass(&pass.map(differences)?.concat(), 1, pass).standard_error(0))
 }
 
 /// The end of the steps on `count` samples, and the share of the objective that they gained there.
@@ -120,13 +120,13 @@ fn descend(context: &Context, from: &Point, count: usize) -> Result<(Point, f64)
     let (before, mut start) = (context.moments(from, &samples)?, from.clone());
     for (j, (x, v)) in start.x.iter_mut().zip(&context.definition().variables).enumerate() {
         if *x == v.start {
-            *x += NUDGE * step_scale(v, *x) * (1.0 + (j as f64).sin() / 2.0);
+            *x += NUDGE * v.step_from(*x) * (1.0 + (j as f64).sin() / 2.0);
         }
     }
     start.x = context.project(&start.x)?;
     let (size, mut seen) = (context.objective_size(&before), Vec::new());
     let mut descent =
-        Descent::new(context, &start, Sampler::Fixed(samples.clone()), StepRule::Adaptive)?;
+        Descent::new(context, &start, Sampler::Fixed(samples.clone()), Rule::Adaptive)?;
     descent.run(|descent| {
         let Surrogates { optimiser, curvature, .. } = &descent.surrogates;
         let state = optimiser.state();

@@ -1,6 +1,6 @@
 //! Brings `x` onto a grid. Rounding all at once would lose far more than fixing it bit by bit.
 
-use super::descent::{Descent, Sampler, StepRule};
+use super::descent::{Descent, Rule, Sampler};
 use crate::Result;
 use crate::context::Context;
 use crate::dual::{self, Fit};
@@ -15,7 +15,7 @@ const ROUNDS: (usize, usize) = (24, 8);
 /// The share of the entries that is left for the last round.
 const LAST_SHARE: f64 = 0.035;
 /// ρ and γ stay constant, since each round poses a new problem.
-const RULE: StepRule = StepRule::Constant(0.3, 0.15);
+const RULE: Rule = Rule::Constant(0.3, 0.15);
 /// Roundings on other batches end about 1% apart.
 pub(crate) const ATTEMPTS: usize = 5;
 
@@ -39,12 +39,9 @@ fn nearest(x: f64, grid: Grid) -> f64 {
 pub(crate) fn onto_grid(context: &Context, point: &Point, attempts: usize) -> Result<Point> {
     let Some(grid) = context.network.grid() else { return Ok(point.clone()) };
     if attempts == 0 {
-        let (on_grid, rest) = point.x.split_at(grid.entries);
-        return Ok(point.at(on_grid
-            .iter()
-            .map(|&x| nearest(x, grid))
-            .chain(rest.to_vec())
-            .collect()));
+        let mut x = point.x.clone();
+        x[..grid.entries].iter_mut().for_each(|x| *x = nearest(*x, grid));
+        return Ok(point.at(x));
     }
     context.meter.expect(attempts * ROUNDS.0 * STEPS * context.settings.batch);
     let attempt = |k| rounded(context, point, if k == 0 { 1 } else { ROUNDS.0 }, k);

@@ -1,11 +1,9 @@
 //! The long-term problem as CSSCA sees it: scaled functions of `z = (x, ln λ, parameters)`.
 
 use super::curvature::Curvature;
-use crate::context::Context;
-
 use crate::Result;
-use crate::statistics::tolerance::step_scale;
-use cssca::{Cssca, Tau, Update};
+use crate::context::Context;
+use cssca::{Cssca, State, Tau, Update};
 use std::ops::Range;
 use unroll::{Jacobian, Point, Variable};
 
@@ -45,15 +43,15 @@ impl Surrogates {
         let iterate = start.priced(prices.iter().copied().map(encode)).iter().copied().collect();
         let mut further: Vec<_> =
             constraints.iter().map(|c| (encode(c.floor), encode(c.cap))).collect();
-        further.resize(start.size() - start.x.len(), (f64::NEG_INFINITY, f64::INFINITY));
+        let parameters = network.parameter_variables();
+        further.extend(parameters.iter().map(|v| (v.lower, v.upper)));
 
-        let step = |(v, &x): (&Variable, _)| (step_scale(v, x), v.scale.is_some());
+        let step = |(v, &x): (&Variable, _)| (v.step_from(x), v.scale.is_some());
         let mut steps: Vec<_> = variables.iter().zip(&start.x).map(step).collect();
         let log_step = log_multiplier_step(start.x.len());
-        steps.extend(
-            prices.iter().map(|&p| if logarithmic { (log_step, true) } else { (p, false) }),
-        );
-        steps.resize(start.size(), (network.parameter_scale(), true));
+        let price_step = |&price: &f64| if logarithmic { (log_step, true) } else { (price, false) };
+        steps.extend(prices.iter().map(price_step));
+        steps.extend(parameters.iter().zip(&start.parameters).map(step));
 
         let divisor = |i| if settings.scale_functions { scales.of_function(i) } else { 1.0 };
         let divisors: Vec<f64> = (0..definition.functions()).map(divisor).collect();
@@ -122,12 +120,8 @@ impl Surrogates {
             let (divisor, row) = (self.divisors[i], &mut gradients[i * size..][..size]);
             *value = (definition.standard_form(i, *value) - self.relaxations[i]) / divisor;
             row.iter_mut().for_each(|slope| *slope *= definition.sign(i) / divisor);
-            if settings.log_multipliers {
-                self.multipliers
-                    .clone()
-                    .zip(&point.multipliers)
-                    .for_each(|(j, price)| row[j] *= price);
-            }
+            let columns = row[point.x.len()..].iter_mut().zip(&point.multipliers);
+            columns.filter(|_| settings.log_multipliers).for_each(|(slope, price)| *slope *= price);
         }
 
         let (gamma, iterate, given) =
@@ -138,8 +132,13 @@ impl Surrogates {
             self.optimiser.set_tau(&natural)?;
         }
         let step = self.optimiser.step(values, gradients)?;
+        let mut state = self.optimiser.state().clone();
+        network.follow_means(&mut state.iterate, &self.jacobian, gamma);
         if given.is_none() && settings.log_multipliers {
-            self.move_idle_multipliers(step.update, gamma)?;
+            self.move_idle_multipliers(&mut state, step.update, gamma);
+        }
+        if state.iterate != self.optimiser.iterate() {
+            self.optimiser.restore(state)?;
         }
         let shares = |tau: f64| natural.iter().map(|natural| (natural / tau).min(1.0)).sum::<f64>();
         let freedom = given.map_or(1.0, |tau| shares(tau) / natural.len().max(1) as f64);
@@ -148,18 +147,13 @@ impl Surrogates {
 
     /// Where the policy ignores a multiplier or has saturated, no gradient can move it. It then
     /// follows the surrogate problem's multiplier, which equals it at a KKT point.
-    fn move_idle_multipliers(&mut self, update: Update, gamma: f64) -> Result<()> {
+    fn move_idle_multipliers(&self, state: &mut State, update: Update, gamma: f64) {
         let (divisors, scales) = (&self.divisors, &self.context.scales.constraints);
         let is_idle = |&i: &usize| {
             let slope = self.curvature.typical_slope(i + 1, self.multipliers.start + i);
             slope * divisors[i + 1] < IDLE_SLOPE * scales[i].size
         };
-        let idle: Vec<usize> = (0..self.multipliers.len()).filter(is_idle).collect();
-        if idle.is_empty() {
-            return Ok(());
-        }
-        let mut state = self.optimiser.state().clone();
-        for i in idle {
+        for i in (0..self.multipliers.len()).filter(is_idle) {
             let log = &mut state.iterate[self.multipliers.start + i];
             let (price, guess) = (log.exp(), scales[i].guess);
             let target = match update {
@@ -172,6 +166,5 @@ impl Surrogates {
             let (least, most) = (0.5 * price, guess.max(2.0 * price));
             *log = (price + gamma * (target - price)).clamp(least, most).ln();
         }
-        Ok(self.optimiser.restore(state)?)
     }
 }

@@ -1,6 +1,6 @@
 //! The steps from one start, with the rule that stops them.
 
-use super::descent::{Descent, Sampler, StepRule};
+use super::descent::{Descent, Rule, Sampler};
 use crate::context::Context;
 use crate::dual::{self, Score};
 use crate::{Result, setup};
@@ -40,7 +40,7 @@ fn is_checked(step: usize, limit: usize) -> bool {
 impl Training {
     /// Before the check of its start.
     pub(crate) fn unchecked(context: &Context, start: Point) -> Result<Self> {
-        let descent = Descent::new(context, &start, Sampler::Fresh(0), StepRule::Scheduled)?;
+        let descent = Descent::new(context, &start, Sampler::Fresh(0), Rule::Scheduled)?;
         let unknown = Score { violation: f64::INFINITY, objective: f64::INFINITY };
         Ok(Self { descent, best: start, best_score: unknown, last_score: unknown, settled: false })
     }
@@ -89,7 +89,7 @@ impl Training {
             return Ok(None);
         }
         let moments = dual::score(context, &self.best)?.moments;
-        let flipped = setup::flip_equalities(context, &self.best, &moments)?;
+        let flipped = setup::flipped(context, &self.best, &moments)?;
         flipped.map(|(context, start)| Self::new(&context, start)?.run()).transpose()
     }
 
@@ -107,7 +107,7 @@ impl Training {
         let has_tried =
             self.descent.average.travel >= LEAST_TRAVEL && self.descent.steps() >= 2 * FIRST_CHECK;
         let has_nothing_to_train =
-            context.free_variables() == 0 && candidate.multipliers.is_empty();
+            context.network.free_variables() == 0 && candidate.multipliers.is_empty();
         self.settled = (is_level && has_tried) || has_nothing_to_train;
         for &i in found.unpriced.iter().filter(|_| context.settings.calibrate) {
             self.best.multipliers[i] = found.point.multipliers[i];

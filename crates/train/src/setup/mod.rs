@@ -12,9 +12,14 @@ use unroll::Point;
 
 /// An equality has slack if that is this many standard errors beyond its tolerance.
 const CLEAR: f64 = 3.0;
+/// The solves that bring the anchors of functions of means near to those means.
+const ANCHOR_ROUNDS: usize = 4;
 
-/// The context with its scales, and the point at which to start: the network's own, or `given`.
-pub(crate) fn prepare(context: &Context, given: Option<&Point>) -> Result<(Context, Point)> {
+/// A context with its scales, and a point.
+type Start = (Context, Point);
+
+/// At the network's own start, or at `given`.
+pub(crate) fn prepare(context: &Context, given: Option<&Point>) -> Result<Start> {
     let network = &context.network;
     let mut start = given.cloned().unwrap_or_else(|| network.start());
     start.x = context.project(&start.x)?;
@@ -26,12 +31,15 @@ pub(crate) fn prepare(context: &Context, given: Option<&Point>) -> Result<(Conte
     if given.is_some() {
         return measure(context, start, false);
     }
-    let sized = context.with_network(network.sized(&start, &context.pilot(FEW_SAMPLES).rows)?);
+    let samples = &context.pilot(FEW_SAMPLES);
+    start = network.anchored(&start, samples, 0)?;
+    let sized = context.with_network(network.sized(&start, &samples.rows)?);
     start.multipliers = sized.network.start().multipliers;
+    start = sized.network.anchored(&start, samples, ANCHOR_ROUNDS)?;
     let (mut context, mut point) = measure(&sized, start.clone(), true)?;
     if context.definition().constraints.iter().any(|constraint| constraint.equality) {
-        let moments = context.moments(&point, &context.pilot(FEW_SAMPLES))?;
-        (context, point) = flip_equalities(&context, &start, &moments)?.unwrap_or((context, point));
+        let moments = context.moments(&point, samples)?;
+        (context, point) = flipped(&context, &start, &moments)?.unwrap_or((context, point));
     }
     match strengthen(&context, &point)? {
         Some(stronger) => measure(&stronger, point, true),
@@ -47,15 +55,10 @@ pub(crate) fn strengthen(context: &Context, point: &Point) -> Result<Option<Cont
 
 /// An equality is trained as a bound from one side. This starts anew from `point` with the other side
 /// for those that clearly have slack, if any do.
-pub(crate) fn flip_equalities(
-    context: &Context,
-    point: &Point,
-    moments: &Moments,
-) -> Result<Option<(Context, Point)>> {
+pub(crate) fn flipped(context: &Context, point: &Point, at: &Moments) -> Result<Option<Start>> {
     let has_slack = |&i: &usize| {
-        let allowed =
-            context.scales.constraints[i].tolerance + CLEAR * moments.standard_error(i + 1);
-        context.definition().constraints[i].equality && -context.excess(moments, i) > allowed
+        let allowed = context.scales.constraints[i].tolerance + CLEAR * at.standard_error(i + 1);
+        context.definition().constraints[i].equality && -context.excess(at, i) > allowed
     };
     let slack: Vec<usize> = (0..point.multipliers.len()).filter(has_slack).collect();
     if slack.is_empty() {
@@ -68,28 +71,29 @@ pub(crate) fn flip_equalities(
 
 /// `like` with another `x`, and multipliers that suit it.
 pub(crate) fn start_at(context: &Context, x: &[f64], like: &Point) -> Result<Point> {
-    let start = like.at(context.project(x)?);
+    let samples = context.check_samples().first(FEW_SAMPLES);
+    let start = context.network.anchored(&like.at(context.project(x)?), &samples, ANCHOR_ROUNDS)?;
     if context.settings.warm_start { dual::warm_start(context, &start) } else { Ok(start) }
 }
 
 /// Measures the scales, and fits the multipliers if the start is `fresh`.
-fn measure(context: &Context, mut start: Point, fresh: bool) -> Result<(Context, Point)> {
-    let (network, settings, samples) =
-        (&context.network, &context.settings, &context.pilot(FEW_SAMPLES));
+fn measure(context: &Context, mut start: Point, fresh: bool) -> Result<Start> {
+    let Context { network, settings, .. } = context;
     let warm_start = fresh && settings.warm_start;
-    let mut scales = Scales::measure(context, &start, samples, warm_start, None)?;
+    let mut scales = Scales::measure(&context.with_scales(Scales::default()), &start, warm_start)?;
     for (i, scale) in scales.constraints.iter().enumerate() {
         if fresh && network.measured_price(i).is_none() {
             start.multipliers[i] = scale.guess;
         }
     }
     if warm_start && !start.multipliers.is_empty() {
-        start = dual::warm_start(&context.with_scales(scales.clone()), &start)?;
-        scales = Scales::measure(context, &start, samples, false, Some(&scales))?;
+        let blind = context.with_scales(scales);
+        start = dual::warm_start(&blind, &start)?;
+        scales = Scales::measure(&blind, &start, false)?;
     }
     start.multipliers = scales.within_range(&start.multipliers).collect();
     if settings.warm_start && !network.profile().is_continuous {
-        let slopes = jumps::slopes(context, &start, samples)?;
+        let slopes = jumps::slopes(context, &start, &context.pilot(FEW_SAMPLES))?;
         scales.constraints.iter_mut().zip(slopes).for_each(|(scale, own)| scale.jump_slope = own);
     }
     Ok((context.with_scales(scales), start))

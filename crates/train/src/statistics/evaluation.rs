@@ -79,7 +79,7 @@ impl Evaluation {
         self.constraints.iter().filter(|c| c.verdict == verdict).map(|c| c.name.clone()).collect()
     }
 
-    /// No verdict is better than `best`.
+    /// Of the constraints that have `tolerances`. No verdict is better than `best`.
     pub(super) fn new(
         definition: &Definition,
         found: &Moments,

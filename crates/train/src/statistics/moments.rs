@@ -58,16 +58,16 @@ impl Moments {
         Ok(parts.into_iter().reduce(Self::join).unwrap_or_else(|| Self::of(&[], functions, None)))
     }
 
-    /// The same with regard to its groups.
-    pub(crate) fn over_groups(
-        pass: Pass,
-        functions: usize,
-        values: &Values,
-    ) -> Result<Self, Error> {
-        match pass.groups().filter(|groups| BTreeSet::from_iter(groups).len() < groups.len()) {
-            Some(groups) => Ok(Self::grouped(&pass.map(values)?.concat(), functions, &groups)),
-            None => Self::over(pass, functions, values),
+    /// Of all the values of a pass, with regard to its groups.
+    pub(crate) fn of_pass(values: &[f64], functions: usize, pass: Pass) -> Self {
+        match pass.groups().filter(|_| Self::has_groups(pass)) {
+            Some(groups) => Self::grouped(values, functions, &groups),
+            None => Self::of(values, functions, pass.probabilities()),
         }
+    }
+
+    pub(crate) fn has_groups(pass: Pass) -> bool {
+        pass.groups().is_some_and(|groups| BTreeSet::from_iter(&groups).len() < groups.len())
     }
 
     fn join(mut self, other: Self) -> Self {

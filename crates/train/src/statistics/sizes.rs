@@ -41,9 +41,8 @@ pub(crate) fn for_constraints(
         let slack = (-excess - ERRORS_IN_TOLERANCE * pilot.standard_error(i + 1)).max(0.0);
         (ERRORS_IN_TOLERANCE * pilot.deviation(i + 1) / tolerance.max(0.5 * slack)).powi(2)
     });
-    (needed.fold(0.0, f64::max) as usize)
-        .max(affordable(cost, 32).min(1 << 16))
-        .clamp(1 << 12, most(cost))
+    let least = affordable(cost, 32).clamp(1 << 12, 1 << 16);
+    (needed.fold(0.0, f64::max) as usize).max(least).min(most(cost))
 }
 
 pub(crate) fn for_objective(pilot: &Moments, cost: usize) -> usize {

@@ -1,6 +1,6 @@
 //! Measures a policy on samples that it has not seen.
 
-use super::moments::{Moments, Values};
+use super::moments::Moments;
 use super::sizes::{self, FEW_SAMPLES};
 use super::tolerance::Tolerance;
 use crate::context::Context;
@@ -45,8 +45,13 @@ impl Evaluation {
         let tolerances =
             &Tolerance::measured(definition, &pilot, || Ok((values(&pilot.rows)?, Vec::new())))?;
         // Nothing is known of the rule's cost but the width of a sample.
-        let (cost, values, expect) = (64 * source.width(), &values, &|_| ());
-        let test = Test { definition, source, settings, tolerances, cost, values, expect };
+        let (cost, functions) = (64 * source.width(), definition.functions());
+        let over = &|pass: Pass| {
+            let found = Moments::of_pass(&pass.map(&values)?.concat(), functions, pass);
+            let is_finite = found.means.iter().all(|mean| mean.is_finite());
+            require(is_finite, || "the rule gave a value that is not finite".into()).map(|()| found)
+        };
+        let test = Test { definition, source, settings, tolerances, cost, over };
         Ok(Self::new(definition, &test.moments()?, tolerances, Verdict::Met))
     }
 
@@ -59,17 +64,19 @@ impl Evaluation {
         let (Context { source, settings, .. }, definition) = (context, context.definition());
         let pilot = Batch::of(context.pass(Purpose::Setup, FEW_SAMPLES));
         let (tolerances, cost) = (&Tolerance::of(context, point, &pilot)?, context.network.cost());
-        let values = &|samples: &[f64]| context.values(point, samples);
-        let expect = &|solves| context.meter.expect(solves);
-        let test = Test { definition, source, settings, tolerances, cost, values, expect };
-        let found = test.moments()?;
-        let judged = |found, best| Ok(Self::new(definition, found, tolerances, best));
+        let over = &|pass: Pass| {
+            context.meter.expect(pass.samples());
+            context.moments_over(point, pass, true)
+        };
+        let found = Test { definition, source, settings, tolerances, cost, over }.moments()?;
+        let stated = &tolerances[..context.network.stated_functions() - 1];
+        let judged = |found, best| Ok(Self::new(definition, found, stated, best));
         let holds_out_none = source.split().is_some_and(|(_, held_out)| held_out == 0);
         let is_seen = has_seen_source && holds_out_none && found.groups.is_finite();
         let Some(optimism) = optimism.filter(|_| !source.has_separate_tests()) else {
             return judged(&found, if is_seen { Verdict::Unverified } else { Verdict::Met });
         };
-        let pooled = test.over(source.pooled().pass(settings.seed, Purpose::Test, usize::MAX))?;
+        let pooled = over(source.pooled().pass(settings.seed, Purpose::Test, usize::MAX))?;
         let (pooled, factor) = (optimism.corrected(pooled)?, found.interval_factor(CONTRADICTION));
         let agree = |(i, mean): (usize, &f64)| {
             let error = found.standard_error(i).hypot(pooled.standard_error(i));
@@ -88,32 +95,22 @@ struct Test<'a> {
     tolerances: &'a [Tolerance],
     /// The operations for one sample.
     cost: usize,
-    values: &'a Values<'a>,
-    expect: &'a dyn Fn(usize),
+    over: &'a dyn Fn(Pass) -> Result<Moments>,
 }
 
 impl Test<'_> {
-    fn over(&self, pass: Pass) -> Result<Moments> {
-        (self.expect)(pass.samples());
-        let found = Moments::over_groups(pass, self.definition.functions(), self.values)?;
-        let is_finite = found.means.iter().all(|mean| mean.is_finite());
-        require(is_finite, || "the rule gave a value that is not finite".into()).map(|()| found)
-    }
-
     /// On the test samples: all that a dataset has, or as many of a model's as the verdicts need.
     fn moments(&self) -> Result<Moments> {
         let Self { definition, source, settings, tolerances, cost, .. } = *self;
-        let over = |purpose, count| self.over(source.pass(settings.seed, purpose, count));
-        let count = match settings.test_samples.or(source.split().map(|_| usize::MAX)) {
-            Some(count) => count,
-            None => {
-                let first = over(Purpose::Test, sizes::for_checks(cost).max(ENOUGH_GROUPS))?;
-                let tolerances = tolerances.iter().map(|tolerance| tolerance.met);
-                sizes::for_constraints(definition, &first, tolerances, cost)
-                    .max(sizes::for_objective(&first, cost))
-            }
+        let over = |purpose, count| (self.over)(source.pass(settings.seed, purpose, count));
+        let needed = |first: Moments| {
+            let tolerances = tolerances.iter().map(|tolerance| tolerance.met);
+            let for_objective = sizes::for_objective(&first, cost);
+            sizes::for_constraints(definition, &first, tolerances, cost).max(for_objective)
         };
-        let found = over(Purpose::Test, count)?;
+        let first = || over(Purpose::Test, sizes::for_checks(cost).max(ENOUGH_GROUPS)).map(needed);
+        let given = settings.test_samples.or(source.split().map(|_| usize::MAX));
+        let found = over(Purpose::Test, given.map_or_else(first, Ok)?)?;
         if source.groups().is_some_and(|(_, held_out)| (1..ENOUGH_GROUPS).contains(&held_out)) {
             return Ok(found.widened(over(Purpose::Setup, ENOUGH_GROUPS)?.variances));
         }

@@ -6,7 +6,7 @@ use crate::Result;
 use crate::context::Context;
 use crate::error::if_defined;
 use unroll::internal::Batch;
-use unroll::{Constraint, Definition, Point, Variable};
+use unroll::{Constraint, Definition, Point};
 
 /// The default tolerance, relative to a constraint's size.
 pub(crate) const TOLERANCE: f64 = 0.01;
@@ -34,19 +34,6 @@ pub(crate) fn stated_size(constraint: &Constraint) -> Option<f64> {
     constraint.scale.or(Some(constraint.bound.abs()).filter(|&bound| bound > 0.0))
 }
 
-/// The size of a large step in a variable that is now at `value`.
-pub(crate) fn step_scale(variable: &Variable, value: f64) -> f64 {
-    let width = variable.upper - variable.lower;
-    let at_zero = variable.size_at_zero.unwrap_or(if width.is_finite() { width } else { 1.0 });
-    let own = if value != 0.0 { value.abs() } else { at_zero.min(0.1 * width) };
-    variable.scale.unwrap_or(own.min(width)).max(1e-100)
-}
-
-/// The same for each entry of `x`.
-pub(crate) fn step_scales(definition: &Definition, x: &[f64]) -> Vec<f64> {
-    definition.variables.iter().zip(x).map(|(variable, &x)| step_scale(variable, x)).collect()
-}
-
 impl Tolerance {
     fn new(constraint: &Constraint, size: f64) -> Self {
         let tolerance = constraint.tolerance.unwrap_or(TOLERANCE * size);
@@ -58,12 +45,11 @@ impl Tolerance {
     /// For a policy. `samples` are solved only if some constraint states no size.
     pub(crate) fn of(context: &Context, point: &Point, samples: &Batch) -> Result<Vec<Self>> {
         Self::measured(context.definition(), samples, || {
-            let mut steps = step_scales(context.definition(), &point.x);
-            steps.extend(&point.multipliers);
+            let steps = &context.network.step_sizes(point)[..point.size() - point.parameters.len()];
             // Only the sensitivity is lost where a derivative is not finite.
             let gradients =
                 if_defined(context.jacobian(point, samples))?.unwrap_or_default().gradients;
-            let change = |row: &[f64]| row.iter().zip(&steps).map(|(g, s)| (g * s).abs()).sum();
+            let change = |row: &[f64]| row.iter().zip(steps).map(|(g, s)| (g * s).abs()).sum();
             let changes = gradients.chunks(point.size().max(1)).map(change).collect();
             Ok((context.values(point, &samples.rows)?, changes))
         })

@@ -2,6 +2,7 @@
 
 use super::Output;
 use super::recorder::Recorder;
+use crate::problem::definition::cycled;
 use crate::problem::point::with_entries;
 use crate::{Definition, Error, Jacobian, NotCompiled, Point};
 use graph::{Array, DerivativeTape, Function, Tape};
@@ -37,8 +38,6 @@ fn in_users_units(
         (_, 0) => Array::from(0.0),
         (start, count) => shared.slice(0, start..start + count),
     };
-    let cycled =
-        |units: &[f64], count: usize| units.iter().copied().cycle().take(count).collect::<Vec<_>>();
     let prices: Vec<f64> = (0..counts[1].max(1)).map(|i| own.of_multiplier(i)).collect();
     let inputs = [part(0), part(1) / prices, part(2), &sample / cycled(&own.sample, sample.size())];
     let output = recorded.apply(&inputs).remove(0);
@@ -106,7 +105,7 @@ impl Compiled {
         weights: Option<&[f64]>,
         out: &mut Jacobian,
     ) -> Result<(), Error> {
-        let (tape, Jacobian { values, gradients }) = (self.derivative_tape()?, out);
+        let (tape, Jacobian { values, gradients, .. }) = (self.derivative_tape()?, out);
         let rows = if weights.is_some() { 1 } else { values.len() };
         gradients.resize(rows * point.size().max(1), 0.0);
         with_entries(point, |entries| tape.run(entries, samples, weights, values, gradients))?;

@@ -151,8 +151,15 @@ impl Expr {
         Self(self.0.jacobian(&input.0))
     }
 
+    /// Stands for a mistake, which the network then reports.
+    #[doc(hidden)]
+    pub fn faulty(message: impl Into<String>) -> Self {
+        Self(Array::faulty(message))
+    }
+
     /// A positive number whose inverse square, which a derivative forms, is still finite.
-    pub(crate) fn tiny() -> Self {
+    #[doc(hidden)]
+    pub fn tiny() -> Self {
         Self::for_precision(1e-100, 1e-18)
     }
 

@@ -112,6 +112,13 @@ impl Expr {
         self.tensor_for("Expr::tensor")
     }
 
+    /// The same, or the first mistake made in building them.
+    pub fn try_tensor(&self) -> Result<Tensor<2>, Error> {
+        self.shaped("the expression", 1, self.width())?
+            .evaluate("Expr::tensor", self)
+            .map_err(Error::Invalid)
+    }
+
     /// Any entry-wise function, given it and its derivative as tensor operations.
     pub fn map(
         &self,

@@ -3,6 +3,7 @@
 use super::{Auditor, Network};
 use crate::data::batch::Batch;
 use crate::solvers::automatic::{Automatic, Effort, Sizes, Statement};
+use crate::solvers::profile::Reference;
 use crate::{
     Archive, Backend, BackendKind, ClosedForm, Engine, Error, Expr, NotCompiled, Point, Problem,
 };
@@ -158,12 +159,19 @@ impl Network {
 
     /// With the sizes of its variables measured, if its solver uses them and they are still unknown.
     pub fn sized(&self, point: &Point, samples: &[f64]) -> Result<Network, Error> {
-        let wanted = self.profile().needs_sizes || self.definition.decisions == 0;
+        let profile = self.profile();
+        // Layers that the user wrote take no size but those of `x`.
+        let only_x = matches!(profile.reference, Reference::Local) && self.definition.decisions > 0;
+        let wanted = if only_x {
+            self.definition.has_unsized_start()
+        } else {
+            profile.needs_sizes || self.definition.decisions == 0
+        };
         if !wanted || self.definition.is_stored || !self.adaptation.sizes.decisions.is_empty() {
             return Ok(self.clone());
         }
         let statement = match self.recorded_statement() {
-            Err(_) if self.definition.decisions == 0 => return Ok(self.clone()),
+            Err(_) if only_x || self.definition.decisions == 0 => return Ok(self.clone()),
             statement => statement?,
         };
         self.adapted(Adaptation {

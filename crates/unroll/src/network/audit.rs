@@ -2,7 +2,7 @@
 
 use super::{Network, Output};
 use crate::data::batch::Batch;
-use crate::solvers::automatic::{Automatic, Effort, Sizes};
+use crate::solvers::automatic::{Automatic, Effort, LocalSearch, Sizes};
 use crate::solvers::profile::Reference;
 use crate::{Error, Point};
 
@@ -20,7 +20,8 @@ enum Search {
     Needless,
     Automatic(Automatic, Sizes),
     Networks(Vec<Network>),
-    /// For a problem that the automatic solver cannot take.
+    Local(LocalSearch),
+    /// For a problem that only Burn can run.
     Polish,
 }
 
@@ -48,15 +49,26 @@ impl<'a> Auditor<'a> {
             };
             found.ok().map(|(solver, sizes)| Search::Automatic(solver, sizes))
         };
+        let local = || Some(Search::Local(LocalSearch::new(&network.statement().ok()?).ok()?));
         let reference = network.profile().reference;
         let search = match &reference {
             _ if network.definition.decisions == 0 => Search::Needless,
             Reference::Optimal => Search::Needless,
             Reference::Own(stronger) => Search::Networks(stronger(network)?),
-            _ => automatic().unwrap_or(Search::Polish),
+            _ if !network.definition.unobserved.is_empty() => {
+                return Err(Error::NotFinite(
+                    "there is no stronger solver for decisions that cannot see the whole sample"
+                        .into(),
+                ));
+            }
+            Reference::Local => local().unwrap_or(Search::Polish),
+            _ => automatic().or_else(local).unwrap_or(Search::Polish),
         };
         let samples = samples.thinned(match &search {
             Search::Automatic(solver, _) => (BUDGET / solver.work()).max(LEAST_SAMPLES),
+            Search::Local(search) => {
+                (BUDGET / search.work()).clamp(LEAST_SAMPLES / 2, 4 * LEAST_SAMPLES)
+            }
             Search::Polish => 4 * LEAST_SAMPLES,
             _ => usize::MAX,
         });
@@ -111,6 +123,14 @@ impl<'a> Auditor<'a> {
                 let values = |own: &Network| own.values(&with(own.start().parameters), samples);
                 stronger.iter().map(values).collect::<Result<_, _>>()?
             }
+            Search::Local(search) => {
+                let found = search.values(
+                    &with(Vec::new()),
+                    samples,
+                    &network.decisions(point, samples)?,
+                )?;
+                found.into_iter().map(|margins| network.counted(margins)).collect()
+            }
             Search::Polish => network.polished_values(point, samples)?,
         };
         if !others.iter().flat_map(|own| own.iter().step_by(functions)).any(|own| own.is_finite()) {
@@ -151,7 +171,7 @@ impl<'a> Auditor<'a> {
             let gain = network.lagrangian(point, own) - network.lagrangian(point, best);
             // A sample on which the search did worse keeps its own decisions.
             loss += weight * if may_choose { gain.max(0.0) } else { gain };
-            size += weight * own[0].abs().max(least);
+            size += weight * network.objective_of(point, own).abs().max(least);
         }
         if loss > 0.0 { (loss / size).min(1.0) } else { 0.0 }
     }

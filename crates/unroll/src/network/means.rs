@@ -12,14 +12,17 @@ impl Network {
     pub(super) fn is_plain_mean(&self, probabilities: Option<&[f64]>) -> bool {
         probabilities.is_none()
             && !self.is_automatic()
+            && !self.is_composite()
             && self.definition.chances().next().is_none()
     }
 
-    /// With each chance constraint's margin turned into 1 or 0.
+    /// With each probability's margin turned into 1 or 0.
     pub(super) fn counted(&self, mut margins: Vec<f64>) -> Vec<f64> {
         for i in self.definition.chances() {
             let column = margins.iter_mut().skip(i).step_by(self.definition.functions());
-            column.for_each(|margin| *margin = f64::from(*margin > 0.0));
+            column.for_each(|margin| {
+                *margin = if margin.is_nan() { *margin } else { f64::from(*margin > 0.0) }
+            });
         }
         margins
     }
@@ -45,7 +48,7 @@ impl Network {
         })
     }
 
-    /// Gives each chance constraint its exact probability, and the derivative of a ramp that spans
+    /// Gives each probability its exact value, and the derivative of a ramp that spans
     /// the samples nearest to the threshold. The ramp thus has no unit, and is never flat.
     pub(super) fn smooth_chances(
         &self,
@@ -97,7 +100,9 @@ impl Network {
         out: &mut Jacobian,
     ) -> Result<(), Error> {
         self.margin_jacobian(point, samples, probabilities, out)?;
+        self.take_means(out);
         self.smooth_chances(point, samples, probabilities, out)?;
+        self.clear_anchor_columns(out);
         self.require_finite(&out.values, samples, |i| format!("`{}`", self.definition.name(i)))?;
         self.require_finite(&out.gradients, samples, |k| {
             format!("the derivative of `{}`", self.definition.name(k / point.size()))

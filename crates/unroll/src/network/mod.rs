@@ -1,4 +1,5 @@
 mod adaptation;
+mod anchors;
 mod audit;
 mod burn_engine;
 mod engines;
@@ -19,6 +20,7 @@ use crate::engines::Output;
 use crate::engines::any_solver::AnySolver;
 use crate::engines::compiled::Compiled;
 use crate::engines::parameters;
+use crate::problem::composite::Composite;
 use crate::solvers::automatic::Automatic;
 use crate::solvers::profile::Advice;
 use crate::{
@@ -45,6 +47,8 @@ pub struct Network {
     /// In place of the solver's own.
     advice: Option<Advice>,
     grid: Option<Grid>,
+    /// If the objective and the constraints are functions of means.
+    pub(crate) composite: Option<Arc<Composite>>,
     /// If there is one, it decides instead of `solver`.
     pub(crate) automatic: Option<Automatic>,
     adaptation: Arc<Adaptation>,
@@ -68,7 +72,16 @@ impl Network {
     ) -> Result<Self, Error> {
         let definition = problem.definition();
         definition.validate()?;
-        Self::joined(backend, Arc::new(problem), Arc::new(definition), solver)
+        if solver.uses_gradients() {
+            definition.require_observed()?;
+        }
+        if definition.means == 0 {
+            return Self::joined(backend, Arc::new(problem), Arc::new(definition), solver);
+        }
+        let plain = Composite::of(Arc::new(problem), &definition)?;
+        let (definition, composite) =
+            (Arc::new(plain.definition.clone()), Some(plain.composite.clone()));
+        Ok(Self { composite, ..Self::joined(backend, Arc::new(plain), definition, solver)? })
     }
 
     fn joined(
@@ -87,6 +100,7 @@ impl Network {
             specification: None,
             advice: None,
             grid: None,
+            composite: None,
             automatic: None,
             adaptation: Arc::default(),
             engine: Engine::Auto,
@@ -124,7 +138,8 @@ impl Network {
         self.kernel.is_some()
     }
 
-    /// The problem's definition.
+    /// The problem's definition. With [functions of means](Definition::means), variables and constraints
+    /// of the network's own follow the stated ones.
     pub fn definition(&self) -> &Definition {
         &self.definition
     }
@@ -284,8 +299,13 @@ impl Network {
             return Ok(());
         };
         self.require_finite_samples(samples)?;
+        let unobserved = if self.definition.unobserved.is_empty() {
+            ""
+        } else {
+            "let no decision use what is unobserved, "
+        };
         Err(Error::NotFinite(format!(
-            "{} came out as {}; check the units of the samples, keep logarithms, roots and divisions \
+            "{} came out as {}; {unobserved}check the units of the samples, keep logarithms, roots and divisions \
              away from 0, bound the variables, or shorten the short-term solver's steps",
             name(index),
             results[index]

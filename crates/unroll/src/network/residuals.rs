@@ -133,13 +133,19 @@ impl Network {
 
 #[doc(hidden)]
 impl Network {
-    /// As [`short_term_violation`](Self::short_term_violation). The automatic solver measures that
+    /// As [`short_term_violation`](Self::short_term_violation), compiled and for one constraint at a time
+    /// where that can be done. The automatic solver measures it
     /// on each sample itself, and refuses one beyond its limit.
     pub fn worst_violation(&self, point: &Point, samples: &[f64]) -> Result<f64, Error> {
         if self.is_automatic() {
             return self.values(point, samples).map(|_| MOST_VIOLATION);
         }
-        self.short_term_violation(point, samples)
+        let decisions = self.decision_rows(point, samples)?;
+        let compiled = self
+            .statement()
+            .ok()
+            .and_then(|own| own.worst_violation(point, samples, &decisions).ok());
+        compiled.map_or_else(|| self.short_term_violation(point, samples), Ok)
     }
 
     /// As [`residuals`](Network::residuals), for samples that may have probabilities of their own.

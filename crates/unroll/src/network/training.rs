@@ -2,8 +2,8 @@
 
 use super::Network;
 use crate::engines::Output;
-use crate::solvers::profile::{Advice, Profile};
-use crate::{Archive, Engine, Error, Point, ShortTermSolver};
+use crate::solvers::profile::{Advice, Profile, Reference};
+use crate::{Archive, Engine, Error, Point, ShortTermSolver, Variable};
 use std::sync::Arc;
 
 /// Drawing or reading one number of a sample takes about this many operations.
@@ -36,7 +36,36 @@ impl Network {
     pub fn profile(&self) -> Profile {
         let own =
             self.automatic.as_ref().map_or_else(|| self.solver.profile(), |own| own.profile());
-        Profile { advice: self.advice.unwrap_or(own.advice), ..own }
+        let is_hidden = !self.definition.unobserved.is_empty();
+        Profile {
+            advice: self.advice.unwrap_or(own.advice),
+            has_hidden_samples: own.has_hidden_samples || is_hidden,
+            reference: if is_hidden { Reference::Local } else { own.reference },
+            ..own
+        }
+    }
+
+    /// The start, bounds and scale of each of the solver's parameters.
+    pub fn parameter_variables(&self) -> Vec<Variable> {
+        let free = |&start: &f64| Variable::new(start).scale(self.parameter_scale());
+        let stated = self.solver.profile().parameters;
+        if stated.is_empty() { self.parameters.iter().map(free).collect() } else { stated.to_vec() }
+    }
+
+    /// A large step in each entry of a point. That of a multiplier is its own size.
+    pub fn step_sizes(&self, point: &Point) -> Vec<f64> {
+        let step = |(variable, &value): (&Variable, _)| variable.step_from(value);
+        let mut steps: Vec<f64> =
+            self.definition.variables.iter().zip(&point.x).map(step).collect();
+        steps.extend(&point.multipliers);
+        steps.extend(self.parameter_variables().iter().zip(&point.parameters).map(step));
+        steps
+    }
+
+    /// The entries of `x` and the parameters that can move.
+    pub fn free_variables(&self) -> usize {
+        let parameters = self.parameter_variables();
+        self.definition.variables.iter().chain(&parameters).filter(|v| v.lower < v.upper).count()
     }
 
     /// With the remedies for a gap in `y` and in `x`, in the names of another language.
@@ -64,7 +93,8 @@ impl Network {
     /// The same problem under another solver, on the default backend.
     pub fn with_solver(&self, solver: impl ShortTermSolver) -> Result<Self, Error> {
         let backend = crate::Backend::new(crate::BackendKind::default())?;
-        Self::joined(&backend, self.problem.clone(), self.definition.clone(), solver)
+        let joined = Self::joined(&backend, self.problem.clone(), self.definition.clone(), solver)?;
+        Ok(Self { composite: self.composite.clone(), ..joined })
     }
 
     /// Attaches the specification that made it.

@@ -1,5 +1,6 @@
 use crate::{Constraint, Error};
 use serde::{Deserialize, Serialize};
+use std::ops::Range;
 
 /// All about a problem except its formulas: names, sizes, bounds and optional hints.
 ///
@@ -30,6 +31,14 @@ pub struct Definition {
     pub decisions: usize,
     /// The units in which the tensor code works.
     pub units: Units,
+    /// The number of means that the objective and the constraints are functions of, or 0.
+    pub(crate) means: usize,
+    /// The entries at the end of `x` that the network added for those.
+    pub(crate) added_variables: usize,
+    /// Whether the objective is the probability that function 0 is positive.
+    pub(crate) is_probability: bool,
+    /// The entries of a sample that no decision may see.
+    pub(crate) unobserved: Vec<usize>,
     /// As training measured them. Empty before that.
     pub(crate) decision_sizes: Vec<f64>,
     /// Whether it was read from a model file, which keeps too little to solve the problem anew.
@@ -51,6 +60,10 @@ impl Definition {
             sample_width: 0,
             decisions: 0,
             units: Units::default(),
+            means: 0,
+            added_variables: 0,
+            is_probability: false,
+            unobserved: Vec::new(),
             decision_sizes: Vec::new(),
             is_stored: false,
         }
@@ -74,6 +87,23 @@ impl Definition {
     /// Sets the number of short-term decisions.
     pub fn decisions(self, decisions: usize) -> Self {
         Self { decisions, ..self }
+    }
+
+    /// Makes the objective the probability that function 0 is positive. Give the margin, and no indicator.
+    pub fn probability(self) -> Self {
+        Self { is_probability: true, ..self }
+    }
+
+    /// Makes the objective and the constraints [functions of](crate::Problem::of_means) this many means.
+    pub fn means(self, means: usize) -> Self {
+        Self { means, ..self }
+    }
+
+    /// Hides these entries of a sample from the decisions, such as the error of an estimate. The
+    /// functions see them, and a solver sees NaN.
+    pub fn unobserved(mut self, entries: Range<usize>) -> Self {
+        self.unobserved.extend(entries);
+        self
     }
 
     /// Adds long-term variables.
@@ -142,14 +172,32 @@ impl Definition {
         self.sign(function) * (value - self.constraint(function).map_or(0.0, |c| c.bound))
     }
 
+    /// The problem's own entries of `x`. With functions of means, a network's has more.
+    pub fn stated_variables(&self) -> usize {
+        self.variables.len() - self.added_variables
+    }
+
     /// The width of `y` in the formulas.
     pub(crate) fn entries(&self) -> usize {
         self.decisions.max(1)
     }
 
-    /// The functions that are margins of chance constraints.
+    /// The functions that are margins of probabilities.
     pub(crate) fn chances(&self) -> impl Iterator<Item = usize> {
-        (1..self.functions()).filter(|&i| self.constraints[i - 1].chance)
+        (0..self.functions())
+            .filter(|&i| self.constraint(i).map_or(self.is_probability, |c| c.chance))
+    }
+
+    /// Whether some variable starts at 0 with no scale, so that its steps have no size yet.
+    pub(crate) fn has_unsized_start(&self) -> bool {
+        self.variables.iter().any(|v| v.start == 0.0 && v.scale.is_none())
+    }
+
+    /// For a solver that minimises each sample's own functions.
+    pub(crate) fn require_observed(&self) -> Result<(), Error> {
+        Error::unless(self.unobserved.is_empty(), || {
+            "this solver would let the decisions see what is unobserved; write them as `Unrolled` layers of what is observed".into()
+        })
     }
 
     fn constraint(&self, function: usize) -> Option<&Constraint> {
@@ -163,15 +211,14 @@ impl Definition {
         Error::unless(self.decisions > 0 || !self.variables.is_empty(), || {
             "the definition has nothing to choose; give it `decisions` of at least 1, or `variables`".into()
         })?;
-        for (j, &Variable { start, lower, upper, scale, .. }) in self.variables.iter().enumerate() {
-            Error::unless(
-                start.is_finite() && lower <= upper && scale.is_none_or(positive),
-                || {
-                    format!(
-                        "x[{j}] starts at {start} in [{lower}, {upper}]; give a finite start, lower ≤ upper and a positive scale"
-                    )
-                },
-            )?;
+        Error::unless(self.unobserved.iter().all(|&entry| entry < self.sample_width), || {
+            format!(
+                "an unobserved entry lies beyond the sample's {}; count from 0",
+                self.sample_width
+            )
+        })?;
+        for (j, variable) in self.variables.iter().enumerate() {
+            variable.validate(format_args!("x[{j}]"))?;
         }
         Error::unless(
             self.other_starts.iter().all(|start| start.len() == self.variables.len()),
@@ -230,6 +277,11 @@ impl Definition {
     }
 }
 
+/// Units, repeated to fill a row.
+pub(crate) fn cycled(units: &[f64], count: usize) -> Vec<f64> {
+    units.iter().copied().cycle().take(count).collect()
+}
+
 fn positive(value: f64) -> bool {
     value > 0.0 && value.is_finite()
 }
@@ -262,6 +314,24 @@ impl Variable {
             scale: None,
             size_at_zero: None,
         }
+    }
+
+    /// The size of a large step from `value`.
+    #[doc(hidden)]
+    pub fn step_from(&self, value: f64) -> f64 {
+        let width = self.upper - self.lower;
+        let at_zero = self.size_at_zero.unwrap_or(if width.is_finite() { width } else { 1.0 });
+        let size = if value != 0.0 { value.abs() } else { at_zero.min(0.1 * width) };
+        self.scale.unwrap_or(size.min(width)).max(1e-100)
+    }
+
+    pub(crate) fn validate(&self, name: std::fmt::Arguments) -> Result<(), Error> {
+        let &Self { start, lower, upper, scale, .. } = self;
+        Error::unless(start.is_finite() && lower <= upper && scale.is_none_or(positive), || {
+            format!(
+                "{name} starts at {start} in [{lower}, {upper}]; give a finite start, lower ≤ upper and a positive scale"
+            )
+        })
     }
 
     /// Bounds it. Either bound may be infinite.

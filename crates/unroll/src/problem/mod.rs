@@ -1,12 +1,14 @@
 //! How a problem is stated.
 
+pub(crate) mod composite;
 pub(crate) mod constraint;
 pub(crate) mod definition;
+pub(crate) mod means;
 pub(crate) mod point;
 pub(crate) mod set;
 pub(crate) mod short_term;
 
-use crate::{Definition, Expr, Set, Source};
+use crate::{Definition, Expr, Means, Set, Source};
 
 /// A two-stage problem: choose `x`, and `y(ξ)` for each sample, to optimise `E[g_0]` subject to
 /// bounds on `E[g_1] … E[g_m]`, with `y` in a convex set and `h_j(x, y, ξ) ≤ 0`.
@@ -17,8 +19,15 @@ pub trait Problem: Send + Sync + 'static {
     /// The names, sizes and bounds.
     fn definition(&self) -> Definition;
 
-    /// `g_0 … g_m`, each one number: the objective, then each constraint's function.
+    /// `g_0 … g_m`, each one number: the objective, then each constraint's function. With
+    /// [`Definition::means`] they are instead any arrays whose means [`of_means`](Self::of_means) takes.
     fn functions(&self, x: &Expr, y: &Expr, sample: &Expr) -> Vec<Expr>;
+
+    /// The objective and each constraint's function from the means, if the definition has
+    /// [`means`](Definition::means). That of a chance constraint is the mean of its margin.
+    fn of_means(&self, _x: &Expr, _means: &Means) -> Vec<Expr> {
+        Vec::new()
+    }
 
     /// The convex set in which `y` lies.
     fn feasible_set(&self, _sample: &Expr) -> Set {
@@ -55,6 +64,12 @@ pub trait Problem: Send + Sync + 'static {
     /// Positive factors on gradient projection's steps, such as inverse curvatures. They may
     /// differ between the entries of `y` only if the set is an orthant or a box.
     fn step_factors(&self, _x: &Expr, _multipliers: &Expr, _sample: &Expr) -> Option<Expr> {
+        None
+    }
+
+    /// Not part of the API.
+    #[doc(hidden)]
+    fn slopes_in_means(&self, _x: &Expr) -> Option<Expr> {
         None
     }
 }

@@ -38,6 +38,8 @@ pub struct Jacobian {
     pub values: Vec<f64>,
     /// Row-major, with a row for each function and a column for each variable of the [`Point`].
     pub gradients: Vec<f64>,
+    /// The means that the functions are functions of, if they are.
+    pub(crate) means: Vec<f64>,
 }
 
 #[doc(hidden)]

@@ -37,7 +37,11 @@ impl<'a> ShortTermProblem<'a> {
 
     /// `x` for each row.
     pub fn x(&self) -> Expr {
-        self.x.clone()
+        match (self.definition.added_variables, self.definition.stated_variables()) {
+            (0, _) => self.x.clone(),
+            (_, 0) => Expr::of([0.0]),
+            (_, stated) => self.x.columns(0..stated),
+        }
     }
 
     /// `λ` for each row.
@@ -45,9 +49,28 @@ impl<'a> ShortTermProblem<'a> {
         self.multipliers.clone()
     }
 
-    /// `ξ` for each row.
+    /// What a unit more of each function's mean gains, with its multiplier. It is positive where more is
+    /// better. With [`Definition::means`], there is one for each of those.
+    pub fn weights(&self) -> Expr {
+        let gains: Vec<f64> =
+            (0..self.definition.functions()).map(|i| -self.definition.sign(i)).collect();
+        let weights = Expr::of(1.0).join(&self.multipliers).columns(0..gains.len()) * gains;
+        self.problem
+            .slopes_in_means(&self.x)
+            .map_or(weights.clone(), |slopes| weights.matmul(slopes))
+    }
+
+    /// `ξ` for each row, with NaN for what is [unobserved](Definition::unobserved).
     pub fn samples(&self) -> Expr {
-        self.samples.clone()
+        if self.definition.unobserved.is_empty() {
+            return self.samples.clone();
+        }
+        let mut places: Vec<usize> = (0..self.definition.sample_width).collect();
+        self.definition
+            .unobserved
+            .iter()
+            .for_each(|&entry| places[entry] = self.definition.sample_width);
+        self.samples.join(f64::NAN).take(0, places)
     }
 
     /// One of the solver's parameters, with its shape.
@@ -60,6 +83,7 @@ impl<'a> ShortTermProblem<'a> {
 
     /// The derivative of the short-term objective at `y`.
     pub fn gradient(&self, y: &Expr) -> Result<Expr, Error> {
+        self.definition.require_observed()?;
         let y = self.decisions(y)?.copy();
         self.lagrangian(&y)?.gradient_in_decisions(&y)
     }
@@ -102,7 +126,7 @@ impl<'a> ShortTermProblem<'a> {
     }
 
     pub(crate) fn functions(&self, y: &Expr) -> Result<Vec<Expr>, Error> {
-        let functions = self.problem.functions(&self.x(), y, &self.samples());
+        let functions = self.problem.functions(&self.x, y, &self.samples);
         Error::unless(functions.len() == self.definition.functions(), || {
             format!(
                 "the problem returned {} functions; return {}: the objective, then one for each constraint",

@@ -61,11 +61,18 @@ pub(crate) struct Descent {
     pub(crate) curvature: Curvature,
     /// The share of the stable step that is taken.
     pub(crate) trust: Expr,
+    /// Learned factors on the next step.
+    pub(crate) factors: Expr,
 }
 
 impl Descent {
     pub(crate) fn new(y: Expr) -> Self {
-        Self { curvature: Curvature::new(y.width()), trust: Expr::of(1.0), y }
+        Self {
+            curvature: Curvature::new(y.width()),
+            trust: Expr::of(1.0),
+            factors: Expr::of(1.0),
+            y,
+        }
     }
 
     /// One layer. Returns 1 where it has stopped moving.
@@ -79,7 +86,7 @@ impl Descent {
         let value = objective(&y)?;
         let slope = value.gradient(&y);
         let step = &self.trust / self.curvature.bound(&slope, &y, &reach, is_box);
-        let trial = project(&(&y - slope * step));
+        let trial = project(&(&y - slope * step * &self.factors));
         let rounding = value.abs() * Expr::for_precision(1e-13, 1e-5);
         let good = objective(&trial)?.less_or_equal(value + rounding);
         self.trust = good.select((&self.trust * 2.0).min(1.0), &self.trust * 0.25);

@@ -1,7 +1,8 @@
 use super::curvature::{Descent, sized_start};
 use super::profile::Profile;
 use super::{require_layers, require_positive};
-use crate::{Backend, Error, Expr, ShortTermProblem, ShortTermSolver};
+use crate::problem::definition::cycled;
+use crate::{Backend, Error, Expr, Problem, ShortTermProblem, ShortTermSolver};
 use burn::module::Param;
 use burn::prelude::*;
 
@@ -45,6 +46,12 @@ impl GradientProjection {
         step: f64,
         backend: &Backend,
     ) -> Result<Self, Error> {
+        Self::fixed(layers, step).learning(decisions, backend)
+    }
+
+    /// With a factor on the step of each layer and decision, which is trained from 1.
+    pub fn learning(self, decisions: usize, backend: &Backend) -> Result<Self, Error> {
+        let layers = self.layers;
         require_layers(layers)?;
         Error::unless((1..=1 << 24).contains(&layers.saturating_mul(decisions)), || {
             format!(
@@ -52,7 +59,42 @@ impl GradientProjection {
             )
         })?;
         let zeros = backend.tensor(vec![0.0; layers * decisions], [layers, decisions])?;
-        Ok(Self { log_factors: Some(Param::from_tensor(zeros)), ..Self::fixed(layers, step) })
+        Ok(Self { log_factors: Some(Param::from_tensor(zeros)), ..self })
+    }
+
+    /// The decisions `[batch, decisions]` for samples `[batch, width]`, inside a Burn network of your own.
+    /// `x` and the multipliers have one row, or one for each sample. Give one zero for either if the
+    /// problem has none.
+    pub fn forward(
+        &self,
+        problem: &impl Problem,
+        x: Tensor<2>,
+        multipliers: Tensor<2>,
+        samples: Tensor<2>,
+    ) -> Result<Tensor<2>, Error> {
+        let (definition, rows) = (problem.definition(), samples.dims()[0]);
+        definition.validate()?;
+        let widths =
+            [definition.variables.len(), definition.constraints.len(), definition.sample_width]
+                .map(|n| n.max(1));
+        let found = [&x, &multipliers, &samples].map(Tensor::dims);
+        let fits = found
+            .iter()
+            .zip(widths)
+            .all(|(dims, width)| [1, rows].contains(&dims[0]) && dims[1] == width);
+        Error::unless(fits && rows > 0 && definition.means == 0, || {
+            format!(
+                "x, the multipliers and the samples have the shapes {found:?}; give the widths {widths:?}, for a problem with plain means"
+            )
+        })?;
+        let (units, dtype) = (&definition.units, samples.dtype());
+        let prices: Vec<f64> = (0..widths[1]).map(|i| units.of_multiplier(i)).collect();
+        let [x, multipliers, samples] =
+            [x, multipliers, samples].map(|tensor| Expr::from(tensor.cast(dtype)));
+        let inputs = [x, multipliers / prices, samples / cycled(&units.sample, widths[2])];
+        let problem = ShortTermProblem::new(problem, &definition, inputs, rows);
+        problem
+            .as_decisions(&(self.unroll(&problem)? * cycled(&units.decision, definition.entries())))
     }
 
     fn step(&self, layer: usize) -> f64 {
@@ -66,10 +108,14 @@ impl GradientProjection {
         Error::unless(problem.constraints(&y)?.is_empty(), || {
             "gradient projection cannot honour `short_term_constraints`; use `Majorization` or `Network::automatic`, or state them as the `feasible_set`".into()
         })?;
+        let learned = self.log_factors.as_ref().map(|logs| problem.parameter(logs).exp());
         if self.automatic {
             let (sizes, start) = sized_start(problem)?;
             let mut descent = Descent::new(start);
-            for _ in 0..self.layers {
+            for layer in 0..self.layers {
+                if let Some(learned) = &learned {
+                    descent.factors = learned.index(0, layer);
+                }
                 let projection = (|y: &Expr| set.project(y), set.is_box());
                 let _still = descent.advance(|y| problem.lagrangian(y), projection, &sizes)?;
             }
@@ -77,7 +123,7 @@ impl GradientProjection {
         }
         let factors =
             problem.problem.step_factors(&problem.x(), &problem.multipliers(), &problem.samples());
-        let learned = self.log_factors.as_ref().map(|logs| problem.parameter(logs).exp());
+
         for layer in 0..self.layers {
             let mut step = Expr::of(self.step(layer));
             if let Some(learned) = &learned {

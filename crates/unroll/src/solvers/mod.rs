@@ -7,12 +7,14 @@ mod gradient_projection;
 mod majorization;
 pub(crate) mod profile;
 mod solver;
+mod unrolled;
 
 pub use closed_form::ClosedForm;
 pub(crate) use curvature::{Curvature, Descent, irregular};
 pub use gradient_projection::GradientProjection;
 pub use majorization::Majorization;
 pub use solver::ShortTermSolver;
+pub use unrolled::{Parameter, Unrolled};
 
 use crate::Error;
 

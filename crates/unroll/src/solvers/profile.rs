@@ -1,6 +1,6 @@
 //! What a short-term solver tells the trainer about itself.
 
-use crate::{Error, Network};
+use crate::{Error, Network, Variable};
 use std::sync::Arc;
 
 /// A solver's cost, smoothness, reference solver and advice.
@@ -20,6 +20,10 @@ pub struct Profile {
     /// Whether a part of each sample is hidden from the decisions. The reference solvers are then
     /// compared by their means, since the best of them on one sample is only the luckiest.
     pub has_hidden_samples: bool,
+    /// How often the rounds of multistart are doubled, for a solver under which starts show their merit late.
+    pub patience: u32,
+    /// The bounds and scale of each parameter, unless they are free and share one scale.
+    pub parameters: Arc<[Variable]>,
 }
 
 /// Makes the networks that solve the problem of a given one much harder.
@@ -35,6 +39,9 @@ pub enum Reference {
     UnlessDefinition,
     /// None is needed: the decisions are optimal by proof.
     Optimal,
+    /// A local search from its decisions and from others. The user has chosen the layers, so what they
+    /// lose is their cost, and no fault of training.
+    Local,
     /// Solvers of its own.
     Own(Arc<Stronger>),
 }

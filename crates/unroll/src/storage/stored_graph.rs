@@ -1,6 +1,8 @@
 //! A user's problem and solver in a model file, so that the policy runs without their source code.
 
 use super::archive::{damaged_model, read_graph};
+use crate::problem::composite::Composite;
+use crate::problem::means::apply;
 use crate::solvers::automatic::Automatic;
 use crate::{
     Archive, Backend, Constraint, Definition, Error, Expr, Network, Problem, ShortTermProblem,
@@ -8,7 +10,7 @@ use crate::{
 };
 use burn::module::Param;
 use burn::prelude::*;
-use graph::{Array, Function, Real};
+use graph::Function;
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
 
@@ -24,6 +26,10 @@ struct Description {
     linear_constraints: Vec<(Vec<f64>, f64)>,
     units: Units,
     has_decisions: bool,
+    #[serde(default)]
+    is_probability: bool,
+    #[serde(default)]
+    unobserved: Vec<usize>,
 }
 
 /// Adds the graphs, or the reason why there are none.
@@ -34,6 +40,7 @@ pub(crate) fn store(network: &Network, archive: &mut Archive) -> Result<(), Erro
     };
     archive.insert("decision_graph", None, &compiled.decisions.to_numbers());
     network.automatic.as_ref().map_or(Ok(()), |automatic| automatic.store(archive))?;
+    network.composite.as_ref().map_or(Ok(()), |composite| composite.store(archive))?;
     archive.insert("problem_graph", None, &compiled.formulas.to_numbers());
     let Definition {
         objective,
@@ -43,6 +50,8 @@ pub(crate) fn store(network: &Network, archive: &mut Archive) -> Result<(), Erro
         variables,
         mut linear_constraints,
         units,
+        is_probability,
+        unobserved,
         ..
     } = network.definition().clone();
     linear_constraints.retain(|(_, bound)| bound.is_finite());
@@ -59,6 +68,8 @@ pub(crate) fn store(network: &Network, archive: &mut Archive) -> Result<(), Erro
             linear_constraints,
             units,
             has_decisions: network.definition().decisions > 0,
+            is_probability,
+            unobserved,
         },
     )
 }
@@ -97,8 +108,10 @@ pub(crate) fn network(archive: &Archive, backend: &Backend) -> Result<Network, E
         ..Variable::new(start)
             .bounds(lower.unwrap_or(f64::NEG_INFINITY), upper.unwrap_or(f64::INFINITY))
     };
-    let definition = Definition {
+    let mut definition = Definition {
         maximise: stored.maximise,
+        is_probability: stored.is_probability,
+        unobserved: stored.unobserved,
         is_stored: true,
         linear_constraints: stored.linear_constraints,
         ..Definition::minimise(stored.objective)
@@ -109,14 +122,15 @@ pub(crate) fn network(archive: &Archive, backend: &Backend) -> Result<Network, E
             .constraints(stored.constraints)
             .units(stored.units)
     };
-    let count = point.parameters.len();
+    let (count, composite) = (point.parameters.len(), Composite::read(archive, &mut definition)?);
     let parameters = (count > 0)
         .then(|| backend.tensor(point.parameters, [count]).map(Param::from_tensor))
         .transpose()?;
     let automatic =
         Automatic::is_in(archive).then(|| Automatic::read(archive, &definition)).transpose()?;
     let solver = StoredSolver { decisions: Arc::new(decisions), parameters };
-    let network = Network::on(backend, StoredProblem { definition, formulas }, solver)?;
+    let mut network = Network::on(backend, StoredProblem { definition, formulas }, solver)?;
+    network.composite = composite.map(Arc::new);
     match automatic {
         Some(_) if count > 0 => {
             Err(damaged_model(&"the solver has parameters that it does not use"))
@@ -124,11 +138,6 @@ pub(crate) fn network(archive: &Archive, backend: &Backend) -> Result<Network, E
         Some(automatic) => network.with_automatic(automatic),
         None => Ok(network),
     }
-}
-
-fn apply(function: &Function, inputs: &[&Expr]) -> Vec<Expr> {
-    let inputs: Vec<Array> = inputs.iter().map(|input| input.array().clone()).collect();
-    function.apply(&inputs).into_iter().map(Expr::from).collect()
 }
 
 struct StoredProblem {
@@ -160,11 +169,8 @@ impl ShortTermSolver for StoredSolver {
     fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
         let parameters =
             self.parameters.as_ref().map_or(Expr::of(0.0), |own| problem.parameter(own));
-        apply(
-            &self.decisions,
-            &[&problem.x(), &problem.multipliers(), &parameters, &problem.samples()],
-        )
-        .pop()
-        .map(Ok)
+        apply(&self.decisions, &[&problem.x, &problem.multipliers, &parameters, &problem.samples])
+            .pop()
+            .map(Ok)
     }
 }

@@ -3,6 +3,7 @@
 mod archives;
 mod automatic;
 mod engines;
+mod layers;
 mod mistakes;
 mod operations;
 mod projections;

@@ -15,5 +15,5 @@ pub use init::starts::Init;
 pub use problem::Hybrid;
 pub use problem::builder::HybridBuilder;
 pub use radio::PowerLimit;
-pub(crate) use radio::shape::{DITHER, LEAST_NEW_SHARE, RIDGE, Shape};
 pub use radio::shape::{FirstLayer, LayerKind};
+pub(crate) use radio::shape::{RIDGE, Shape};

@@ -4,7 +4,8 @@
 //! `[R_A⁻¹ R]_ac` in the rows of A, and the Schur complement of `R_A` in the others.
 
 use super::lanes::{Complexes, Mask, Reals};
-use crate::hybrid::{DITHER, LEAST_NEW_SHARE, Shape};
+use crate::hybrid::Shape;
+use crate::wmmse::selection::{DITHER, LEAST_NEW_SHARE};
 use fearless_simd::prelude::*;
 use graph::engine::ln;
 

@@ -7,6 +7,7 @@ mod engines;
 mod golden;
 mod radios;
 mod selection;
+mod wmmse;
 
 use pdd_ssca_wireless::{Backend, BackendKind, Channels, Complex64, FirstLayer, Hybrid, LayerKind};
 use unroll::{Jacobian, Network, Point, Purpose, Random};

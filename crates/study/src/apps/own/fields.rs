@@ -11,12 +11,15 @@ pub struct Field {
     shape: Vec<usize>,
     /// Real and imaginary parts then alternate.
     complex: bool,
+    /// Decisions do not need it. Such parts end a sample.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    unobserved: bool,
 }
 
 impl Field {
     /// The shape is that of one sample.
     pub fn new(name: impl Into<String>, shape: impl Into<Vec<usize>>, complex: bool) -> Self {
-        Self { name: name.into(), shape: shape.into(), complex }
+        Self { name: name.into(), shape: shape.into(), complex, unobserved: false }
     }
 
     /// The number of its reals.
@@ -49,19 +52,29 @@ pub struct Fields {
     pub(super) samples: Vec<Field>,
     pub(super) long_term: Vec<Field>,
     pub(super) short_term: Vec<Field>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) parameters: Vec<Field>,
 }
 
 impl Fields {
     /// Of a sample, of `x` and of `y`.
     pub fn new(samples: Vec<Field>, long_term: Vec<Field>, short_term: Vec<Field>) -> Self {
-        Self { samples, long_term, short_term }
+        Self { samples, long_term, short_term, parameters: Vec::new() }
     }
 
     /// One array for each part of a sample, found by its name.
     pub fn read(&self, data: &Data) -> Result<Rows> {
-        data.read_each(
-            &self.samples.iter().map(|field| (field.name(), field.layout())).collect::<Vec<_>>(),
-        )
+        let (needed, zeros) = self.needed(data);
+        let parts: Vec<_> = needed.iter().map(|field| (field.name(), field.layout())).collect();
+        Ok(data.read_each(&parts)?.padded(zeros))
+    }
+
+    /// The parts of a sample that this job reads, and the width of the others.
+    pub(super) fn needed(&self, data: &Data) -> (&[Field], usize) {
+        let last = self.samples.iter().rposition(|field| data.is_scored || !field.unobserved);
+        let (needed, others) =
+            self.samples.split_at(last.map_or(self.samples.len(), |last| last + 1));
+        (needed, others.iter().map(Field::width).sum())
     }
 }
 

@@ -23,7 +23,7 @@ pub struct OwnModel {
 impl OwnModel {
     /// Checks that the fields fill the policy's rows.
     pub fn new(policy: Policy, fields: Fields) -> Result<Self> {
-        let Definition { sample_width, variables, decisions, .. } = policy.network().definition();
+        let definition @ Definition { sample_width, decisions, .. } = policy.network().definition();
         let fills = |(own, width): (&Vec<Field>, usize)| {
             own.is_empty()
                 || (own.iter().all(|field| field.width() > 0)
@@ -31,7 +31,8 @@ impl OwnModel {
         };
         let lists = [
             (&fields.samples, *sample_width),
-            (&fields.long_term, variables.len()),
+            (&fields.long_term, definition.stated_variables()),
+            (&fields.parameters, policy.point().parameters.len()),
             (&fields.short_term, *decisions),
         ];
         require(lists.into_iter().all(fills), || {
@@ -92,10 +93,12 @@ impl Model for OwnModel {
         {
             return self.fields.read(data);
         }
-        if let ([], [only]) = (&names[..], &self.fields.samples[..])
+        let (needed, zeros) = self.fields.needed(data);
+        let width = width - zeros;
+        if let ([], [only]) = (&names[..], needed)
             && !listing.is_table()
         {
-            return data.read(&only.layout());
+            return Ok(data.read(&only.layout())?.padded(zeros));
         }
         if names.is_empty() && listing.is_table() {
             names = listing.variables().iter().map(arrays::Variable::name).collect();
@@ -106,7 +109,7 @@ impl Model for OwnModel {
             }
         }
         if names.len() < 2 {
-            return data.read(&Layout::real(&["value"]).length("value", width));
+            return Ok(data.read(&Layout::real(&["value"]).length("value", width))?.padded(zeros));
         }
         let layout = |name: &str| {
             with_length(
@@ -125,12 +128,21 @@ impl Model for OwnModel {
                 rows.width()
             )
         })?;
-        Ok(rows)
+        Ok(rows.padded(zeros))
     }
 
     fn long_term(&self) -> Result<Vec<(String, Array)>> {
-        let x = &self.policy.point().x;
+        let x = &self.policy.point().x[..self.policy.network().definition().stated_variables()];
         fields::split(&Self::named(&self.fields.long_term, "x", x.len()), None, x)
+    }
+
+    fn parameters(&self) -> Result<Vec<(String, Array)>> {
+        let values = &self.policy.point().parameters;
+        fields::split(
+            &Self::named(&self.fields.parameters, "parameters", values.len()),
+            None,
+            values,
+        )
     }
 
     fn short_term(&self, samples: usize, decisions: Vec<f64>) -> Result<Vec<(String, Array)>> {

@@ -2,10 +2,12 @@
 //!
 //! A `statement` is the problem as graphs. A `method` is an iteration on it, also as graphs: Newton's
 //! (`system`, `newton`, `kinks`, `factor`) or gradient `projection`. A `workspace` runs that from
-//! several `starts`, which are placed by the measured `sizes`.
+//! several `starts`, which are placed by the measured `sizes`. The audit of unrolled layers uses the
+//! `local` search instead.
 
 mod factor;
 mod kinks;
+mod local;
 mod method;
 mod newton;
 mod parts;
@@ -15,8 +17,10 @@ mod starts;
 mod statement;
 mod stored;
 mod system;
+mod violation;
 mod workspace;
 
+pub(crate) use local::LocalSearch;
 pub(crate) use sizes::Sizes;
 pub(crate) use statement::Statement;
 pub(crate) use workspace::{MOST_VIOLATION, Workspace};
@@ -77,6 +81,7 @@ pub(crate) struct Endings {
 
 impl Automatic {
     pub(crate) fn new(statement: Statement, sizes: &Sizes, effort: Effort) -> Result<Self, Error> {
+        statement.definition.require_observed()?;
         let entries = statement.definition.entries();
         let newton =
             (entries <= MOST_NEWTON_ENTRIES).then(|| newton::method(&statement).ok()).flatten();
@@ -255,7 +260,7 @@ impl Automatic {
             self.verdicts(own, first).map(|_| own.best_rows.clone())
         })?;
         let tape = self.method.derivative_tape(self.functions)?;
-        weighted_mean(&rows, probabilities, out, |rows, Jacobian { values, gradients }| {
+        weighted_mean(&rows, probabilities, out, |rows, Jacobian { values, gradients, .. }| {
             gradients.resize(self.functions * point.size().max(1), 0.0);
             with_entries(point, |entries| tape.run(entries, rows, None, values, gradients))?;
             gradients.truncate(self.functions * point.size());

@@ -15,7 +15,7 @@ pub(super) fn method(statement: &Statement, layers: usize) -> Result<Method, gra
     let first = state(Expr::of(RUNNING), Descent::new(job.start.point(instance).0));
 
     let [_, y, direction, trust] = [1, entries, entries, 1].map(|width| parts.next(width));
-    let mut descent = Descent { y, curvature: Curvature { direction }, trust };
+    let mut descent = Descent { curvature: Curvature { direction }, trust, ..Descent::new(y) };
     let objective =
         |y: &Expr| Ok::<_, graph::Error>(instance.smooth_lagrangian(&instance.terms(y)));
     let still = descent.advance(

@@ -173,8 +173,7 @@ impl Sizes {
         let price = |(i, c): (usize, &crate::Constraint)| {
             usable(changes[0] / if c.chance { c.bound } else { changes[i + 1] })
         };
-        let unsized_start =
-            definition.variables.iter().any(|v| v.start == 0.0 && v.scale.is_none());
+        let unsized_start = definition.has_unsized_start();
         Ok(Self {
             variables: if unsized_start {
                 prober.each_size(&base, 0..point.x.len())?

@@ -1,6 +1,8 @@
 //! A short-term problem as graphs, in the form that the automatic solver takes.
 
 use crate::expr::Probe;
+pub(super) use crate::problem::definition::cycled;
+pub(super) use crate::problem::means::function;
 use crate::{Definition, Error, Expr, NotCompiled, Problem, ShortTermProblem};
 use graph::engine::Op;
 use graph::{Array, Function, Real};
@@ -31,21 +33,12 @@ pub(super) struct Terms {
     pub(super) equalities: Expr,
 }
 
-pub(super) fn function(inputs: &[&Expr], outputs: &[Expr]) -> Result<Function, graph::Error> {
-    let inputs: Vec<Array> = inputs.iter().map(|input| input.array().clone()).collect();
-    Function::new(&inputs, &outputs.iter().map(|output| output.array().clone()).collect::<Vec<_>>())
-}
-
 /// All entries as one row, or `idle` if there are none.
 pub(super) fn joined(parts: &[Expr], idle: f64) -> Expr {
     match parts {
         [] => Expr::of([idle]),
         _ => Expr::concatenate(0, &parts.iter().map(Expr::flatten).collect::<Vec<_>>()),
     }
-}
-
-pub(super) fn cycled(units: &[f64], count: usize) -> Vec<f64> {
-    units.iter().copied().cycle().take(count).collect()
 }
 
 fn shared_width(definition: &Definition) -> usize {
@@ -115,6 +108,11 @@ impl Statement {
 
     pub(super) fn shared_width(&self) -> usize {
         shared_width(&self.definition)
+    }
+
+    /// Of the inequalities and the equalities, with any idle entry.
+    pub(super) fn constraint_counts(&self) -> [usize; 2] {
+        self.formulas.output_sizes().last_chunk().copied().unwrap_or_default()
     }
 
     /// The operations that one trial point takes.
@@ -199,8 +197,10 @@ impl Instance<'_> {
 
     /// The inequalities, followed by the margin of each chance constraint that is `enforced`.
     pub(super) fn inequalities(&self, terms: &Terms, enforced: &Expr) -> Expr {
-        let margin =
-            |(k, &i): (usize, &usize)| enforced.column(k).select(terms.functions.column(i), -1.0);
+        let margin = |(k, &i): (usize, &usize)| {
+            let margin = terms.functions.column(i) * self.statement.definition.sign(i);
+            enforced.column(k).select(margin, -1.0)
+        };
         let margins = self.statement.branching.iter().enumerate().map(margin);
         margins.fold(terms.inequalities.clone(), |all, margin| all.join(margin))
     }

@@ -1,10 +1,11 @@
 //! The network of the SSCA-THP baseline: regularised zero forcing in place of WMMSE.
 
-use crate::hybrid::layers::slot::Reception;
 use crate::hybrid::radio::Radio;
 use crate::hybrid::{Hybrid, Shape};
 use crate::links::{channel, inverse_root};
+use crate::wmmse::slot::Reception;
 use burn::prelude::*;
+use unroll::internal::Profile;
 use unroll::{
     Backend, ComplexExpr, Definition, Error, Expr, Network, Problem, ShortTermProblem,
     ShortTermSolver, Source, Variable,
@@ -61,6 +62,11 @@ impl ZeroForcing {
 }
 
 impl ShortTermSolver for ZeroForcing {
+    /// The powers are part of `x`, and must be trained before the phases can be judged.
+    fn profile(&self) -> Profile {
+        Profile { patience: 2, ..Profile::default() }
+    }
+
     fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
         Some(Ok(self.precode(problem).1.to_pairs()))
     }

@@ -1,7 +1,7 @@
 use crate::hybrid::Precoder;
 use crate::hybrid::layers::analog::Analog;
-use crate::hybrid::layers::slot::Slot;
 use crate::hybrid::layers::stack::Stack;
+use crate::wmmse::slot::Slot;
 use burn::module::Param;
 use burn::prelude::*;
 use unroll::{Backend, ComplexExpr, Error, Expr};

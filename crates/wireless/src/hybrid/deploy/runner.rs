@@ -1,10 +1,10 @@
 use super::precoder::Precoder;
 use crate::hybrid::layers::analog::Analog;
-use crate::hybrid::layers::slot::Slot;
 use crate::hybrid::layers::stack::Stack;
 use crate::hybrid::radio::shape::Shape;
 use crate::kernel::{Machine, Task, machine};
 use crate::model::batch_size;
+use crate::wmmse::slot::Slot;
 use num_complex::Complex64;
 use std::fmt;
 use unroll::internal::decision_tape;

@@ -1,6 +1,6 @@
-use super::slot::Slot;
 use crate::hybrid::Shape;
 use crate::links::column;
+use crate::wmmse::slot::Slot;
 use unroll::{ComplexExpr, Expr};
 
 /// A WMMSE iteration with a trainable approximate inverse: `G̃ ← G̃ + Â⁻¹(B − A·G̃) + O·diag(√λ)`,

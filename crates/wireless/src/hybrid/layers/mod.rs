@@ -3,7 +3,4 @@
 pub(super) mod analog;
 pub(super) mod general;
 pub(super) mod iaidnn;
-mod mimo;
-mod selection;
-pub(super) mod slot;
 pub(super) mod stack;

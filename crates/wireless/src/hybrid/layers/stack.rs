@@ -3,11 +3,11 @@
 use super::analog::Analog;
 use super::general::General;
 use super::iaidnn;
-use super::selection;
-use super::slot::Slot;
 use crate::hybrid::radio::Radio;
 use crate::hybrid::{FirstLayer, LayerKind, Shape};
 use crate::kernel::FusedKernel;
+use crate::wmmse::selection;
+use crate::wmmse::slot::Slot;
 use burn::module::Param;
 use burn::prelude::*;
 use std::sync::Arc;

@@ -8,13 +8,13 @@ use crate::hybrid::init::form::Form;
 use crate::hybrid::init::proxy::Proxy;
 use crate::hybrid::layers::general::General;
 use crate::hybrid::layers::iaidnn::untrained_parameters;
-use crate::hybrid::layers::slot::Reception;
 use crate::hybrid::layers::stack::{Stack, fused, true_channel};
 use crate::hybrid::radio::{PowerLimit, Radio};
 use crate::hybrid::{Init, Shape};
 use crate::links::channel;
 use crate::model::require_values;
 use crate::rates::rate_constraint;
+use crate::wmmse::slot::Reception;
 use unroll::internal::Specification;
 use unroll::{
     Archive, Backend, ComplexExpr, Constraint, Definition, Engine, Error, Expr, Network, Problem,

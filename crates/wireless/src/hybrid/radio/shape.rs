@@ -8,13 +8,6 @@ use unroll::Error;
 /// Added to the diagonal of `FᴴF / M`, so that equal columns of F do no harm.
 pub(crate) const RIDGE: f64 = 1e-12;
 
-/// User selection varies each λ by up to this share from sample to sample. Stored models rely on it.
-pub(crate) const DITHER: f64 = 0.01;
-
-/// A user is selected only if this share of its gain lies outside the others' span. Less is
-/// rounding error.
-pub(crate) const LEAST_NEW_SHARE: f64 = 1e-12;
-
 /// The precoder from which the unrolled layers start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

@@ -1,5 +1,6 @@
-//! The updates of WMMSE, on the whitened channel `Ẽ` and precoder `G̃`, with noise power 1.
+//! Single-antenna users with a price of 1 on the power, on the whitened channel `Ẽ` with noise power 1.
 
+use super::channel::Channel;
 use crate::links::{column, inverse_root, signal_and_interference};
 use unroll::{ComplexExpr, Expr};
 
@@ -13,7 +14,6 @@ pub(crate) struct Slot {
 
 /// What each user receives, each `[K]`.
 pub(crate) struct Reception {
-    amplitude: ComplexExpr,
     signal: Expr,
     /// With the noise.
     interference: Expr,
@@ -23,7 +23,7 @@ impl Reception {
     /// From `T[k, i]`, the amplitude of stream i at user k.
     pub(crate) fn new(received: &ComplexExpr) -> Self {
         let (signal, interference) = signal_and_interference(&received.norm_sqr());
-        Self { amplitude: received.diagonal(), signal, interference: interference + 1.0 }
+        Self { signal, interference: interference + 1.0 }
     }
 
     /// The power, and then the rates in nats.
@@ -33,25 +33,20 @@ impl Reception {
 }
 
 impl Slot {
-    /// `I + Ẽᴴ diag(weights) Ẽ`.
-    fn covariance(&self, weights: &Expr) -> ComplexExpr {
-        let identity = Expr::identity(self.channel.shape().last().copied().unwrap_or(1));
-        self.channel.adjoint().matmul(&self.channel * column(weights)) + identity
+    fn identity(&self) -> Expr {
+        Expr::identity(self.channel.shape().last().copied().unwrap_or(1))
     }
 
-    /// The first two WMMSE updates, and the system `A·G̃ = B` that the third solves.
+    /// The system `A·G̃ = B` that a layer solves.
     pub(crate) fn normal_equations(&self, precoder: &ComplexExpr) -> (ComplexExpr, ComplexExpr) {
-        let Reception { amplitude, signal, interference } =
-            Reception::new(&self.channel.matmul(precoder));
-        let total = signal + &interference;
-        let u = amplitude / &total;
-        let priced = &self.multipliers * total / interference;
-        (self.covariance(&(&priced * u.norm_sqr())), self.channel.adjoint() * (u * priced))
+        let system = Channel::plain(self.channel.clone()).system(precoder, &self.multipliers);
+        (system.matrix + self.identity(), system.right)
     }
 
     /// Regularised zero forcing, with power `λ_k` for user k.
     pub(crate) fn serve_everyone(&self) -> ComplexExpr {
-        let directions = self.covariance(&self.multipliers).solve(self.channel.adjoint());
+        let covariance = self.channel.adjoint().matmul(&self.channel * column(&self.multipliers));
+        let directions = (covariance + self.identity()).solve(self.channel.adjoint());
         &directions * (self.multipliers.sqrt() * inverse_root(&directions.norm_sqr().sum_axis(0)))
     }
 

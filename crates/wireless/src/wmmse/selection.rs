@@ -5,10 +5,16 @@
 //! `Σ λ_k (ln x_k − 1 + 1/x_k)`. The best user is added while that utility grows.
 
 use super::slot::Slot;
-use crate::hybrid::radio::shape::{DITHER, LEAST_NEW_SHARE};
+
 use crate::links::{column, inverse_root, positive_root};
 use unroll::{ComplexExpr, Expr};
 
+/// User selection varies each λ by up to this share from sample to sample. Stored models rely on it.
+pub(crate) const DITHER: f64 = 0.01;
+
+/// A user is selected only if this share of its gain lies outside the others' span. Less is
+/// rounding error.
+pub(crate) const LEAST_NEW_SHARE: f64 = 1e-12;
 /// δ. At 1, each user would count on interference as if the others sent at their water levels.
 const REGULARISATION: f64 = 1.5;
 /// It stands in for a price of 0 in a division.
