@@ -31,6 +31,9 @@ def test_the_examples_run(root, tmp_path, monkeypatch):
     )
     readme = runpy.run_path(str(script))
     assert readme["result"].objective == pytest.approx(201.84, rel=0.005)
+    page = re.search(r"```python\n(.*?)```", (root / "docs/unrolling.md").read_text(), re.DOTALL)
+    script.write_text(page[1])
+    assert runpy.run_path(str(script), {"np": np, "pdd": pdd})["result"].status == "converged"
 
 
 FORMULAS = [

@@ -15,6 +15,7 @@ fn models_of_every_format_give_their_stored_decisions() {
         (2, "floors", "channels.npz", &["F", "G"]),
         (2, "plan-automatic", "../format-2/days.npz", &["x", "y"]),
         (2, "plan-unrolled", "../format-2/days.npz", &["x", "y"]),
+        (3, "fair", "../format-3/links.npz", &["boost", "power"]),
     ] {
         let model = format!("@tests/fixtures/format-{format}/{name}.safetensors");
         desk.json(&format!("apply {model} --data @tests/fixtures/format-1/{data} --out out.npz"));
@@ -36,7 +37,7 @@ fn models_of_every_format_give_their_stored_decisions() {
             );
         }
         assert_eq!(desk.json(&format!("inspect {model}"))["format_version"], format);
-        let given = if name.starts_with("plan") {
+        let given = if data.starts_with("../") {
             format!("--data @tests/fixtures/format-1/{data}")
         } else {
             String::new()
@@ -48,9 +49,10 @@ fn models_of_every_format_give_their_stored_decisions() {
 #[test]
 #[cfg(all(feature = "osqp", feature = "flex"))]
 fn checkpoints_of_every_format_resume_with_their_own_layers() {
-    // The powers are those of the same runs, unbroken, in the release of format 2.
+    // The powers are those of the same runs, unbroken, in the release of format 2 or of their own.
     assert_resumes(1, "everyone", 1.9828);
     assert_resumes(2, "selected", 2.2853);
+    assert_resumes(3, "selected", 2.5591);
 }
 
 #[cfg(all(feature = "osqp", feature = "flex"))]

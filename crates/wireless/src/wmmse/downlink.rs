@@ -99,7 +99,8 @@ impl Downlink {
     }
 
     /// The precoder `[..., M, K]` after this many layers. They start from the better of zero forcing on
-    /// selected users, and regularised zero forcing on those that pay.
+    /// selected users, and regularised zero forcing on those that pay. The users left out get a little
+    /// power, which the layers may raise.
     pub fn wmmse(&self, layers: usize) -> ComplexExpr {
         let momentum =
             || (0..layers).map(|layer| self.momentum.broadcast_to([layers]).column(layer));
@@ -207,8 +208,10 @@ impl Downlink {
         }
         let span = Span::of(channel * &amplitudes);
         let layers = layers(&span);
+        let first = start(&layers, momentum.len());
         let found =
-            iterate(start(&layers, momentum.len()), momentum, |precoder| layers.layer(precoder));
+            iterate(layers.revived(first.clone()), momentum, |precoder| layers.layer(precoder));
+        let found = no_worse(&layers, layers.within_limit(found), &first[1]);
         let found = layers.within_limit(span.leave(found)) * amplitudes;
         analog.map_or(found.clone(), |(_, whitener)| whitener.matmul(found))
     }
@@ -242,8 +245,9 @@ impl Downlink {
             shares = following(&shares, &(span.leave(everyone) * gains));
         }
         let (span, gains) = weighed(&shares);
-        let first =
-            start(&layers(&span), momentum.len()).map(|precoder| span.leave(precoder) * &gains);
+        let first = start(&layers(&span), momentum.len());
+        let unrevived = span.leave(first[1].clone()) * &gains;
+        let first = layers(&span).revived(first).map(|precoder| span.leave(precoder) * &gains);
         let mut latest = first[1].clone();
         let found = iterate(first, momentum, |precoder| {
             shares = following(&shares, &latest);
@@ -251,9 +255,19 @@ impl Downlink {
             latest = span.leave(layers(&span).layer(&span.enter(precoder / &gains))) * gains;
             latest.clone()
         });
-        let cuts = inverse_root(&loads(&found).max(1.0)) * below_rounding();
-        found * column(&cuts.take(0, groups()))
+        let cut = |precoder: ComplexExpr| {
+            let cuts = inverse_root(&loads(&precoder).max(1.0)) * below_rounding();
+            precoder * column(&cuts.take(0, groups()))
+        };
+        let judge = Layers { channel: Channel::plain(channel.clone()), ..layers(&span) };
+        no_worse(&judge, cut(found), &cut(unrevived))
     }
+}
+
+/// What the layers found, unless reviving streams has left it behind their first result.
+fn no_worse(layers: &Layers, found: ComplexExpr, first: &ComplexExpr) -> ComplexExpr {
+    let has_lost = layers.beats(first, &found);
+    found * has_lost.equal(0.0) + first * has_lost
 }
 
 fn mistake(complaint: &str) -> ComplexExpr {

@@ -15,8 +15,7 @@ const SPARE_LEVEL: f64 = 2.0;
 const ABOVE_DITHER: f64 = 1.0 + 2.0 * DITHER;
 /// The second start must be worth this share more. Rounding then decides no tie.
 const CLEAR_WIN: f64 = 1e-4;
-/// With this many layers, a silent stream starts at this share of its amplitude.
-const LEAST_REVIVING_DEPTH: usize = 5;
+/// A silent stream starts anew at this share of its amplitude.
 const REVIVAL: f64 = 0.3;
 
 pub(crate) struct Layers {
@@ -63,19 +62,24 @@ impl Layers {
         if !tries_pruning {
             return chosen;
         }
+        let other = start(selection::pruned(&by_streams, by_streams.multipliers.width()));
+        let wins = self.beats(&other[1], &chosen[1]);
+        [0, 1].map(|k| &other[k] * &wins + &chosen[k] * (1.0 - &wins))
+    }
+
+    /// 1 if the first precoder is clearly better than the second, and otherwise 0.
+    pub(crate) fn beats(&self, first: &ComplexExpr, second: &ComplexExpr) -> Expr {
         let utility = |precoder: &ComplexExpr| {
             let cost = precoder.norm_sqr().sum() * f64::from(self.is_priced);
             (self.channel.rates(precoder).dot(&self.weights) - cost).detach()
         };
-        let other = start(selection::pruned(&by_streams, by_streams.multipliers.width()));
-        let wins = utility(&other[1]).greater(utility(&chosen[1]) * (1.0 + CLEAR_WIN));
-        let [before, after] = [0, 1].map(|k| &other[k] * &wins + &chosen[k] * (1.0 - &wins));
-        if depth < LEAST_REVIVING_DEPTH {
-            return [before, after];
-        }
-        // WMMSE never revives a silent stream, though layer 0 may have misjudged it.
+        utility(first).greater(utility(second) * (1.0 + CLEAR_WIN))
+    }
+
+    /// WMMSE never revives a silent stream, though layer 0 may have misjudged it.
+    pub(crate) fn revived(&self, [before, after]: [ComplexExpr; 2]) -> [ComplexExpr; 2] {
         let is_silent = after.norm_sqr().sum_axis(0).equal(0.0).detach();
-        let revival = by_streams.serve_everyone() * is_silent * REVIVAL;
+        let revival = self.virtual_users().serve_everyone() * is_silent * REVIVAL;
         [before + &revival, after + revival]
     }
 

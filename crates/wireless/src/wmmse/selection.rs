@@ -25,7 +25,8 @@ pub(crate) fn precoder(Slot { channel, multipliers }: &Slot, users: usize) -> Co
     let gram = channel.matmul(channel.adjoint());
     let chosen =
         choose(gram.detach(), &dithered(&channel.detach(), &multipliers.detach(), users), users);
-    let left_out = 1.0 - &chosen;
+    // As a difference, this would join a sum with the gains, and swallow small ones.
+    let left_out = chosen.equal(0.0);
 
     // The users left out get rows of the identity in R_A, and zero rows in the result.
     let restricted = gram * (column(&chosen) * &chosen) + Expr::identity(users) * &left_out;
@@ -65,7 +66,7 @@ pub(crate) fn pruned(Slot { channel, multipliers }: &Slot, users: usize) -> Comp
         chosen = chosen - pivot;
     }
 
-    let restricted = gram * (column(&chosen) * &chosen) + &identity * (1.0 - &chosen);
+    let restricted = gram * (column(&chosen) * &chosen) + &identity * chosen.equal(0.0);
     let inverse = restricted.solve(ComplexExpr::from(&identity));
     let gains = (inverse.diagonal().re().recip() - ridge).max(multipliers.recip());
     let directions = channel.adjoint().matmul(inverse);

@@ -10,6 +10,8 @@ use crate::wmmse::slot::Slot;
 use std::f64::consts::LOG2_E;
 use unroll::{ComplexExpr, Expr};
 
+/// Fewer layers could not undo a revival that does not pay.
+const LEAST_REVIVING_DEPTH: usize = 5;
 const MOST_MOMENTUM: f64 = 0.9;
 
 /// Nesterov's, since receivers and precoders would adapt to each other slowly. The last layer has none.
@@ -42,11 +44,11 @@ impl General<'_> {
             is_priced: limit.is_none(),
             limit,
         };
-        let start = layers.start(
-            first_layer,
-            self.shape.first_layer == FirstLayer::Selected,
-            self.shape.layers,
-        );
+        let is_selected = self.shape.first_layer == FirstLayer::Selected;
+        let mut start = layers.start(first_layer, is_selected, self.shape.layers);
+        if is_selected && self.shape.layers >= LEAST_REVIVING_DEPTH {
+            start = layers.revived(start);
+        }
         iterate(start, &momentum(self.shape.layers), |precoder| layers.layer(precoder))
     }
 
