@@ -72,7 +72,7 @@ class Expression:
         if Uses.MEAN in self._uses and self._uses & Uses.RANDOM:
             raise ValueError(
                 "a mean is mixed with what varies from sample to sample; put that inside "
-                "pdd.E(...) too"
+                "pdd.E(...) too, and write a variance as pdd.E(a**2) - pdd.E(a)**2"
             )
         # Whether it is more than a weighted sum of means.
         self._is_composite: bool = not self._is_linear_in(Uses.MEAN) or any(
@@ -268,7 +268,8 @@ class Expression:
             )
         if name not in _FUNCTIONS:
             raise TypeError(
-                f"np.{name} cannot be used on an expression; these can: "
+                f"{function.__module__}.{name} cannot be used on an expression; pdd.solve, "
+                "pdd.logdet and these can: "
                 f"{', '.join(sorted({*_FUNCTIONS, *_REARRANGEMENTS}))}"
             )
         return _FUNCTIONS[name](*arguments, **options)

@@ -24,6 +24,11 @@ Samples: TypeAlias = Mapping[str, ArrayLike] | Sampler | Path
 
 class _Objective:
     def __init__(self, value: Operand | P, name: str = "objective") -> None:
+        if isinstance(value, P) and value._margin.size != 1:
+            raise ValueError(
+                "the objective must be one probability; join the events, as in "
+                "pdd.P(rates.min() <= 1)"
+            )
         self._value = E(value._margin) if isinstance(value, P) else expression(value)
         self._name, self._is_probability = name, isinstance(value, P)
         if self._value._uses & Uses.RANDOM:

@@ -100,3 +100,15 @@ def test_a_comparison_of_means_is_made_after_the_mean():
     d, x = pdd.Sample("d"), pdd.LongTerm("x", lower=0, upper=0)
     problem = pdd.Problem(pdd.Minimize(x + 100 * (pdd.E(d) > 2)))
     assert problem.train({"d": [0.0, 3.0]}, probabilities=[0.5, 0.5]).objective == 0
+
+
+def test_a_ratio_beside_a_bound_stays_on_that_bound():
+    g, p = pdd.Sample("g"), pdd.ShortTerm("p", lower=0)
+    rate, power = pdd.E(1e7 * np.log1p(g * p)), pdd.E(p + 0.1)
+    layers = pdd.Unrolled(p=np.maximum(-1e7 * pdd.weight(rate) / pdd.weight(power) - 1 / g, 0))
+    # A mean power of 1 gives 0.7129 nat.
+    for goal, bound in [(rate / power, rate >= 0.7129e7), (rate, rate / power >= 0.7129e7 / 1.1)]:
+        problem = pdd.Problem(pdd.Maximize(goal), [bound])
+        policy = problem.train(lambda rng, n: {"g": rng.exponential(size=n)}, solver=layers).policy
+        fresh = {"g": np.random.default_rng(1).exponential(size=100_000)}
+        assert policy.decide(fresh)["p"].mean() == pytest.approx(1, rel=0.03)

@@ -203,3 +203,26 @@ def test_mistakes_in_layers_name_their_remedy():
     ]:
         with pytest.raises((TypeError, ValueError), match=remedy):
             mistake()
+
+
+@pytest.mark.parametrize("start", [0, 1e-3])
+def test_a_parameter_finds_a_size_far_from_its_start(start):
+    seen, truth = pdd.Sample("seen"), pdd.Sample("truth", observed=False)
+    problem = pdd.Problem(pdd.Minimize(pdd.E((pdd.ShortTerm("guess") - truth) ** 2)))
+    layers = pdd.Unrolled(
+        guess=seen * 1e-13 / (1e-13 + pdd.Parameter("ridge", start=start, lower=0))
+    )
+
+    def draw(rng, n):
+        values = rng.normal(size=n)
+        return {"truth": values, "seen": values + 2 * rng.normal(size=n)}
+
+    assert problem.train(draw, solver=layers).policy.parameters["ridge"] == pytest.approx(
+        4e-13, rel=0.1, abs=0
+    )
+
+
+def test_the_depth_cost_ignores_the_scale_of_a_multiplier():
+    g, budget, problem, draw = water_filling(3)
+    layers = pdd.Unrolled(p=np.maximum(1e4 / pdd.multiplier(budget) - 1 / g, 0))
+    assert problem.train(draw, solver=layers)["depth_cost"] < 0.005

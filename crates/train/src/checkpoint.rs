@@ -52,9 +52,8 @@ impl Trainer {
             converged: *settled,
             check_samples: Some(context.check_samples().count()),
         };
-        let mut archive = Archive::new("checkpoint");
-        archive
-            .set("run", &Identity { seed, settings: settings.clone(), data_checksum, bounds })?;
+        let (mut archive, settings) = (Archive::new("checkpoint"), settings.clone());
+        archive.set("run", &Identity { seed, settings, data_checksum, bounds })?;
         archive.set("counters", &counters)?;
         archive.set("scales", scales)?;
         archive.set("engine", &network.engine().to_string())?;

@@ -138,8 +138,7 @@ impl Gap {
 impl fmt::Display for Gap {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         if self.unbounded {
-            return f
-                .write_str("some decisions grow without bound; bound them, or give them a cost");
+            return write!(f, "some decisions grow without bound; bound them, or give them a cost");
         }
         write!(f, "about {:.1}% of the objective is left to gain", 100.0 * self.total())?;
         let (cause, advice) = match self.short_term >= self.long_term {

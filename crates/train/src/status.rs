@@ -56,6 +56,15 @@ impl Status {
                     names.join(" and ")
                 )
             }
+            (Self::Missed(names), _)
+                if let Check::Failed(share) = evidence.short_term_constraints =>
+            {
+                format!(
+                    "not met: {}; a decision lies {:.0}% of its size outside; make the solver keep to them",
+                    names.join(" and "),
+                    100.0 * share
+                )
+            }
             (Self::Unverified(_), Some(cause)) => format!("{self}; also, {cause}"),
             _ => self.to_string(),
         }

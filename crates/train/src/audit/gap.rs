@@ -9,9 +9,6 @@ use crate::{Check, Evidence, Result};
 use unroll::Point;
 use unroll::internal::Auditor;
 
-/// A poor solver is calibrated to multipliers that are not the true prices, which overstates its
-/// gap. Any prices bound the gap from above, so these multiples are tried too.
-const PRICE_FACTORS: [f64; 7] = [1.0, 1.25, 0.8, 2.0, 0.5, 10.0, 0.1];
 /// With fewer samples in a second, the automatic solver is too slow to check another's `x`.
 const LEAST_AFFORDABLE: usize = 10_000;
 
@@ -44,16 +41,14 @@ pub(crate) fn audit(context: &Context, point: &Point, evidence: &mut Evidence) -
 /// The least fall of the Lagrangian, over several multiples of the multipliers.
 fn shortfall(context: &Context, auditor: &Auditor, point: &Point) -> Result<f64> {
     let (values, mut least) = (context.values(point, &auditor.samples.rows)?, 1.0_f64);
-    for factor in PRICE_FACTORS {
+    for factor in auditor.price_factors(point) {
         let priced = point.priced(point.multipliers.iter().map(|price| price * factor));
         context.meter.count(auditor.samples.count());
         match auditor.best_values(&priced) {
             Err(unroll::Error::NotFinite(_)) if factor != 1.0 => {}
             best => least = least.min(auditor.shortfall(&priced, &values, &best?)),
         }
-        // Functions of means tie the multipliers to each other.
-        if least <= 0.5 * MOST_GAP || point.multipliers.is_empty() || context.network.is_composite()
-        {
+        if least <= 0.5 * MOST_GAP {
             break;
         }
     }

@@ -49,8 +49,7 @@ impl Kkt {
             "a policy opened from its file lacks its short-term problem; load it with `Policy::load`".into()
         })?;
         require(!network.profile().has_hidden_samples, || {
-            "decisions that are made from estimates have no KKT residuals; see the gap of training"
-                .into()
+            "decisions made from estimates have no KKT residuals; see the gap of training".into()
         })?;
         let (network, definition) = (&rounding::held(network, point), network.definition());
         let context = Context::new(network.clone(), source.clone(), settings.clone())?;

@@ -138,9 +138,8 @@ pub(super) fn with_moves(
     instead: &[usize],
 ) -> Result<Vec<Control>> {
     let wanted = |i: &usize| !controls[*i].is_multiplier() || instead.contains(i);
-    let (rows, mut changed): (Vec<usize>, _) =
-        ((0..controls.len()).filter(wanted).collect(), controls.to_vec());
-    if !rows.is_empty() && context.network.free_variables() > 0 {
+    let (rows, mut changed) = ((0..controls.len()).filter(wanted), controls.to_vec());
+    if rows.clone().count() > 0 && context.network.free_variables() > 0 {
         let jacobian = context.jacobian(base, context.check_samples())?;
         for i in rows {
             let moving = Control::moving(context, base, i, jacobian.row(i + 1));

@@ -98,9 +98,8 @@ impl CrossFit {
     /// `None` if the source or the settings allow no cross-fitting.
     pub(crate) fn run(context: &Context, first: &Point) -> Result<Option<Self>> {
         let groups = context.source.groups().map_or(0, |(training, _)| training);
-        let wanted =
-            context.settings.cross_fit && context.settings.calibrate && context.source.is_sample();
-        if !wanted || groups < LEAST_GROUPS {
+        let is_wanted = context.settings.cross_fit && context.settings.calibrate;
+        if !(is_wanted && context.source.is_sample()) || groups < LEAST_GROUPS {
             return Ok(None);
         }
         if !context.can_overfit() {

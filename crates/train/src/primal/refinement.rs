@@ -128,7 +128,7 @@ fn descend(context: &Context, from: &Point, count: usize) -> Result<(Point, f64)
     let mut descent =
         Descent::new(context, &start, Sampler::Fixed(samples.clone()), Rule::Adaptive)?;
     descent.run(|descent| {
-        let Surrogates { optimiser, curvature, .. } = &descent.surrogates;
+        let Surrogates { optimiser, curvature, jacobian, .. } = &descent.surrogates;
         let state = optimiser.state();
         let priced = state.multipliers.iter().zip(&state.values[1..]).map(|(price, f)| price * f);
         seen.push((state.values[0] + priced.sum::<f64>()) * context.scales.objective);
@@ -136,7 +136,9 @@ fn descend(context: &Context, from: &Point, count: usize) -> Result<(Point, f64)
         let is_still =
             last.is_some_and(|last| last.iter().all(|l| (l - last[0]).abs() < STILL.0 * size));
         let is_met = state.values[1..].iter().all(|&value| value < 0.01);
-        seen.len() > MOST_STEPS || (is_still && is_met && !curvature.is_growing())
+        let rests =
+            !curvature.is_growing() && context.network.is_anchored(&state.iterate, jacobian);
+        seen.len() > MOST_STEPS || (is_still && is_met && rests)
     })?;
     let end = descent.last_defined();
     let lagrangian = |means: &[f64]| context.network.lagrangian(&end, means);

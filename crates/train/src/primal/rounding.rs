@@ -60,10 +60,10 @@ fn rounded(context: &Context, from: &Point, rounds: usize, attempt: usize) -> Re
     let share = 1.0 - LAST_SHARE.powf(1.0 / rounds as f64);
     for round in 0..rounds {
         let Some(grid) = context.network.grid() else { break };
-        let batches =
-            Sampler::Fresh(context.settings.step_limit() + (attempt * rounds + round) * STEPS);
+        let first = context.settings.step_limit() + (attempt * rounds + round) * STEPS;
         if round > 0 {
-            point = Descent::new(&context, &point, batches, RULE)?.mean_until(STEPS)?;
+            point =
+                Descent::new(&context, &point, Sampler::Fresh(first), RULE)?.mean_until(STEPS)?;
         }
         let mut fixed = free(&context.network);
         let distance = |&j: &usize| (point.x[j] - nearest(point.x[j], grid)).abs();

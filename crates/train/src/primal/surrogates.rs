@@ -17,7 +17,7 @@ pub(crate) struct Surrogates {
     pub(crate) curvature: Curvature,
     /// The multipliers' place in `z`.
     multipliers: Range<usize>,
-    jacobian: Jacobian,
+    pub(crate) jacobian: Jacobian,
 }
 
 /// A multiplier is idle if a factor of e in it moves its constraint by less than this of its size.

@@ -106,9 +106,8 @@ impl Training {
         };
         let has_tried =
             self.descent.average.travel >= LEAST_TRAVEL && self.descent.steps() >= 2 * FIRST_CHECK;
-        let has_nothing_to_train =
-            context.network.free_variables() == 0 && candidate.multipliers.is_empty();
-        self.settled = (is_level && has_tried) || has_nothing_to_train;
+        let trainable = context.network.free_variables() + candidate.multipliers.len();
+        self.settled = (is_level && has_tried) || trainable == 0;
         for &i in found.unpriced.iter().filter(|_| context.settings.calibrate) {
             self.best.multipliers[i] = found.point.multipliers[i];
         }

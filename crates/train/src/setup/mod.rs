@@ -3,6 +3,7 @@
 mod jumps;
 
 use crate::context::Context;
+use crate::error::if_defined;
 use crate::scales::Scales;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::FEW_SAMPLES;
@@ -32,11 +33,17 @@ pub(crate) fn prepare(context: &Context, given: Option<&Point>) -> Result<Start>
         return measure(context, start, false);
     }
     let samples = &context.pilot(FEW_SAMPLES);
-    start = network.anchored(&start, samples, 0)?;
+    start = network.anchored(&start, samples, 0..1)?;
     let sized = context.with_network(network.sized(&start, &samples.rows)?);
     start.multipliers = sized.network.start().multipliers;
-    start = sized.network.anchored(&start, samples, ANCHOR_ROUNDS)?;
+    for round in (1..=ANCHOR_ROUNDS).filter(|_| network.is_composite()) {
+        start = if_defined(measure(&sized, start.clone(), true))?.map_or(start, |fitted| fitted.1);
+        start = sized.network.anchored(&start, samples, round..round + 1)?;
+    }
     let (mut context, mut point) = measure(&sized, start.clone(), true)?;
+    if let Some((resized, moved)) = context.network.with_parameters_sized(&point, samples)? {
+        (context, point) = measure(&context.with_network(resized), moved, true)?;
+    }
     if context.definition().constraints.iter().any(|constraint| constraint.equality) {
         let moments = context.moments(&point, samples)?;
         (context, point) = flipped(&context, &start, &moments)?.unwrap_or((context, point));
@@ -71,8 +78,10 @@ pub(crate) fn flipped(context: &Context, point: &Point, at: &Moments) -> Result<
 
 /// `like` with another `x`, and multipliers that suit it.
 pub(crate) fn start_at(context: &Context, x: &[f64], like: &Point) -> Result<Point> {
-    let samples = context.check_samples().first(FEW_SAMPLES);
-    let start = context.network.anchored(&like.at(context.project(x)?), &samples, ANCHOR_ROUNDS)?;
+    let mut start = like.at(context.project(x)?);
+    // The anchors of functions of means end `x`, and carry over.
+    let stated = context.definition().stated_variables();
+    start.x[stated..].copy_from_slice(&like.x[stated..]);
     if context.settings.warm_start { dual::warm_start(context, &start) } else { Ok(start) }
 }
 

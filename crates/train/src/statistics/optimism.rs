@@ -73,8 +73,7 @@ impl Optimism {
             };
             let gap = trust * gaps.means[i];
             let difference = differences[i] - (1.0 - decay) * gap;
-            let by_chance =
-                if difference.abs() <= gap.abs() { difference } else { gap * gap / difference };
+            let by_chance = difference * (gap / difference).powi(2).min(1.0);
             shifts[i] = flattered * (decay * gap - by_chance);
             errors[i] = flattered * decay * (trust.sqrt() * error).hypot(DOUBT * by_chance);
         }

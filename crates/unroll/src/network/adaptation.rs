@@ -25,6 +25,9 @@ pub(super) struct Adaptation {
     /// The equalities that bind from below.
     #[serde(rename = "turned")]
     flipped: Vec<usize>,
+    /// The parameters that were moved to another size, and now take steps of their own.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) resized: Vec<usize>,
 }
 
 /// Stands in where there is nothing to decide, or where the automatic solver decides.
@@ -101,6 +104,10 @@ impl Network {
         }
     }
 
+    pub(super) fn with_relative_steps(&self, resized: Vec<usize>) -> Result<Self, Error> {
+        self.adapted(Adaptation { resized, ..(*self.adaptation).clone() })
+    }
+
     /// Whether it solves with [`automatic`](Self::automatic)'s solver.
     pub fn is_automatic(&self) -> bool {
         self.automatic.is_some()
@@ -140,7 +147,7 @@ impl Network {
         }
         let mut network =
             Self { definition: Arc::new(definition), compiled: Arc::default(), ..self.clone() };
-        let Adaptation { sizes, effort, flipped } = &adaptation;
+        let Adaptation { sizes, effort, flipped, .. } = &adaptation;
         network.automatic = match &self.automatic {
             Some(own) if *flipped == self.adaptation.flipped => Some(own.with(sizes, *effort)?),
             Some(_) => Some(network.automatic_solver(sizes, *effort)?),

@@ -5,10 +5,13 @@ use crate::data::batch::Batch;
 use crate::problem::composite::{Composite, UNMEASURED};
 use crate::solvers::irregular;
 use crate::{Error, Jacobian, Point};
+use std::ops::Range;
 
-/// The most of the way to a batch's means that the anchors go. The decisions respond to the anchors, so
-/// whole steps could swing.
-const MOST_SHARE: f64 = 0.5;
+/// The anchors take this share of a step of training. The decisions respond to them, and under a bound on a
+/// ratio would run away unless the multipliers moved faster.
+const PACE: f64 = 0.2;
+/// Anchors within this share of their means are at rest.
+const AT_REST: f64 = 0.01;
 
 fn mean_rows(rows: &[f64], width: usize, probabilities: Option<&[f64]>) -> Vec<f64> {
     let (mut sums, count) = (vec![0.0; width], (rows.len() / width) as f64);
@@ -158,31 +161,45 @@ impl Network {
         Some(point)
     }
 
-    /// Moves the anchors in `x` this share of the way to the means of a Jacobian's batch.
-    pub fn follow_means(&self, x: &mut [f64], found: &Jacobian, share: f64) {
+    /// Moves the anchors in `x` towards the means of a Jacobian's batch, in a step of this size.
+    pub fn follow_means(&self, x: &mut [f64], found: &Jacobian, step: f64) {
         let anchors = self.composite.as_ref().map_or(0..0, |composite| composite.anchors.clone());
         x[anchors]
             .iter_mut()
             .zip(&found.means)
-            .for_each(|(t, mean)| *t += share.min(MOST_SHARE) * (mean - *t));
+            .for_each(|(t, mean)| *t += PACE * step * (mean - *t));
     }
 
-    /// With the anchors near the means that they lead to, after solving the samples this many times.
-    /// Anchors that have never been measured start at the means of arbitrary decisions.
-    pub fn anchored(&self, point: &Point, samples: &Batch, rounds: usize) -> Result<Point, Error> {
+    /// Whether the anchors in `x` have reached those means.
+    pub fn is_anchored(&self, x: &[f64], found: &Jacobian) -> bool {
+        let anchors = self.composite.as_ref().map_or(0..0, |composite| composite.anchors.clone());
+        x[anchors]
+            .iter()
+            .zip(&found.means)
+            .all(|(t, mean)| (t - mean).abs() <= AT_REST * mean.abs())
+    }
+
+    /// With the anchors nearer the means that they lead to. Round 0 puts any that have never been measured at
+    /// the means of arbitrary decisions. Round 1 goes the whole way, and later ones half of it.
+    pub fn anchored(
+        &self,
+        point: &Point,
+        samples: &Batch,
+        rounds: Range<usize>,
+    ) -> Result<Point, Error> {
         let (mut point, Some(composite)) = (point.clone(), &self.composite) else {
             return Ok(point.clone());
         };
         let (anchors, sign) = (composite.anchors.clone(), self.definition.sign(0));
         let is_measured = point.x[anchors.clone()].iter().any(|&anchor| anchor != UNMEASURED);
-        for round in usize::from(is_measured)..=rounds {
+        for round in rounds.filter(|&round| round > 0 || !is_measured) {
             let decisions = match round {
                 0 => irregular(self.definition.entries()).iter().map(|y| 0.5 + 0.2 * y).collect(),
                 _ => self.decision_rows(&point, &samples.rows)?,
             };
             let terms = self.terms_at(composite, &point.x, &decisions, &samples.rows)?;
             let means = mean_rows(&terms, anchors.len(), samples.probabilities.as_deref());
-            for share in [1.0, MOST_SHARE].into_iter().skip(usize::from(round > 1)) {
+            for share in [1.0, 0.5].into_iter().skip(usize::from(round > 1)) {
                 let next: Vec<f64> = point.x[anchors.clone()]
                     .iter()
                     .zip(&means)

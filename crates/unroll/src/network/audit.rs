@@ -10,6 +10,7 @@ const THOROUGH: Effort = Effort { candidates: 512, kept: 16, layers: 1024 };
 /// The operations that one audit may take, and the samples that it takes in any case.
 const BUDGET: usize = 1 << 31;
 const LEAST_SAMPLES: usize = 32;
+const OTHER_PRICES: [f64; 6] = [1.25, 0.8, 2.0, 0.5, 10.0, 0.1];
 /// An objective near 0 is measured against these shares of the priced constraints, and of its own
 /// change over the decisions' sizes.
 const OF_CONSTRAINTS: f64 = 1e-3;
@@ -97,6 +98,31 @@ impl<'a> Auditor<'a> {
             && solver.run(Output::Decisions, &point, samples, &mut free).is_ok()
             && decisions.iter().zip(&free).any(|(&y, &free)| y == 0.0 && free < 0.0);
         Ok(clips_at_zero || solver.endings(&point, &self.samples)?.any_unbounded)
+    }
+
+    /// The multiples of the multipliers at which to seek the gap. Any prices bound it from above, and a poor
+    /// solver is calibrated to multipliers that are not the true prices.
+    pub fn price_factors(&self, point: &Point) -> Vec<f64> {
+        let (network, functions) = (self.network, self.network.definition.functions());
+        // Functions of means tie the multipliers to each other.
+        if point.multipliers.is_empty() || network.is_composite() {
+            return vec![1.0];
+        }
+        // What the objective pays for the constraints as all multipliers rise shows their true scale.
+        let sums = |factor: f64| {
+            let moved = point.priced(point.multipliers.iter().map(|price| price * factor));
+            let (values, mut sums) = (network.values(&moved, &self.samples.rows).ok()?, [0.0; 2]);
+            for (row, weight) in values.chunks(functions).zip(self.samples.weights()) {
+                let objective = network.definition.sign(0) * row[0];
+                sums[0] += weight * objective;
+                sums[1] += weight * (network.lagrangian(point, row) - objective);
+            }
+            Some(sums)
+        };
+        let scale =
+            sums(1.1).zip(sums(0.9)).map(|(high, low)| (high[0] - low[0]) / (low[1] - high[1]));
+        let scale = scale.filter(|scale| scale.is_normal() && *scale > 0.0);
+        [1.0].into_iter().chain(scale).chain(OTHER_PRICES).collect()
     }
 
     /// The network under the automatic solver, if it has another and that can take the problem.

@@ -104,6 +104,7 @@ impl Network {
         self.smooth_chances(point, samples, probabilities, out)?;
         self.clear_anchor_columns(out);
         self.require_finite(&out.values, samples, |i| format!("`{}`", self.definition.name(i)))?;
+        self.require_finite(&out.means, samples, |k| format!("mean {k}"))?;
         self.require_finite(&out.gradients, samples, |k| {
             format!("the derivative of `{}`", self.definition.name(k / point.size()))
         })

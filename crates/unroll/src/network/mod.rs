@@ -5,6 +5,7 @@ mod burn_engine;
 mod engines;
 mod gradient_check;
 mod means;
+mod parameter_sizes;
 mod polish;
 mod residuals;
 mod training;

@@ -49,7 +49,15 @@ impl Network {
     pub fn parameter_variables(&self) -> Vec<Variable> {
         let free = |&start: &f64| Variable::new(start).scale(self.parameter_scale());
         let stated = self.solver.profile().parameters;
-        if stated.is_empty() { self.parameters.iter().map(free).collect() } else { stated.to_vec() }
+        let mut variables = if stated.is_empty() {
+            self.parameters.iter().map(free).collect()
+        } else {
+            stated.to_vec()
+        };
+        for &j in &self.adaptation.resized {
+            variables.get_mut(j).into_iter().for_each(|variable| variable.scale = None);
+        }
+        variables
     }
 
     /// A large step in each entry of a point. That of a multiplier is its own size.

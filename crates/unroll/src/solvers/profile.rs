@@ -1,6 +1,7 @@
 //! What a short-term solver tells the trainer about itself.
 
 use crate::{Error, Network, Variable};
+use std::ops::Range;
 use std::sync::Arc;
 
 /// A solver's cost, smoothness, reference solver and advice.
@@ -24,6 +25,8 @@ pub struct Profile {
     pub patience: u32,
     /// The bounds and scale of each parameter, unless they are free and share one scale.
     pub parameters: Arc<[Variable]>,
+    /// The runs of parameters whose starts say little about their size.
+    pub unsized_parameters: Vec<Range<usize>>,
 }
 
 /// Makes the networks that solve the problem of a given one much harder.

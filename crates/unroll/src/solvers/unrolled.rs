@@ -29,6 +29,12 @@ impl Parameter {
         Self { shape: shape.into(), entries: entries.into_iter().collect() }
     }
 
+    /// Whether it has no scale, and starts at 0 or with one sign, as a step length or a ridge does.
+    fn is_unsized(&self) -> bool {
+        let sign = |v: &Variable| v.start.partial_cmp(&0.0);
+        self.entries.iter().all(|v| v.scale.is_none() && sign(v) == sign(&self.entries[0]))
+    }
+
     /// Entries of one sign, such as step lengths, take steps of their own size. Others must cross 0.
     fn with_scales(&self) -> impl Iterator<Item = Variable> {
         let starts = || self.entries.iter().map(|v| v.start);
@@ -130,7 +136,13 @@ impl ShortTermSolver for Unrolled {
             short_term: "Use more layers",
             long_term: "Leave the number of steps open, or give the variables and parameters a `scale`",
         };
+        let mut end = 0;
+        let place = |parameter: &Parameter| {
+            end += parameter.entries.len();
+            parameter.is_unsized().then_some(end - parameter.entries.len()..end)
+        };
         Profile {
+            unsized_parameters: self.layers.parameters.iter().filter_map(place).collect(),
             reference: Reference::Local,
             advice,
 

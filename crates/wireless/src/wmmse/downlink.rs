@@ -98,9 +98,8 @@ impl Downlink {
         Self { momentum: Expr::of(momentum), ..self }
     }
 
-    /// The precoder `[..., M, K]` after this many layers. They start from the better of zero forcing on
-    /// selected users, and regularised zero forcing on those that pay. The users left out get a little
-    /// power, which the layers may raise.
+    /// The precoder `[..., M, K]` after this many layers. They start from regularised zero forcing on the users
+    /// who pay, and give the others a little power, which they may raise.
     pub fn wmmse(&self, layers: usize) -> ComplexExpr {
         let momentum =
             || (0..layers).map(|layer| self.momentum.broadcast_to([layers]).column(layer));
@@ -274,6 +273,11 @@ fn mistake(complaint: &str) -> ComplexExpr {
     Expr::faulty(format!("the downlink {complaint}")).into()
 }
 
+/// Dropping users suffices while the antennas could serve them all. Beyond that, adding them is tried too.
 fn start(layers: &Layers, depth: usize) -> [ComplexExpr; 2] {
-    layers.start(|slot| selection::precoder(slot, layers.channel.users()), true, depth)
+    let users = layers.channel.users();
+    match users > layers.channel.inputs() {
+        true => layers.start(|slot| selection::precoder(slot, users), true, depth),
+        false => layers.start(|slot| selection::pruned(slot, users), false, depth),
+    }
 }
