@@ -72,35 +72,38 @@ fn samples_needed(context: &Context, pilot: &Moments) -> usize {
     })
 }
 
+/// If the policy jumps, a change of one standard error of this many samples has the error of the whole.
+fn part_of(whole: usize) -> usize {
+    2 * (whole as f64).powf(2.0 / 3.0) as usize
+}
+
 fn on_large_sample(context: &Context, point: &Point, shifts: &[f64]) -> Result<Fit> {
     let mut found = score_shifted(context, point, shifts)?;
     let is_hopeless = |found: &Fit| {
-        let errors =
-            |i: usize| context.excess(&found.moments, i) / found.moments.standard_error(i + 1);
-        found.violated.iter().any(|&i| errors(i) > HOPELESS)
+        let limit = |i: usize| HOPELESS * found.moments.standard_error(i + 1);
+        found.violated.iter().any(|&i| context.excess(&found.moments, i) > limit(i))
     };
-    let (mut anchor, mut part_size) = (None, context.check_samples().count() / GROWTH);
+    let few = context.check_samples().count();
+    let part = context.pass(Purpose::Calibration, part_of(samples_needed(context, &found.moments)));
+    if part.samples() > 2 * few && !is_hopeless(&found) {
+        let measure = |at: &Point| Ok(context.moments_over(at, part, false)?.shifted(shifts));
+        found = fit(context, &found.point, &Goal::rough(&measure))?;
+    }
+    let (mut anchor, mut part_size) = (None, few / GROWTH);
     while !point.multipliers.is_empty() && !is_hopeless(&found) {
         let Anchor { point: start, pass, moments: whole } = match anchor.take() {
             Some(anchor) => anchor,
             None => Anchor::at(context, &found.point, &found.moments)?,
         };
-        // If the policy jumps, a change of one standard error of this part has the error of the whole.
-        part_size = (GROWTH * part_size).max(2 * (pass.samples() as f64).powf(2.0 / 3.0) as usize);
+        part_size = (GROWTH * part_size).max(part_of(pass.samples()));
         let is_whole = GROWTH * part_size >= pass.samples() || pass.probabilities().is_some();
         let part = if is_whole { pass } else { pass.first(part_size) };
         let before =
             if is_whole { whole.clone() } else { context.moments_over(&start, part, false)? };
-        let offsets: Vec<f64> =
-            whole.means.iter().zip(&before.means).map(|(all, own)| all - own).collect();
-        let measure = |point: &Point| {
-            let moments = if *point == start {
-                before.clone()
-            } else {
-                context.moments_over(point, part, false)?
-            };
-            Ok(moments.shifted(&offsets).shifted(shifts))
-        };
+        let offsets: Vec<_> = whole.means.iter().zip(&before.means).map(|(a, b)| a - b).collect();
+        let on_part = |at: &Point| context.moments_over(at, part, false);
+        let known = |at: &Point| if *at == start { Ok(before.clone()) } else { on_part(at) };
+        let measure = |at: &Point| Ok(known(at)?.shifted(&offsets).shifted(shifts));
         let margins = &margins(context, &start, &whole);
         let goal = Goal { measure: &measure, accuracy: Accuracy::Fine, margins };
         found = fit(context, &found.point, &goal)?;

@@ -40,6 +40,12 @@ struct Goal<'a> {
     margins: &'a [Margin],
 }
 
+impl<'a> Goal<'a> {
+    fn rough(measure: &'a dyn Fn(&Point) -> Result<Moments>) -> Self {
+        Self { measure, accuracy: Accuracy::Rough, margins: &[] }
+    }
+}
+
 #[derive(Clone, Copy)]
 enum Accuracy {
     /// As near as the samples can tell: half a standard error.
@@ -63,12 +69,6 @@ struct Margin {
     wanted: f64,
     /// What it may cost, in the objective's units.
     budget: f64,
-}
-
-impl Margin {
-    fn at(&self, price: f64) -> f64 {
-        self.wanted.min(self.budget / price).max(0.0)
-    }
 }
 
 /// By the multipliers where they can do it, and otherwise by moves of `x`.
@@ -100,9 +100,8 @@ pub(crate) fn score(context: &Context, point: &Point) -> Result<Fit> {
 
 /// `shifts` are added to the functions' means, to give those on new data.
 fn score_shifted(context: &Context, point: &Point, shifts: &[f64]) -> Result<Fit> {
-    let measure =
-        |point: &Point| Ok(context.moments(point, context.check_samples())?.shifted(shifts));
-    fit(context, point, &Goal { measure: &measure, accuracy: Accuracy::Rough, margins: &[] })
+    let measure = |at: &Point| Ok(context.moments(at, context.check_samples())?.shifted(shifts));
+    fit(context, point, &Goal::rough(&measure))
 }
 
 /// The place of the best fit. Distant points share little of their sampling error, so their Lagrangians
@@ -125,9 +124,8 @@ pub(crate) fn best_of(context: &Context, fits: &[Fit]) -> Result<usize> {
 pub(crate) fn warm_start(context: &Context, start: &Point) -> Result<Point> {
     let samples = context.check_samples().first(FEW_SAMPLES);
     let measure = |point: &Point| context.moments(point, &samples);
-    let goal = Goal { measure: &measure, accuracy: Accuracy::Rough, margins: &[] };
-    let Fit { mut point, violated, .. } =
-        Solver::solve(context, start, &controls::multipliers(context, start)?, &goal)?;
+    let (controls, goal) = (controls::multipliers(context, start)?, Goal::rough(&measure));
+    let Fit { mut point, violated, .. } = Solver::solve(context, start, &controls, &goal)?;
     violated.into_iter().for_each(|i| point.multipliers[i] = start.multipliers[i]);
     Ok(point)
 }

@@ -9,7 +9,7 @@
 
 use super::controls::{self, Control};
 use super::model::{Model, Vector};
-use super::{Accuracy, Fit, Goal, Score};
+use super::{Accuracy, Fit, Goal, Margin, Score};
 use crate::Result;
 use crate::context::Context;
 use crate::error::if_defined;
@@ -135,8 +135,8 @@ impl<'a> Solver<'a> {
 
     /// A constraint's excess over the value that is aimed at.
     fn excess(&self, at: &Reading, i: usize) -> f64 {
-        let margin =
-            self.goal.margins.get(i).map_or(0.0, |margin| margin.at(at.point.multipliers[i]));
+        let afforded = |m: &Margin| m.wanted.min(m.budget / at.point.multipliers[i]).max(0.0);
+        let margin = self.goal.margins.get(i).map_or(0.0, afforded);
         let excess = self.context.excess(&at.moments, i) + margin;
         if excess < 0.0 { (excess + self.jumps[i]).min(0.0) } else { excess }
     }

@@ -22,9 +22,9 @@ struct Entrant {
 
 impl Entrant {
     /// After the first round, a start on a grid is replaced by what it rounds to, and judged by that.
-    fn advance(&mut self, context: &Context, end: usize, is_first: bool) -> Result<()> {
+    fn advance(&mut self, context: &Context, end: usize) -> Result<()> {
         let mean = self.descent.mean_until(end)?;
-        if context.network.grid().is_none() || is_first {
+        if context.network.grid().is_none() || end == ROUNDS[0] {
             return dual::score(context, &mean).map(|found| self.found = Some(found));
         }
         let rounded = rounding::quickly(context, &mean)?;
@@ -48,14 +48,12 @@ pub(crate) fn best_start(context: &Context, first: &Point) -> Result<(Point, usi
     };
     let mut field = (0..=others.len()).into_par_iter().map(enter).collect::<Result<Vec<_>>>()?;
     let mut steps = 0;
-    for (round, end) in
-        ROUNDS.map(|end| end << context.network.profile().patience).into_iter().enumerate()
-    {
+    for end in ROUNDS {
         let score = |entrant: &Entrant| entrant.found.as_ref().map(|found| found.score);
         field.sort_by(|a, b| score(a).partial_cmp(&score(b)).unwrap_or(Ordering::Equal));
-        field.truncate(if round == 0 { usize::MAX } else { field.len().div_ceil(2).max(2) });
+        field.truncate(if end == ROUNDS[0] { usize::MAX } else { field.len().div_ceil(2).max(2) });
         steps += field.len() * (end - field[0].descent.steps());
-        field.par_iter_mut().try_for_each(|entrant| entrant.advance(context, end, round == 0))?;
+        field.par_iter_mut().try_for_each(|entrant| entrant.advance(context, end))?;
     }
     let finalists: Vec<Fit> = field.iter_mut().filter_map(|entrant| entrant.found.take()).collect();
     Ok((field.remove(dual::best_of(context, &finalists)?).start, steps))

@@ -21,8 +21,6 @@ pub struct Profile {
     /// Whether a part of each sample is hidden from the decisions. The reference solvers are then
     /// compared by their means, since the best of them on one sample is only the luckiest.
     pub has_hidden_samples: bool,
-    /// How often the rounds of multistart are doubled, for a solver under which starts show their merit late.
-    pub patience: u32,
     /// The bounds and scale of each parameter, unless they are free and share one scale.
     pub parameters: Arc<[Variable]>,
     /// The runs of parameters whose starts say little about their size.

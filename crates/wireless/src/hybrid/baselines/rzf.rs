@@ -5,7 +5,7 @@ use crate::hybrid::{Hybrid, Shape};
 use crate::links::{channel, inverse_root};
 use crate::wmmse::slot::Reception;
 use burn::prelude::*;
-use unroll::internal::Profile;
+
 use unroll::{
     Backend, ComplexExpr, Definition, Error, Expr, Network, Problem, ShortTermProblem,
     ShortTermSolver, Source, Variable,
@@ -62,11 +62,6 @@ impl ZeroForcing {
 }
 
 impl ShortTermSolver for ZeroForcing {
-    /// The powers are part of `x`, and must be trained before the phases can be judged.
-    fn profile(&self) -> Profile {
-        Profile { patience: 2, ..Profile::default() }
-    }
-
     fn express(&self, problem: &ShortTermProblem) -> Option<Result<Expr, Error>> {
         Some(Ok(self.precode(problem).1.to_pairs()))
     }
