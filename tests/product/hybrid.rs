@@ -12,7 +12,7 @@ fn check_geometric_case(name: &str, best_known: f64, runs: &[(&str, f64)]) {
         Geometry::new(antennas, config["channel"]["users"].clone().try_into().unwrap()).unwrap();
     let targets: Vec<f64> = config["hybrid"]["rate_targets_bits"].clone().try_into().unwrap();
     let desk = Desk::new();
-    desk.write_channels("fresh.npz", &fresh(&geometry, 40_000), 4, antennas);
+    desk.write_channels("fresh.npz", &fresh(&geometry, 80_000), 4, antennas);
     for (options, factor) in runs {
         desk.json(&format!("train @configs/{name}.toml --out run --force {options}"));
         let (power, rates) = desk.measure("run", &desk.path("fresh.npz"), 1.0);

@@ -49,8 +49,8 @@ fn models_of_every_format_give_their_stored_decisions() {
 #[test]
 #[cfg(all(feature = "osqp", feature = "flex"))]
 fn checkpoints_of_every_format_resume_with_their_own_layers() {
-    // The powers are those of the same runs, unbroken, in the release of format 2 or of their own.
-    assert_resumes(1, "everyone", 1.9828);
+    // The powers are those at which the release of format 2, or of their own format, ends them.
+    assert_resumes(1, "everyone", 2.0115);
     assert_resumes(2, "selected", 2.2853);
     assert_resumes(3, "selected", 2.5591);
 }

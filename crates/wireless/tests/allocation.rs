@@ -2,9 +2,12 @@
 
 use allocation_counter::measure;
 use pdd_ssca_wireless::{
-    Backend, BackendKind, Cmac, Complex64, Engine, Geometry, Hybrid, LayerKind, PowerRule, Precoder,
+    Backend, BackendKind, Cmac, Complex64, Downlink, Engine, Geometry, Hybrid, LayerKind,
+    PowerRule, Precoder,
 };
-use unroll::{Jacobian, Network, Policy, Purpose};
+use unroll::{
+    ComplexExpr, Definition, Expr, Jacobian, Network, Parameter, Policy, Problem, Purpose, Unrolled,
+};
 
 fn cpu() -> Backend {
     Backend::new(BackendKind::default()).unwrap()
@@ -102,4 +105,27 @@ fn a_decider_never_allocates() {
         assert_eq!(measure(|| decider.decide(&gains, &mut powers).unwrap()).count_total, 0);
         assert!(powers[0] > 0.0);
     }
+}
+
+#[test]
+fn unrolled_wmmse_decides_without_allocating() {
+    struct Unscored;
+    impl Problem for Unscored {
+        fn definition(&self) -> Definition {
+            Definition::minimise("nothing").sample_width(12).decisions(12)
+        }
+        fn functions(&self, _x: &Expr, _y: &Expr, _sample: &Expr) -> Vec<Expr> {
+            vec![Expr::of(0.0)]
+        }
+    }
+    let layers = Unrolled::new([Parameter::new([4], 0.5)], |at, momentum| {
+        let channel = ComplexExpr::from_pairs(&at.samples(), [2, 3]);
+        Ok(Downlink::new(&channel).power(10.0).momentum(&momentum[0]).wmmse(4).to_pairs())
+    });
+    let network = Network::new(Unscored, layers.unwrap()).unwrap();
+    let mut decider = Policy::new(network.clone(), network.start()).unwrap().decider().unwrap();
+    let (channel, mut precoder) =
+        (std::array::from_fn::<_, 12, _>(|k| (k as f64).sin()), [0.0; 12]);
+    assert_eq!(measure(|| decider.decide(&channel, &mut precoder).unwrap()).count_total, 0);
+    assert!((precoder.iter().map(|part| part * part).sum::<f64>() - 10.0).abs() < 1e-6);
 }

@@ -115,8 +115,9 @@ fn on_large_sample(context: &Context, point: &Point, shifts: &[f64]) -> Result<F
             let changes = |rows: &[f64]| context.changes(&start, &found.point, rows);
             let change = Moments::over(part, whole.means.len(), &changes)?;
             let is_sure = |(i, scale): (usize, &ConstraintScale)| {
-                change.standard_error(i + 1)
-                    <= whole.standard_error(i + 1).max(0.5 * scale.tolerance / ERRORS_IN_TOLERANCE)
+                let allowed =
+                    whole.standard_error(i + 1).max(scale.tolerance / ERRORS_IN_TOLERANCE);
+                change.standard_error(i + 1) <= 0.5 * allowed
             };
             if context.scales.constraints.iter().enumerate().all(is_sure) {
                 break;
