@@ -100,7 +100,7 @@ fn burn_backpropagates_through_the_module() {
         });
         (above - below) / 2e-6
     };
-    assert_close(&slopes[..6], &(0..6).map(difference).collect::<Vec<_>>(), 1e-5);
+    assert_close(&slopes, &(0..24).map(difference).collect::<Vec<_>>(), 1e-5);
     let refusal = module.forward(tensor(&channels), |downlink| downlink).unwrap_err();
     assert!(refusal.to_string().contains("`power` or a `price`"), "{refusal}");
 }
