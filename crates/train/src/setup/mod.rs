@@ -7,7 +7,6 @@ use crate::error::if_defined;
 use crate::scales::Scales;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::FEW_SAMPLES;
-
 use crate::{Result, dual};
 use unroll::Point;
 
@@ -33,12 +32,12 @@ pub(crate) fn prepare(context: &Context, given: Option<&Point>) -> Result<Start>
         return measure(context, start, false);
     }
     let samples = &context.pilot(FEW_SAMPLES);
-    start = network.anchored(&start, samples, 0..1)?;
+    start = network.anchored(&start, samples, 0)?;
     let sized = context.with_network(network.sized(&start, &samples.rows)?);
     start.multipliers = sized.network.start().multipliers;
     for round in (1..=ANCHOR_ROUNDS).filter(|_| network.is_composite()) {
         start = if_defined(measure(&sized, start.clone(), true))?.map_or(start, |fitted| fitted.1);
-        start = sized.network.anchored(&start, samples, round..round + 1)?;
+        start = sized.network.anchored(&start, samples, round)?;
     }
     let (mut context, mut point) = measure(&sized, start.clone(), true)?;
     if let Some((resized, moved)) = context.network.with_parameters_sized(&point, samples)? {

@@ -7,7 +7,10 @@ mod state;
 mod verdicts;
 
 use pdd_ssca_train::{Settings, Status, Trained, Trainer};
-use unroll::{Definition, Expr, Network, Problem, Set, ShortTermSolver, Source};
+use unroll::{
+    ClosedForm, Constraint, Definition, Expr, Network, Problem, Set, ShortTermSolver, Source,
+    Variable,
+};
 
 type Functions = Box<dyn Fn(&Expr, &Expr, &Expr) -> Vec<Expr> + Send + Sync>;
 
@@ -57,6 +60,15 @@ impl Problem for Toy {
     fn short_term_constraints(&self, y: &Expr, _sample: &Expr) -> Vec<Expr> {
         (self.constraints)(y)
     }
+}
+
+/// x tracks the mean of ξ, and y = λ/2 must reach it: the optimum has x = y = E[ξ].
+fn tracker() -> Network {
+    let definition = Definition::minimise("cost")
+        .variables([Variable::new(1.0)])
+        .constraints([Constraint::at_least("cover", 0.0)]);
+    let toy = Toy::new(definition, |x, y, xi| vec![(x - xi).square() + y.square(), y - xi]);
+    Network::new(toy, ClosedForm::new(|_, price, _| price / 2.0)).unwrap()
 }
 
 fn normal(width: usize, mean: f64) -> Source {

@@ -1,23 +1,14 @@
-use crate::{Toy, assert_within, normal};
+use crate::{Toy, assert_within, normal, tracker};
 use pdd_ssca_train::{Check, Progress, Settings, Stage, Status, Trainer};
 use std::sync::{Arc, Mutex};
-use unroll::{ClosedForm, Constraint, Definition, Network, Purpose, Source, Variable};
-
-/// The optimum has x = E[ξ], and y = λ/2 = E[ξ].
-fn network() -> Network {
-    let definition = Definition::minimise("cost")
-        .variables([Variable::new(1.0)])
-        .constraints([Constraint::at_least("cover", 0.0)]);
-    let toy = Toy::new(definition, |x, y, xi| vec![(x - xi).square() + y.square(), y - xi]);
-    Network::new(toy, ClosedForm::new(|_, price, _| price / 2.0)).unwrap()
-}
+use unroll::{ClosedForm, Definition, Purpose, Source};
 
 #[test]
 fn progress_moves_in_every_stage_and_counts_its_solves() {
     let seen = Arc::new(Mutex::new(Vec::new()));
     let log = Arc::clone(&seen);
     let observer = move |progress: &Progress| log.lock().unwrap().push(*progress);
-    let trainer = Trainer::observed(network(), normal(1, 3.0), Settings::default(), observer);
+    let trainer = Trainer::observed(tracker(), normal(1, 3.0), Settings::default(), observer);
     let trained = trainer.unwrap().train().unwrap();
     let stages: Vec<Stage> = trained.stages.iter().map(|cost| cost.stage).collect();
     use Stage::{Auditing, Calibrating, Refining, Scaling, Testing, Training};
@@ -39,7 +30,7 @@ fn only_few_rows_are_cross_fitted() {
         let mean = rows.iter().sum::<f64>() / count as f64;
         let source = Source::from_rows(1, rows).unwrap();
         let trained =
-            Trainer::new(network(), source, Settings::default()).unwrap().train().unwrap();
+            Trainer::new(tracker(), source, Settings::default()).unwrap().train().unwrap();
         let has_stage = trained.stages.iter().any(|cost| cost.stage == Stage::CrossFitting);
         assert_eq!(has_stage, is_cross_fitted);
         assert_within(trained.policy.decide(&[0.0]).unwrap()[0], mean, 0.01);
@@ -48,7 +39,7 @@ fn only_few_rows_are_cross_fitted() {
 
 #[test]
 fn a_run_that_was_cut_short_has_no_gap() {
-    let trainer = Trainer::new(network(), normal(1, 3.0), Settings::default().steps(5));
+    let trainer = Trainer::new(tracker(), normal(1, 3.0), Settings::default().steps(5));
     let trained = trainer.unwrap().train().unwrap();
     assert_eq!((trained.status, trained.gap), (Status::NotConverged, None));
     assert!(!trained.evidence.settled && matches!(trained.evidence.long_term, Check::NotRun(_)));

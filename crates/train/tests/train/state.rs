@@ -1,15 +1,6 @@
-use crate::{Toy, assert_within, normal};
+use crate::{assert_within, normal, tracker};
 use pdd_ssca_train::{Error, Online, Settings, Trainer};
-use unroll::{Archive, ClosedForm, Constraint, Definition, Network, Random, Variable};
-
-/// x tracks the mean of ξ, and y = λ/2 must reach it.
-fn tracker() -> Network {
-    let definition = Definition::minimise("cost")
-        .variables([Variable::new(1.0)])
-        .constraints([Constraint::at_least("cover", 0.0)]);
-    let toy = Toy::new(definition, |x, y, xi| vec![(x - xi).square() + y.square(), y - xi]);
-    Network::new(toy, ClosedForm::new(|_, price, _| price / 2.0)).unwrap()
-}
+use unroll::{Archive, Random};
 
 #[test]
 fn a_resumed_run_ends_bit_for_bit_the_same() {

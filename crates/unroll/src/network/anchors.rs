@@ -39,6 +39,11 @@ impl Composite {
 }
 
 impl Network {
+    /// Where the anchors are in x. A problem of plain means has none.
+    fn anchors(&self) -> Range<usize> {
+        self.composite.as_ref().map_or(0..0, |composite| composite.anchors.clone())
+    }
+
     fn terms_at(
         &self,
         composite: &Composite,
@@ -63,15 +68,11 @@ impl Network {
 
     /// Takes the batch's means out of the anchors' columns.
     pub(super) fn take_means(&self, out: &mut Jacobian) {
-        if let Some(composite) = &self.composite {
-            out.means = out.gradients[composite.anchors.clone()].into();
-        }
+        out.means = out.gradients[self.anchors()].into();
     }
 
     pub(super) fn clear_anchor_columns(&self, out: &mut Jacobian) {
-        self.composite
-            .iter()
-            .for_each(|composite| out.gradients[composite.anchors.clone()].fill(0.0));
+        out.gradients[self.anchors()].fill(0.0);
     }
 }
 
@@ -163,8 +164,7 @@ impl Network {
 
     /// Moves the anchors in `x` towards the means of a Jacobian's batch, in a step of this size.
     pub fn follow_means(&self, x: &mut [f64], found: &Jacobian, step: f64) {
-        let anchors = self.composite.as_ref().map_or(0..0, |composite| composite.anchors.clone());
-        x[anchors]
+        x[self.anchors()]
             .iter_mut()
             .zip(&found.means)
             .for_each(|(t, mean)| *t += PACE * step * (mean - *t));
@@ -172,8 +172,7 @@ impl Network {
 
     /// Whether the anchors in `x` have reached those means.
     pub fn is_anchored(&self, x: &[f64], found: &Jacobian) -> bool {
-        let anchors = self.composite.as_ref().map_or(0..0, |composite| composite.anchors.clone());
-        x[anchors]
+        x[self.anchors()]
             .iter()
             .zip(&found.means)
             .all(|(t, mean)| (t - mean).abs() <= AT_REST * mean.abs())
@@ -181,37 +180,33 @@ impl Network {
 
     /// With the anchors nearer the means that they lead to. Round 0 puts any that have never been measured at
     /// the means of arbitrary decisions. Round 1 goes the whole way, and later ones half of it.
-    pub fn anchored(
-        &self,
-        point: &Point,
-        samples: &Batch,
-        rounds: Range<usize>,
-    ) -> Result<Point, Error> {
+    pub fn anchored(&self, point: &Point, samples: &Batch, round: usize) -> Result<Point, Error> {
         let (mut point, Some(composite)) = (point.clone(), &self.composite) else {
             return Ok(point.clone());
         };
         let (anchors, sign) = (composite.anchors.clone(), self.definition.sign(0));
         let is_measured = point.x[anchors.clone()].iter().any(|&anchor| anchor != UNMEASURED);
-        for round in rounds.filter(|&round| round > 0 || !is_measured) {
-            let decisions = match round {
-                0 => irregular(self.definition.entries()).iter().map(|y| 0.5 + 0.2 * y).collect(),
-                _ => self.decision_rows(&point, &samples.rows)?,
-            };
-            let terms = self.terms_at(composite, &point.x, &decisions, &samples.rows)?;
-            let means = mean_rows(&terms, anchors.len(), samples.probabilities.as_deref());
-            for share in [1.0, 0.5].into_iter().skip(usize::from(round > 1)) {
-                let next: Vec<f64> = point.x[anchors.clone()]
-                    .iter()
-                    .zip(&means)
-                    .map(|(t, mean)| (1.0 - share) * t + share * mean)
-                    .collect();
-                let Some([values, _]) = composite.outer(&point.x, &next)? else { continue };
-                point.x[anchors.clone()].copy_from_slice(&next);
-                let pieces = values[composite.stated + composite.levelled.start..].iter();
-                let worst = pieces.map(|piece| sign * piece).reduce(f64::max);
-                worst.into_iter().for_each(|worst| point.x[anchors.end] = sign * worst);
-                break;
-            }
+        if round == 0 && is_measured {
+            return Ok(point);
+        }
+        let decisions = match round {
+            0 => irregular(self.definition.entries()).iter().map(|y| 0.5 + 0.2 * y).collect(),
+            _ => self.decision_rows(&point, &samples.rows)?,
+        };
+        let terms = self.terms_at(composite, &point.x, &decisions, &samples.rows)?;
+        let means = mean_rows(&terms, anchors.len(), samples.probabilities.as_deref());
+        for share in [1.0, 0.5].into_iter().skip(usize::from(round > 1)) {
+            let next: Vec<f64> = point.x[anchors.clone()]
+                .iter()
+                .zip(&means)
+                .map(|(t, mean)| (1.0 - share) * t + share * mean)
+                .collect();
+            let Some([values, _]) = composite.outer(&point.x, &next)? else { continue };
+            point.x[anchors.clone()].copy_from_slice(&next);
+            let pieces = values[composite.stated + composite.levelled.start..].iter();
+            let worst = pieces.map(|piece| sign * piece).reduce(f64::max);
+            worst.into_iter().for_each(|worst| point.x[anchors.end] = sign * worst);
+            break;
         }
         Ok(point)
     }

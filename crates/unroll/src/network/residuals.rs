@@ -133,9 +133,8 @@ impl Network {
 
 #[doc(hidden)]
 impl Network {
-    /// As [`short_term_violation`](Self::short_term_violation), compiled and for one constraint at a time
-    /// where that can be done. The automatic solver measures it
-    /// on each sample itself, and refuses one beyond its limit.
+    /// As [`short_term_violation`](Self::short_term_violation), but compiled and one constraint at a time
+    /// where possible. For the automatic solver it is that solver's limit, since it refuses any sample beyond.
     pub fn worst_violation(&self, point: &Point, samples: &[f64]) -> Result<f64, Error> {
         if self.is_automatic() {
             return self.values(point, samples).map(|_| MOST_VIOLATION);

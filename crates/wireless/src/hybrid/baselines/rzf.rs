@@ -5,7 +5,6 @@ use crate::hybrid::{Hybrid, Shape};
 use crate::links::{channel, inverse_root};
 use crate::wmmse::slot::Reception;
 use burn::prelude::*;
-
 use unroll::{
     Backend, ComplexExpr, Definition, Error, Expr, Network, Problem, ShortTermProblem,
     ShortTermSolver, Source, Variable,
