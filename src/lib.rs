@@ -40,9 +40,9 @@ pub use train::{
     Trained, Trainer, Verdict, pretrain,
 };
 pub use unroll::{
-    Archive, Backend, BackendKind, ClosedForm, ComplexExpr, Constraint, Decider, Definition,
-    Error as ProblemError, Expr, GradientProjection, Jacobian, Kernel, Majorization, Means,
-    Network, NotCompiled, Operand, Parameter, Pass, Point, Policy, Problem, Purpose, Random,
+    Archive, Backend, BackendKind, Choice, ClosedForm, ComplexExpr, Constraint, Decider,
+    Definition, Error as ProblemError, Expr, GradientProjection, Jacobian, Kernel, Majorization,
+    Means, Network, NotCompiled, Operand, Parameter, Pass, Point, Policy, Problem, Purpose, Random,
     Residuals, Set, ShortTermProblem, ShortTermSolver, Source, Table, Units, Unrolled, Variable,
 };
 pub use wireless::{

@@ -90,17 +90,6 @@ impl Function {
 
     /// Its flat outputs, as expressions in other inputs of the same sizes.
     pub fn apply(&self, inputs: &[Array]) -> Vec<Array> {
-        self.apply_with(inputs, 0, |_, _| None)
-    }
-
-    /// As [`apply`](Self::apply), but `replace` may stand in for any step that uses input `watched`.
-    #[doc(hidden)]
-    pub fn apply_with(
-        &self,
-        inputs: &[Array],
-        watched: usize,
-        mut replace: impl FnMut(&Op, &[&Array]) -> Option<Array>,
-    ) -> Vec<Array> {
         let (given, wanted): (Vec<_>, _) =
             (inputs.iter().map(Array::size).collect(), self.input_sizes());
         if given != wanted {
@@ -111,26 +100,19 @@ impl Function {
             ];
         }
         let mut values: Vec<Array> = inputs.iter().map(Array::flatten).collect();
-        let steps = self.steps.iter().zip(self.steps_using(watched)).skip(inputs.len());
-        for (Step { op, operands, size }, is_watched) in steps {
+        for Step { op, operands, size } in &self.steps[inputs.len()..] {
             let operands: Vec<&Array> = operands.iter().map(|&operand| &values[operand]).collect();
-            let other = if is_watched { replace(op, &operands) } else { None };
-            values.push(other.unwrap_or_else(|| Array::new(op.clone(), &operands, vec![*size])));
+            values.push(Array::new(op.clone(), &operands, vec![*size]));
         }
         self.outputs.iter().map(|&output| values[output].clone()).collect()
     }
 
     /// Whether each output is built from this input.
     pub fn outputs_using(&self, input: usize) -> Vec<bool> {
-        let using = self.steps_using(input);
-        self.outputs.iter().map(|&output| using[output]).collect()
-    }
-
-    fn steps_using(&self, input: usize) -> Vec<bool> {
         let mut using = Vec::with_capacity(self.steps.len());
         for (place, step) in self.steps.iter().enumerate() {
             using.push(place == input || step.operands.iter().any(|&operand| using[operand]));
         }
-        using
+        self.outputs.iter().map(|&output| using[output]).collect()
     }
 }

@@ -41,3 +41,11 @@ pub mod engine {
     pub use crate::op::{Binary, Op, Unary};
     pub use crate::tape::math::ln;
 }
+
+/// Graphs of single numbers, for a solver that reads a problem's structure.
+#[doc(hidden)]
+pub mod scalar {
+    pub use crate::tape::lanes::{LaneRunner, LaneTape};
+    pub use crate::tape::lower::Lowered;
+    pub use crate::tape::scalars::{Scalar, Scalars, Signed, Stage};
+}

@@ -116,7 +116,7 @@ impl Trainer {
         }
 
         let cross_fit = stored_folds(checkpoint, &network)?;
-        let context = Context::new(network, source, settings)?.with_scales(scales);
+        let context = Context::new(network.sparing(true), source, settings)?.with_scales(scales);
         context.meter.enter(Stage::Training);
         let mut training = Training::unchecked(&context, best.clone())?;
         let Descent { surrogates, average, .. } = &mut training.descent;

@@ -8,7 +8,7 @@ use crate::statistics::sizes;
 use crate::{Observer, Result, Settings};
 use cssca::Domain;
 use std::sync::{Arc, OnceLock};
-use unroll::internal::Batch;
+use unroll::internal::{Batch, Cut};
 use unroll::{Definition, Error, Jacobian, Network, Pass, Point, Policy, Purpose, Source};
 
 /// An objective whose mean is near 0 is measured by these shares of its spread, and of its first size.
@@ -139,12 +139,23 @@ impl Context {
         Ok(jacobian)
     }
 
-    /// The domain of `x`, followed by further variables with these bounds.
+    /// The domain of `x` with its cuts, followed by further variables with these bounds.
     pub(crate) fn domain(&self, further: &[(f64, f64)]) -> Domain {
         let Definition { variables, linear_constraints, .. } = self.definition();
         let bounds = variables.iter().map(|v| (v.lower, v.upper)).chain(further.iter().copied());
-        let ((lower, upper), zeros) = (bounds.unzip(), vec![0.0; further.len()]);
-        linear_constraints.iter().fold(Domain::bounded(lower, upper), |domain, (row, bound)| {
+        let ((mut lower, mut upper), mut rows): ((Vec<f64>, Vec<f64>), _) =
+            (bounds.unzip(), linear_constraints.clone());
+        for Cut { normal, bound, margin, .. } in self.network.cuts() {
+            let mut entries = normal.iter().enumerate().filter(|(_, a)| **a != 0.0);
+            match (entries.next(), entries.next(), bound - margin) {
+                (Some((j, &a)), None, bound) if (lower[j]..=upper[j]).contains(&(bound / a)) => {
+                    *if a > 0.0 { &mut upper[j] } else { &mut lower[j] } = bound / a;
+                }
+                (.., bound) => rows.push((normal.clone(), bound)),
+            }
+        }
+        let zeros = vec![0.0; further.len()];
+        rows.iter().fold(Domain::bounded(lower, upper), |domain, (row, bound)| {
             domain.linear([row.as_slice(), &zeros].concat(), *bound)
         })
     }

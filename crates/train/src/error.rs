@@ -22,6 +22,10 @@ impl Error {
         matches!(self, Self::Problem(NotFinite(_) | NoFeasibleDecision { .. }))
     }
 
+    pub(crate) fn is_unserved(&self) -> bool {
+        matches!(self, Self::Problem(unroll::Error::NoFeasibleDecision { .. }))
+    }
+
     /// With an infeasible sample numbered as the source has it.
     pub(crate) fn numbered_in(self, source: &unroll::Source) -> Self {
         match self {

@@ -52,6 +52,9 @@ pub struct Evidence {
     pub slack: Check,
     /// The largest violation of a constraint on one sample's decisions, relative to their size.
     pub short_term_constraints: Check,
+    /// The share of new samples that may have no feasible decision at this `x`. It is 0 unless some sample
+    /// had none at some `x`.
+    pub unserved: f64,
     /// The share of a violation that a harder search leaves. It passes if that confirms the conflict.
     pub infeasibility: Check,
     /// Whether the user wrote the layers. `short_term` is then their cost, and has no say in the status.
@@ -74,6 +77,7 @@ impl Evidence {
             short_term: not_run("the run had already fallen short"),
             slack: not_run("the constraints conflict"),
             short_term_constraints: not_run("there was no test"),
+            unserved: 0.0,
             infeasibility: not_run("no conflict was found"),
             layers_are_given: matches!(reference, Reference::Local),
             conflict: Vec::new(),

@@ -41,6 +41,7 @@ mod pipeline;
 mod primal;
 mod progress;
 mod scales;
+mod serving;
 mod settings;
 mod setup;
 mod statistics;

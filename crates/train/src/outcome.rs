@@ -37,7 +37,14 @@ impl Trained {
                 format!("; the layers lose about {:.1}% against a stronger solver", 100.0 * share)
             }
         };
-        self.status.explained(&self.evidence) + &depth
+        let unserved = match self.evidence.unserved {
+            0.0 => String::new(),
+            share => format!(
+                "; about 1 in {:.0} new samples may have no feasible decision",
+                share.recip()
+            ),
+        };
+        self.status.explained(&self.evidence) + &depth + &unserved
     }
 }
 

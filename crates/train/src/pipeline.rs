@@ -6,7 +6,7 @@ use crate::primal::cross_fit::CrossFit;
 use crate::primal::training::Training;
 use crate::primal::{multistart, refinement, rounding};
 use crate::{Check, Evaluation, Evidence, Optimism, Record, Result, Stage, Status, Trained};
-use crate::{Verdict, audit, dual, setup};
+use crate::{Verdict, audit, dual, serving, setup};
 use unroll::{Point, Policy};
 
 /// The stages in order. A [`Trainer`](crate::Trainer) pauses between these two lists for its steps.
@@ -66,11 +66,7 @@ impl Run {
                 *context = context.with_network(rounding::held(&context.network, point));
             }
             Stage::Calibrating => self.calibrate()?,
-            Stage::Testing => {
-                let found = Evaluation::test(context, point, self.optimism.as_ref(), true)?;
-                evidence.short_term_constraints = audit::decisions(context, point, found.samples)?;
-                self.evaluation = Some(found);
-            }
+            Stage::Testing => self.test()?,
             Stage::Auditing => {
                 let verdict = self.evaluation.as_ref().map(Evaluation::verdict);
                 let is_open = evidence.may_have_converged() || evidence.layers_are_given;
@@ -104,6 +100,8 @@ impl Run {
         if let Some(cross_fit) = cross_fit {
             *point = cross_fit.shrunk(context, point.clone())?;
         }
+        (*context, *point) = serving::serve_many(context, point)?;
+        *context = serving::without_needless_cuts(context, point)?;
         if may_move && let Some(stronger) = setup::strengthen(context, point)? {
             (*point, *context) = (dual::score(&stronger, point)?.point, stronger);
         }
@@ -121,6 +119,7 @@ impl Run {
     /// Fits the constraints on a large sample, unless the settings say not to, and checks that fit.
     fn calibrate(&mut self) -> Result<()> {
         let Self { context, point, cross_fit, evidence, .. } = self;
+        (*context, *point) = serving::serve_many(context, point)?;
         if !context.settings.calibrate {
             evidence.slack = audit::slack(context, point, &calibration::measure(context, point)?);
             return Ok(());
@@ -136,13 +135,27 @@ impl Run {
         Ok(())
     }
 
+    /// If the test is the first to meet a sample that goes unserved, calibration has to learn of it.
+    fn test(&mut self) -> Result<()> {
+        let Self { context, point, evidence, .. } = self;
+        let knew = serving::is_needed(context);
+        let found = Evaluation::test(context, point, self.optimism.as_ref(), true)?;
+        if serving::is_needed(context) && !knew {
+            return self.calibrate().and_then(|()| self.test());
+        }
+        evidence.short_term_constraints = audit::decisions(context, point, found.samples)?;
+        evidence.unserved = serving::unserved_share(context, point, found.samples)?;
+        self.evaluation = Some(found);
+        Ok(())
+    }
+
     /// Before any stage. It starts from `given`, or else from the network's own start.
     pub(crate) fn new(context: Context, given: Option<Point>) -> Self {
         Self {
             is_given: given.is_some(),
             point: given.unwrap_or_else(|| context.network.start()),
             evidence: Evidence::none(context.network.profile()),
-            context,
+            context: context.with_network(context.network.sparing(true)),
             cross_fit: None,
             multistart_steps: 0,
             training: None,
@@ -168,7 +181,8 @@ impl Run {
         let evaluation =
             evaluation.ok_or_else(|| unroll::Error::Invalid("the run has no test".into()))?;
         let (status, gap) = (Status::of(&evidence, &evaluation), evidence.gap());
-        let (stages, policy) = (context.meter.costs(), Policy::new(context.network, point)?);
+        let (stages, policy) =
+            (context.meter.costs(), Policy::new(context.network.sparing(false), point)?);
         Ok(Trained { policy, status, evaluation, steps, history, optimism, gap, evidence, stages })
     }
 }

@@ -1,8 +1,11 @@
 //! From the evidence to a status and its explanation.
 
+use crate::evidence::MOST_GAP;
 use crate::{Check, Evaluation, Evidence, Verdict};
 use std::fmt;
 use unroll::internal::Advice;
+
+const SHORT_TERM: &str = "the short-term constraints";
 
 /// How training ended.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,7 +31,7 @@ impl Status {
     pub(crate) fn of(evidence: &Evidence, evaluation: &Evaluation) -> Self {
         let mut missed = evaluation.names_of(Verdict::Missed);
         if let Check::Failed(_) = evidence.short_term_constraints {
-            missed.push("the short-term constraints".into());
+            missed.push(SHORT_TERM.into());
         }
         let is_closed = evidence.gap_of_training().is_some_and(|gap| gap.is_closed());
         if evidence.infeasibility.has_passed() {
@@ -37,6 +40,8 @@ impl Status {
             Self::Missed(missed)
         } else if !evaluation.constraints_met() {
             Self::Unverified(evaluation.names_of(Verdict::Unverified))
+        } else if evidence.unserved > MOST_GAP {
+            Self::Unverified(vec![SHORT_TERM.into()])
         } else if evidence.may_have_converged() && evidence.slack.has_passed() && is_closed {
             Self::Converged
         } else {

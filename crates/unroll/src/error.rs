@@ -26,12 +26,12 @@ pub enum Error {
         /// The true derivative.
         expected: f64,
     },
-    /// No decision was found that meets a sample's short-term constraints.
+    /// A search found no decision that meets a sample's short-term constraints.
     #[error(
         "found no decision that meets the short-term constraints of sample {sample} (counted from 0), \
-         which begins {:?}; remove that sample, bound x so that every sample can be served, or add a \
-         decision that pays for the shortfall",
-        &values[..values.len().min(6)]
+         which begins {:?}; {}, or add a decision that pays for the shortfall",
+        &values[..values.len().min(6)],
+        if *at_any_x { "no other x helps, so check its values and the constraints" } else { "train on samples like it" }
     )]
     #[non_exhaustive]
     NoFeasibleDecision {
@@ -39,6 +39,8 @@ pub enum Error {
         sample: usize,
         /// Its values.
         values: Vec<f64>,
+        /// Whether training sought an `x` that serves it. Otherwise it speaks of one `x` alone.
+        at_any_x: bool,
     },
     /// The run was [stopped](crate::Source::stopped_by).
     #[error("the run was stopped")]
@@ -68,7 +70,23 @@ impl From<graph::Error> for Error {
     }
 }
 
+impl From<solve::Error> for Error {
+    fn from(error: solve::Error) -> Self {
+        Self::Invalid(error.to_string())
+    }
+}
+
 impl Error {
+    pub(crate) fn unserved(sample: usize, values: &[f64]) -> Self {
+        Self::NoFeasibleDecision { sample, values: values.into(), at_any_x: false }
+    }
+
+    /// For a sample that no `x` serves. Its number is still to be found.
+    #[doc(hidden)]
+    pub fn unservable(values: &[f64]) -> Self {
+        Self::NoFeasibleDecision { sample: 0, values: values.into(), at_any_x: true }
+    }
+
     /// `Ok` if the condition holds, and otherwise [`Error::Invalid`] with the message.
     pub fn unless(holds: bool, message: impl FnOnce() -> String) -> Result<(), Self> {
         if holds { Ok(()) } else { Err(Self::Invalid(message())) }

@@ -55,6 +55,7 @@ pub use problem::means::Means;
 pub use problem::point::{Jacobian, Point};
 pub use problem::set::Set;
 pub use problem::short_term::ShortTermProblem;
+pub use solvers::automatic::Choice;
 pub use solvers::{
     ClosedForm, GradientProjection, Majorization, Parameter, ShortTermSolver, Unrolled,
 };
@@ -64,6 +65,6 @@ pub use storage::archive::Archive;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::data::batch::Batch;
-    pub use crate::network::{Auditor, Grid, Specification, decision_tape};
+    pub use crate::network::{Auditor, Cut, Grid, Specification, decision_tape};
     pub use crate::solvers::profile::{Advice, Profile, Reference, Stronger};
 }

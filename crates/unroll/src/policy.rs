@@ -1,7 +1,7 @@
 use crate::data::source::require_finite;
 use crate::engines::Output;
 use crate::problem::point::with_entries;
-use crate::solvers::automatic::{Automatic, Workspace};
+use crate::solvers::automatic::Deciding;
 use crate::storage::stored_graph;
 use crate::{Archive, Backend, BackendKind, Error, Network, Point};
 use std::path::Path;
@@ -42,11 +42,7 @@ impl Policy {
         let refusal =
             |cause| Error::Invalid(format!("a decider needs a compiled network, but {cause}"));
         let means = match &self.network.automatic {
-            Some(solver) => {
-                let workspace =
-                    with_entries(&self.point, |entries| Workspace::new(solver, entries, BLOCK))?;
-                Means::Iteration(solver.clone(), Box::new(workspace))
-            }
+            Some(solver) => Means::Iteration(Box::new(solver.deciding(&self.point)?)),
             None => {
                 let tape = self.network.recorded().map_err(refusal)?.tape(Output::Decisions)?;
                 Means::Tape(with_entries(&self.point, |entries| tape.runner(entries))?)
@@ -94,13 +90,10 @@ impl Policy {
     }
 }
 
-/// The samples that a decider solves side by side.
-const BLOCK: usize = 32;
-
 #[derive(Debug)]
 enum Means {
     Tape(graph::Runner),
-    Iteration(Automatic, Box<Workspace>),
+    Iteration(Box<Deciding>),
 }
 
 /// Computes a policy's decisions on the calling thread, without allocating.
@@ -131,9 +124,7 @@ impl Decider {
         match &mut self.means {
             _ if decisions.is_empty() => {}
             Means::Tape(runner) => runner.run(samples, decisions)?,
-            Means::Iteration(solver, workspace) => {
-                solver.decide(workspace, BLOCK, samples, decisions)?
-            }
+            Means::Iteration(solver) => solver.decide(samples, decisions)?,
         }
         match decisions.iter().position(|decision| !decision.is_finite()) {
             None => Ok(()),

@@ -16,7 +16,7 @@ pub(super) type Linear = Vec<(usize, Vec<Edge>)>;
 
 impl Scalars {
     /// The partial derivatives of a node in those of its operands that are `active`.
-    pub(super) fn edges(&mut self, node: usize, active: impl Fn(usize) -> bool) -> Vec<Edge> {
+    pub fn edges(&mut self, node: usize, active: impl Fn(usize) -> bool) -> Vec<(usize, Signed)> {
         let (scalar, out, mut edges) = (self.nodes[node], Signed::of(node), Vec::new());
         for (which, &operand) in scalar.operands().iter().enumerate() {
             if !active(operand.node()) {

@@ -5,9 +5,11 @@ use crate::error::Error;
 use crate::function::{Function, Step};
 use crate::op::Op;
 use crate::rules::Algebra;
+use rustc_hash::FxHashMap;
 
-#[derive(Clone)]
-pub(super) struct Lowered {
+/// Some single numbers as a function of a shared input and a sample.
+#[derive(Clone, Debug)]
+pub struct Lowered {
     pub(super) scalars: Scalars,
     pub(super) shared: Vec<Signed>,
     pub(super) sample: Vec<Signed>,
@@ -24,7 +26,7 @@ impl Lowered {
                 "a tape takes two inputs: one for the batch, and one sample".into(),
             ));
         };
-        let mut scalars = Scalars::new();
+        let mut scalars = Scalars::default();
         let shared: Vec<Signed> = (0..shared).map(|_| scalars.input(Stage::Shared)).collect();
         let sample: Vec<Signed> = (0..sample).map(|_| scalars.input(Stage::Sample)).collect();
         let weight = scalars.input(Stage::Sample);
@@ -34,12 +36,27 @@ impl Lowered {
 }
 
 impl Scalars {
+    /// `outputs` as a function of these inputs, on which alone they may depend.
+    pub fn lowered(&self, shared: &[Signed], sample: &[Signed], outputs: &[Signed]) -> Lowered {
+        let (mut scalars, mut copies) = (Self::default(), FxHashMap::default());
+        let [shared, sample] =
+            [(shared, Stage::Shared), (sample, Stage::Sample)].map(|(all, stage)| {
+                let copy =
+                    |input: &Signed| *copies.entry(input.node()).or_insert(scalars.input(stage));
+                all.iter().map(copy).collect()
+            });
+        let weight = scalars.input(Stage::Sample);
+        for node in self.cone(outputs, |node| copies.contains_key(&node)) {
+            let scalar =
+                self.nodes[node].map(|own| copies[&own.node()].negated_if(own.is_negated()));
+            copies.insert(node, scalars.compute(scalar));
+        }
+        let copy = |own: &Signed| copies[&own.node()].negated_if(own.is_negated());
+        Lowered { scalars, shared, sample, weight, outputs: outputs.iter().map(copy).collect() }
+    }
+
     /// The entries of each output, for inputs of the function's sizes.
-    pub(super) fn apply(
-        &mut self,
-        function: &Function,
-        inputs: Vec<Vec<Signed>>,
-    ) -> Vec<Vec<Signed>> {
+    pub fn apply(&mut self, function: &Function, inputs: Vec<Vec<Signed>>) -> Vec<Vec<Signed>> {
         let mut values = inputs;
         for step in &function.steps[values.len()..] {
             let operands: Vec<&[Signed]> =

@@ -47,7 +47,11 @@ struct Memory<S: Simd> {
 
 /// Not inlined, so that each instruction set has one copy of the interpreter for each kind of slot.
 #[inline(never)]
-fn run<S: Simd, V: Vector<S>, const N: usize>(simd: S, code: &Code, slots: &mut [[V; N]]) {
+pub(super) fn run<S: Simd, V: Vector<S>, const N: usize>(
+    simd: S,
+    code: &Code,
+    slots: &mut [[V; N]],
+) {
     simd.vectorize(
         #[inline(always)]
         || execute::run(simd, code, slots),

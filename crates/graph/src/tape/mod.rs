@@ -7,13 +7,14 @@
 
 mod bundle;
 mod execute;
+pub(crate) mod lanes;
 mod linearise;
-mod lower;
+pub(crate) mod lower;
 mod machine;
 pub(crate) mod math;
 mod pool;
 mod program;
-mod scalars;
+pub(crate) mod scalars;
 mod schedule;
 mod sweep;
 
@@ -29,6 +30,11 @@ use std::sync::{Arc, Mutex, PoisonError};
 use sweep::Sweep;
 
 impl Program {
+    fn of(mut lowered: Lowered) -> Self {
+        let late = lowered.scalars.nodes.len();
+        Self::new(&mut lowered, &[], late).0
+    }
+
     /// The number of samples, if the slices are whole samples and have room for `outputs` each.
     fn count(
         &self,
@@ -60,12 +66,12 @@ pub struct Tape {
 impl Tape {
     /// Compiles it. Its outputs are joined into one row for each sample.
     pub fn new(function: &Function) -> Result<Self, Error> {
-        let mut lowered = Lowered::new(function)?;
-        let late = lowered.scalars.nodes.len();
-        Ok(Self {
-            program: Arc::new(Program::new(&mut lowered, &[], late).0),
-            pool: Pool::default(),
-        })
+        Lowered::new(function).map(Self::of)
+    }
+
+    #[doc(hidden)]
+    pub fn of(lowered: Lowered) -> Self {
+        Self { program: Arc::new(Program::of(lowered)), pool: Pool::default() }
     }
 
     /// The operations on single numbers that each sample takes.
@@ -121,6 +127,13 @@ pub struct Runner {
 }
 
 impl Runner {
+    /// Fixes another shared input.
+    pub fn share(&mut self, shared: &[f64]) -> Result<(), Error> {
+        self.program.count(shared.len(), &[], None)?;
+        self.machine.prepare(&self.program, shared);
+        Ok(())
+    }
+
     /// Writes the outputs of one sample or of several, row-major.
     pub fn run(&mut self, samples: &[f64], out: &mut [f64]) -> Result<(), Error> {
         self.program.count(self.program.shared, samples, Some(out.len()))?;
@@ -143,13 +156,17 @@ pub struct DerivativeTape {
 impl DerivativeTape {
     /// Compiles a function of two inputs: one that a batch shares, and one sample.
     pub fn new(function: &Function) -> Result<Self, Error> {
-        let mut lowered = Lowered::new(function)?;
+        Lowered::new(function).map(Self::of)
+    }
+
+    #[doc(hidden)]
+    pub fn of(mut lowered: Lowered) -> Self {
         let Lowered { scalars, shared, weight, outputs, .. } = &mut lowered;
         let late = scalars.nodes.len();
         let (mut sweep, partials) = Sweep::new(scalars, shared, outputs, *weight);
         let (program, slots) = Program::new(&mut lowered, &partials, late);
         sweep.place_values(&slots);
-        Ok(Self { program, sweep, pool: Pool::default(), spare: Mutex::default() })
+        Self { program, sweep, pool: Pool::default(), spare: Mutex::default() }
     }
 
     /// Writes the mean of each output over row-major samples, and the `[outputs, shared]` Jacobian.

@@ -1,36 +1,38 @@
 //! A graph of single numbers. Equal expressions are one node, constants are folded, and a sign is
 //! a part of a reference, so that it costs nothing.
 
+#![expect(missing_docs, reason = "the operations are named after their results")]
+
 use crate::op::{Binary, Unary};
 use crate::rules::Algebra;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use std::ops::Neg;
 
 /// A node, or its negative.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct Signed(u32);
+pub struct Signed(u32);
 
 impl Signed {
-    pub(super) const ZERO: Self = Self::of(0);
-    pub(super) const ONE: Self = Self::of(1);
+    pub const ZERO: Self = Self::of(0);
+    pub const ONE: Self = Self::of(1);
 
-    pub(super) const fn of(node: usize) -> Self {
+    pub const fn of(node: usize) -> Self {
         Self((node as u32) << 1)
     }
 
-    pub(super) fn node(self) -> usize {
+    pub fn node(self) -> usize {
         (self.0 >> 1) as usize
     }
 
-    pub(super) fn is_negated(self) -> bool {
+    pub fn is_negated(self) -> bool {
         self.0 & 1 == 1
     }
 
-    pub(super) fn unsigned(self) -> Self {
+    pub fn unsigned(self) -> Self {
         Self(self.0 & !1)
     }
 
-    pub(super) fn negated_if(self, condition: bool) -> Self {
+    pub fn negated_if(self, condition: bool) -> Self {
         if condition && self != Self::ZERO { Self(self.0 ^ 1) } else { self }
     }
 }
@@ -44,7 +46,7 @@ impl Neg for Signed {
 
 /// Only the second operand of an addition and that of [`Unary::Copy`] have a sign.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Scalar {
+pub enum Scalar {
     /// The bits of a number that is not negative.
     Constant(u64),
     /// An entry of the shared input or of the sample.
@@ -55,7 +57,7 @@ pub(super) enum Scalar {
 }
 
 impl Scalar {
-    pub(super) fn operands(&self) -> &[Signed] {
+    pub fn operands(&self) -> &[Signed] {
         match self {
             Self::Constant(_) | Self::Input => &[],
             Self::Unary(_, operand) => std::slice::from_ref(operand),
@@ -63,26 +65,37 @@ impl Scalar {
             Self::Select(operands) => operands,
         }
     }
+
+    /// The same operation on other operands.
+    #[must_use]
+    pub fn map(self, mut other: impl FnMut(Signed) -> Signed) -> Self {
+        match self {
+            Self::Constant(_) | Self::Input => self,
+            Self::Unary(op, operand) => Self::Unary(op, other(operand)),
+            Self::Binary(op, operands) => Self::Binary(op, operands.map(other)),
+            Self::Select(operands) => Self::Select(operands.map(other)),
+        }
+    }
 }
 
 /// How often a node changes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Stage {
+pub enum Stage {
     Constant,
     /// Once for each batch.
     Shared,
     Sample,
 }
 
-#[derive(Clone)]
-pub(super) struct Scalars {
+#[derive(Clone, Debug)]
+pub struct Scalars {
     pub(super) nodes: Vec<Scalar>,
     pub(super) stages: Vec<Stage>,
     known: FxHashMap<Scalar, Signed>,
 }
 
-impl Scalars {
-    pub(super) fn new() -> Self {
+impl Default for Scalars {
+    fn default() -> Self {
         let mut scalars =
             Self { nodes: Vec::new(), stages: Vec::new(), known: FxHashMap::default() };
         for number in [0.0_f64, 1.0] {
@@ -90,23 +103,53 @@ impl Scalars {
         }
         scalars
     }
+}
 
-    pub(super) fn input(&mut self, stage: Stage) -> Signed {
+impl Scalars {
+    /// Each comes after its operands.
+    pub fn nodes(&self) -> &[Scalar] {
+        &self.nodes
+    }
+
+    /// The value of any operation but an input, simplified.
+    pub fn compute(&mut self, scalar: Scalar) -> Signed {
+        match scalar {
+            Scalar::Constant(_) | Scalar::Input => self.node(scalar),
+            Scalar::Unary(op, a) => self.unary(op, &a),
+            Scalar::Binary(op, [a, b]) => self.binary(op, &a, &b),
+            Scalar::Select([condition, then, otherwise]) => self.select(condition, then, otherwise),
+        }
+    }
+
+    /// The roots' nodes and all that they depend on, in order, without any that `is_outside`.
+    pub fn cone(&self, roots: &[Signed], is_outside: impl Fn(usize) -> bool) -> Vec<usize> {
+        let (mut seen, mut found, mut open) = (FxHashSet::default(), Vec::new(), roots.to_vec());
+        while let Some(node) = open.pop().map(Signed::node) {
+            if !is_outside(node) && seen.insert(node) {
+                found.push(node);
+                open.extend(self.nodes[node].operands());
+            }
+        }
+        found.sort_unstable();
+        found
+    }
+
+    pub fn input(&mut self, stage: Stage) -> Signed {
         self.nodes.push(Scalar::Input);
         self.stages.push(stage);
         Signed::of(self.nodes.len() - 1)
     }
 
-    pub(super) fn constant(&mut self, number: f64) -> Signed {
+    pub fn constant(&mut self, number: f64) -> Signed {
         self.node(Scalar::Constant(number.abs().to_bits())).negated_if(number < 0.0)
     }
 
-    pub(super) fn as_constant(&self, value: Signed) -> Option<f64> {
+    pub fn as_constant(&self, value: Signed) -> Option<f64> {
         let Scalar::Constant(bits) = self.nodes[value.node()] else { return None };
         Some(if value.is_negated() { -f64::from_bits(bits) } else { f64::from_bits(bits) })
     }
 
-    pub(super) fn add(&mut self, a: Signed, b: Signed) -> Signed {
+    pub fn add(&mut self, a: Signed, b: Signed) -> Signed {
         match (self.as_constant(a), self.as_constant(b)) {
             (Some(a), Some(b)) => self.constant(a + b),
             _ if a == Signed::ZERO => b,
@@ -120,7 +163,7 @@ impl Scalars {
     }
 
     /// A factor of exactly 0 gives 0 whatever the other is, which keeps masks and Jacobians sparse.
-    pub(super) fn multiply(&mut self, a: Signed, b: Signed) -> Signed {
+    pub fn multiply(&mut self, a: Signed, b: Signed) -> Signed {
         let (first, second) = (a.min(b).unsigned(), a.max(b).unsigned());
         let product = match (self.as_constant(first), self.as_constant(second)) {
             _ if first == Signed::ZERO => first,
@@ -131,7 +174,7 @@ impl Scalars {
         product.negated_if(a.is_negated() != b.is_negated())
     }
 
-    pub(super) fn select(&mut self, condition: Signed, then: Signed, otherwise: Signed) -> Signed {
+    pub fn select(&mut self, condition: Signed, then: Signed, otherwise: Signed) -> Signed {
         match self.as_constant(condition) {
             Some(0.0) => otherwise,
             Some(_) => then,

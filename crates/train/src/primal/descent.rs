@@ -2,7 +2,7 @@
 
 use super::surrogates::Surrogates;
 use crate::context::Context;
-use crate::{Result, Settings};
+use crate::{Error, Result, Settings, serving};
 use cssca::Schedule;
 use unroll::Point;
 use unroll::internal::Batch;
@@ -103,8 +103,18 @@ impl Descent {
             }
         };
         self.context.count(samples)?;
-        let here = self.last_defined.as_ref().map(|_| self.surrogates.optimiser.iterate().to_vec());
-        match (self.surrogates.step(samples, source.probabilities()), &self.last_defined) {
+        let mut here = self.surrogates.optimiser.iterate().to_vec();
+        let mut outcome = self.surrogates.step(samples, source.probabilities());
+        if outcome.as_ref().is_err_and(Error::is_unserved) {
+            let (context, point) =
+                serving::serve(&self.context, &self.surrogates.point(), samples)?;
+            self.surrogates.move_to(&context.network, &point.x)?;
+            here = self.surrogates.optimiser.iterate().to_vec();
+            outcome = self.surrogates.step(samples, source.probabilities());
+            self.context = context;
+        }
+        let here = self.last_defined.as_ref().map(|_| here);
+        match (outcome, &self.last_defined) {
             (Err(error), Some(last)) if error.is_undefined() && here.as_ref() != Some(last) => {
                 let mut state = self.surrogates.optimiser.state().clone();
                 state.iterate.iter_mut().zip(last).for_each(|(z, last)| *z = z.midpoint(*last));

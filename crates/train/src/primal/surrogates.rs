@@ -5,7 +5,7 @@ use crate::Result;
 use crate::context::Context;
 use cssca::{Cssca, State, Tau, Update};
 use std::ops::Range;
-use unroll::{Jacobian, Point, Variable};
+use unroll::{Jacobian, Network, Point, Variable};
 
 #[derive(Debug)]
 pub(crate) struct Surrogates {
@@ -68,7 +68,8 @@ impl Surrogates {
         }
         let bounds = variables.iter().map(|v| (v.lower, v.upper)).chain(further).collect();
         Ok(Self {
-            context: context.clone(),
+            // A step learns from a sample that goes unserved.
+            context: context.with_network(network.sparing(false)),
             divisors,
             relaxations: [0.0].into_iter().chain(relaxations).collect(),
             optimiser: builder.build()?,
@@ -76,6 +77,16 @@ impl Surrogates {
             multipliers: start.x.len()..start.x.len() + start.multipliers.len(),
             jacobian: Jacobian::default(),
         })
+    }
+
+    /// Goes on from another `x`, with the cuts of this network.
+    pub(crate) fn move_to(&mut self, network: &Network, x: &[f64]) -> Result<()> {
+        let mut state = self.optimiser.state().clone();
+        state.iterate[..x.len()].copy_from_slice(x);
+        let moved =
+            Self::new(&self.context.with_network(network.clone()), &self.decode(&state.iterate))?;
+        (self.context, self.optimiser) = (moved.context, moved.optimiser);
+        Ok(self.optimiser.restore(state)?)
     }
 
     pub(crate) fn steps(&self) -> usize {

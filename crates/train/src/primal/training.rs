@@ -18,6 +18,7 @@ pub(crate) struct Training {
     pub(crate) settled: bool,
 }
 
+const UNKNOWN: Score = Score { violation: f64::INFINITY, objective: f64::INFINITY };
 const FIRST_CHECK: usize = 100;
 /// Training has converged when doubling the steps improves the objective by less than this share.
 const LEAST_GAIN: f64 = 2e-3;
@@ -41,8 +42,7 @@ impl Training {
     /// Before the check of its start.
     pub(crate) fn unchecked(context: &Context, start: Point) -> Result<Self> {
         let descent = Descent::new(context, &start, Sampler::Fresh(0), Rule::Scheduled)?;
-        let unknown = Score { violation: f64::INFINITY, objective: f64::INFINITY };
-        Ok(Self { descent, best: start, best_score: unknown, last_score: unknown, settled: false })
+        Ok(Self { descent, best: start, best_score: UNKNOWN, last_score: UNKNOWN, settled: false })
     }
 
     pub(crate) fn new(context: &Context, start: Point) -> Result<Self> {
@@ -94,7 +94,15 @@ impl Training {
     }
 
     fn check(&mut self) -> Result<()> {
-        let (context, candidate) = (&self.descent.context, self.descent.mean());
+        let (context, mut candidate) = (&self.descent.context, self.descent.mean());
+        // Earlier iterates did not know the latest cuts.
+        let is_cut_off = |x: &[f64]| context.network.cuts().iter().any(|cut| cut.excess(x) > 0.0);
+        if is_cut_off(&candidate.x) {
+            candidate = context.confined(&candidate)?;
+        }
+        if is_cut_off(&self.best.x) {
+            self.best_score = UNKNOWN;
+        }
         let found = dual::score(context, &candidate)?;
         let (score, last) = (found.score, self.last_score);
         let gain = LEAST_GAIN * context.objective_size(&found.moments);

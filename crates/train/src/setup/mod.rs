@@ -7,7 +7,7 @@ use crate::error::if_defined;
 use crate::scales::Scales;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::FEW_SAMPLES;
-use crate::{Result, dual};
+use crate::{Result, dual, serving};
 use unroll::Point;
 
 /// An equality has slack if that is this many standard errors beyond its tolerance.
@@ -28,13 +28,17 @@ pub(crate) fn prepare(context: &Context, given: Option<&Point>) -> Result<Start>
     if network.uses_gradients() && network.why_not_compiled().is_some() {
         network.check_gradients(&start, &context.pilot(16).rows)?;
     }
+    // Others are passed over, until a step learns from them.
+    let few = &context.pilot(FEW_SAMPLES / 8).rows;
     if given.is_some() {
-        return measure(context, start, false);
+        let (context, start) = serving::serve(context, &start, few)?;
+        return measure(&context, start, false);
     }
     let samples = &context.pilot(FEW_SAMPLES);
     start = network.anchored(&start, samples, 0)?;
     let sized = context.with_network(network.sized(&start, &samples.rows)?);
     start.multipliers = sized.network.start().multipliers;
+    let (sized, mut start) = serving::serve(&sized, &start, few)?;
     for round in (1..=ANCHOR_ROUNDS).filter(|_| network.is_composite()) {
         start = if_defined(measure(&sized, start.clone(), true))?.map_or(start, |fitted| fitted.1);
         start = sized.network.anchored(&start, samples, round)?;

@@ -1,8 +1,8 @@
 //! The automatic solver, and what training finds out about a network before it starts.
 
-use super::{Auditor, Network};
+use super::{Auditor, Cut, Network};
 use crate::data::batch::Batch;
-use crate::solvers::automatic::{Automatic, Effort, Sizes, Statement};
+use crate::solvers::automatic::{Automatic, Choice, Effort, Sizes, Statement, Structured};
 use crate::solvers::profile::Reference;
 use crate::{
     Archive, Backend, BackendKind, ClosedForm, Engine, Error, Expr, NotCompiled, Point, Problem,
@@ -28,6 +28,9 @@ pub(super) struct Adaptation {
     /// The parameters that were moved to another size, and now take steps of their own.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) resized: Vec<usize>,
+    /// The constraints on `x` that the samples imply.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) cuts: Vec<Cut>,
 }
 
 /// Stands in where there is nothing to decide, or where the automatic solver decides.
@@ -38,9 +41,8 @@ fn idle_solver() -> ClosedForm {
 impl Network {
     /// Solves the short-term problems with nothing to tune: no depth, step, scale or start.
     ///
-    /// Small problems get an interior-point Newton method, which is differentiated implicitly. Large
-    /// ones get gradient projection with steps from their curvature. Training measures the sizes
-    /// and chooses the starts and the depth. It runs on the CPU.
+    /// It reads the problem's structure, and [chooses](Self::choice) an interior-point method or a
+    /// first-order one. Training measures the sizes and chooses the starts. It runs on the CPU.
     pub fn automatic(problem: impl Problem) -> Result<Self, Error> {
         Self::automatic_on(&Backend::new(BackendKind::default())?, problem)
     }
@@ -53,8 +55,8 @@ impl Network {
         {
             return Ok(network);
         }
-        let automatic = network.automatic_solver(&Sizes::default(), Effort::default())?;
-        network.with_automatic(automatic)
+        let solver = Structured::new(&network.recorded_statement()?)?;
+        network.with_automatic(Automatic::Structured(solver))
     }
 
     pub(crate) fn with_automatic(self, automatic: Automatic) -> Result<Self, Error> {
@@ -86,14 +88,19 @@ impl Network {
         })
     }
 
-    fn automatic_solver(&self, sizes: &Sizes, effort: Effort) -> Result<Automatic, Error> {
-        Automatic::new(self.recorded_statement()?, sizes, effort)
+    pub(super) fn structured(&self) -> Option<&Structured> {
+        self.automatic.as_ref()?.structured()
+    }
+
+    /// The method that [`automatic`](Self::automatic) chose, and why.
+    pub fn choice(&self) -> Option<Choice> {
+        self.structured().map(Structured::choice)
     }
 
     /// The same problem under this solver.
-    pub(super) fn solved_by(&self, automatic: Automatic, sizes: Sizes) -> Self {
+    pub(super) fn solved_by(&self, solver: Structured, sizes: Sizes) -> Self {
         Self {
-            automatic: Some(automatic),
+            automatic: Some(Automatic::Structured(solver)),
             adaptation: Arc::new(Adaptation { sizes, ..(*self.adaptation).clone() }),
             solver: Arc::new(idle_solver()),
             parameters: [].into(),
@@ -126,12 +133,19 @@ impl Network {
             return Ok(self.clone());
         }
         let stored: Adaptation = archive.get(KEY)?;
-        let Effort { candidates, kept, layers } = stored.effort;
+        let cuts_fit = stored.cuts.iter().all(|cut| cut.fits(&self.definition));
         let fits = [0, self.definition.entries()].contains(&stored.sizes.decisions.len());
-        if !fits || !STARTS.contains(&(candidates, kept)) || layers > 1024 {
+        if !(fits && cuts_fit && stored.effort.is_usual()) {
             return Err(Error::Format("the file was made for another problem or solver; give the one that it was trained with".into()));
         }
-        self.adapted(stored)
+        let mut network = self.adapted(stored)?;
+        // A model keeps the solver that it was stored with.
+        if self.is_automatic()
+            && let Some(own) = Automatic::read(archive, &network.definition)?
+        {
+            network.automatic = Some(own);
+        }
+        Ok(network)
     }
 
     fn adapted(&self, adaptation: Adaptation) -> Result<Self, Error> {
@@ -148,11 +162,14 @@ impl Network {
         let mut network =
             Self { definition: Arc::new(definition), compiled: Arc::default(), ..self.clone() };
         let Adaptation { sizes, effort, flipped, .. } = &adaptation;
-        network.automatic = match &self.automatic {
-            Some(own) if *flipped == self.adaptation.flipped => Some(own.with(sizes, *effort)?),
-            Some(_) => Some(network.automatic_solver(sizes, *effort)?),
-            None => None,
-        };
+        if self.is_automatic() {
+            let mut solver = match self.structured() {
+                Some(own) if *flipped == self.adaptation.flipped => own.clone(),
+                _ => Structured::new(&network.recorded_statement()?)?,
+            };
+            solver.has_spared = self.structured().and_then(|own| own.has_spared.clone());
+            network.automatic = Some(Automatic::Structured(solver.with(&sizes.decisions, *effort)));
+        }
         Ok(Self { adaptation: Arc::new(adaptation), ..network })
     }
 }
@@ -187,11 +204,11 @@ impl Network {
         })
     }
 
-    /// With as many starts and layers as pay at this point, if that is more than it has.
+    /// With as many starts and digits as pay at this point, if that is more than it has.
     pub fn strengthened(&self, point: &Point, samples: &Batch) -> Result<Option<Network>, Error> {
-        let Some(automatic) = self.automatic.as_ref().filter(|own| own.statement.is_some()) else {
+        if self.definition.is_stored || self.structured().is_none_or(Structured::is_convex) {
             return Ok(None);
-        };
+        }
         let auditor = Auditor::new(self, point, samples)?;
         let samples = &auditor.samples.rows;
         let best = auditor.best_values(point)?;
@@ -210,12 +227,8 @@ impl Network {
             }
             Ok::<_, Error>(())
         };
-        let (own, most) = (self.adaptation.effort, automatic.most_layers().unwrap_or(0));
-        for layers in
-            (0..10).map(|doublings| own.layers << doublings).take_while(|&layers| layers < most)
-        {
-            consider(&|effort| Effort { layers: most.min(2 * layers), ..effort })?;
-        }
+        let own = self.adaptation.effort;
+        consider(&|effort| Effort { digits: Effort::THOROUGH.digits, ..effort })?;
         for (candidates, kept) in
             STARTS.into_iter().filter(|&starts| starts > (own.candidates, own.kept))
         {

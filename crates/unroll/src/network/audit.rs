@@ -1,12 +1,14 @@
 //! Looks for better decisions than a network's, by solving much harder and from other starts.
 
+use super::residuals::{or_one, typical_norm};
 use super::{Network, Output};
 use crate::data::batch::Batch;
-use crate::solvers::automatic::{Automatic, Effort, LocalSearch, Sizes};
+use crate::solvers::automatic::{Effort, Sizes, Structured};
 use crate::solvers::profile::Reference;
 use crate::{Error, Point};
 
-const THOROUGH: Effort = Effort { candidates: 512, kept: 16, layers: 1024 };
+/// One start is the given decisions.
+const LOCAL: Effort = Effort { candidates: 4, kept: 4, digits: 6 };
 /// The operations that one audit may take, and the samples that it takes in any case.
 const BUDGET: usize = 1 << 31;
 const LEAST_SAMPLES: usize = 32;
@@ -19,9 +21,9 @@ const OF_CHANGE: f64 = 1e-6;
 enum Search {
     /// The decisions are optimal by proof or by definition.
     Needless,
-    Automatic(Automatic, Sizes),
+    Automatic(Structured, Sizes),
     Networks(Vec<Network>),
-    Local(LocalSearch),
+    Local(Structured),
     /// For a problem that only Burn can run.
     Polish,
 }
@@ -38,23 +40,26 @@ impl<'a> Auditor<'a> {
     /// Sets up the reference solver that the network's own names.
     pub fn new(network: &'a Network, point: &Point, samples: &Batch) -> Result<Self, Error> {
         let automatic = || {
-            let own = network.automatic.as_ref();
-            let found = match own.and_then(|own| Some((own, own.statement.as_ref()?))) {
-                Some((own, statement)) => Sizes::measure(statement, point, &samples.rows)
-                    .and_then(|sizes| Ok((own.with(&sizes, THOROUGH)?, sizes))),
-                None => {
-                    let statement = network.statement().ok()?;
-                    Sizes::measure(&statement, point, &samples.rows)
-                        .and_then(|sizes| Ok((Automatic::new(statement, &sizes, THOROUGH)?, sizes)))
-                }
-            };
-            found.ok().map(|(solver, sizes)| Search::Automatic(solver, sizes))
+            let statement = network.statement().ok()?;
+            let solver =
+                network.structured().cloned().or_else(|| Structured::new(&statement).ok())?;
+            let sizes = Sizes::measure(&statement, point, &samples.rows).ok()?;
+            Some(Search::Automatic(solver.with(&sizes.decisions, Effort::THOROUGH), sizes))
         };
-        let local = || Some(Search::Local(LocalSearch::new(&network.statement().ok()?).ok()?));
+        let local = || {
+            let solver = Structured::new(&network.statement().ok()?).ok()?;
+            let (entries, given) = (
+                network.definition.entries(),
+                network.scaled_decisions(point, &samples.first(LEAST_SAMPLES).rows).ok()?,
+            );
+            let size = or_one(typical_norm(&given, entries)) / (entries as f64).sqrt();
+            Some(Search::Local(solver.with(&vec![size; entries], LOCAL)))
+        };
         let reference = network.profile().reference;
         let search = match &reference {
             _ if network.definition.decisions == 0 => Search::Needless,
             Reference::Optimal => Search::Needless,
+            _ if network.structured().is_some_and(Structured::is_convex) => Search::Needless,
             Reference::Own(stronger) => Search::Networks(stronger(network)?),
             _ if !network.definition.unobserved.is_empty() => {
                 return Err(Error::NotFinite(
@@ -63,7 +68,7 @@ impl<'a> Auditor<'a> {
                 ));
             }
             Reference::Local => local().unwrap_or(Search::Polish),
-            _ => automatic().or_else(local).unwrap_or(Search::Polish),
+            _ => automatic().unwrap_or(Search::Polish),
         };
         let samples = samples.thinned(match &search {
             Search::Automatic(solver, _) => (BUDGET / solver.work()).max(LEAST_SAMPLES),
@@ -128,9 +133,10 @@ impl<'a> Auditor<'a> {
     /// The network under the automatic solver, if it has another and that can take the problem.
     pub fn automatic_twin(&self) -> Option<Network> {
         let Search::Automatic(solver, sizes) = &self.search else { return None };
-        let solver =
-            solver.with(sizes, Effort::default()).ok().filter(|_| !self.network.is_automatic())?;
-        Some(self.network.solved_by(solver, sizes.clone()))
+        let twin = || {
+            self.network.solved_by(solver.with(&sizes.decisions, Effort::default()), sizes.clone())
+        };
+        (!self.network.is_automatic()).then(twin)
     }
 
     /// Each sample's functions at the best decisions that it finds, the network's own included.
@@ -143,19 +149,23 @@ impl<'a> Auditor<'a> {
         let others = match &self.search {
             Search::Needless => return Ok(best),
             Search::Automatic(solver, _) => {
-                vec![network.counted(solver.values_where_feasible(&with(Vec::new()), samples)?)]
+                vec![network.counted(solver.values_where_feasible(
+                    &with(Vec::new()),
+                    samples,
+                    None,
+                )?)]
             }
             Search::Networks(stronger) => {
                 let values = |own: &Network| own.values(&with(own.start().parameters), samples);
                 stronger.iter().map(values).collect::<Result<_, _>>()?
             }
             Search::Local(search) => {
-                let found = search.values(
+                let own = network.decisions(point, samples)?;
+                vec![network.counted(search.values_where_feasible(
                     &with(Vec::new()),
                     samples,
-                    &network.decisions(point, samples)?,
-                )?;
-                found.into_iter().map(|margins| network.counted(margins)).collect()
+                    Some(&own),
+                )?)]
             }
             Search::Polish => network.polished_values(point, samples)?,
         };
@@ -205,7 +215,7 @@ impl<'a> Auditor<'a> {
     /// The probability that the automatic solver does not settle on a sample, and whether any
     /// decision grew without bound.
     pub fn unsettled(&self, point: &Point, samples: &Batch) -> Result<(f64, bool), Error> {
-        let Some(automatic) = &self.network.automatic else { return Ok((0.0, false)) };
+        let Some(automatic) = self.network.structured() else { return Ok((0.0, false)) };
         automatic.endings(point, samples).map(|endings| (endings.unsettled, endings.any_unbounded))
     }
 }

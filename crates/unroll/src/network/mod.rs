@@ -8,11 +8,13 @@ mod means;
 mod parameter_sizes;
 mod polish;
 mod residuals;
+mod serving;
 mod training;
 
 pub use audit::Auditor;
 pub use engines::decision_tape;
 pub use residuals::Residuals;
+pub use serving::Cut;
 pub use training::{Grid, Specification};
 
 use crate::Kernel;

@@ -2,8 +2,8 @@ use super::burn_engine::in_units;
 use super::{Network, Point};
 use crate::engines::parameters;
 use crate::problem::set::Intersection;
-use crate::solvers::automatic::MOST_VIOLATION;
 use crate::{Backend, Error, Expr, Set};
+use solve::MOST_VIOLATION;
 
 /// How far a batch's decisions are from the KKT conditions, with `y` held fixed.
 #[derive(Clone, Debug, PartialEq)]

@@ -10,7 +10,7 @@ mod solver;
 mod unrolled;
 
 pub use closed_form::ClosedForm;
-pub(crate) use curvature::{Curvature, Descent, irregular};
+pub(crate) use curvature::irregular;
 pub use gradient_projection::GradientProjection;
 pub use majorization::Majorization;
 pub use solver::ShortTermSolver;

@@ -126,8 +126,7 @@ pub(crate) fn network(archive: &Archive, backend: &Backend) -> Result<Network, E
     let parameters = (count > 0)
         .then(|| backend.tensor(point.parameters, [count]).map(Param::from_tensor))
         .transpose()?;
-    let automatic =
-        Automatic::is_in(archive).then(|| Automatic::read(archive, &definition)).transpose()?;
+    let automatic = Automatic::read(archive, &definition)?;
     let solver = StoredSolver { decisions: Arc::new(decisions), parameters };
     let mut network = Network::on(backend, StoredProblem { definition, formulas }, solver)?;
     network.composite = composite.map(Arc::new);

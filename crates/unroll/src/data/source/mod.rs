@@ -280,7 +280,7 @@ impl Source {
 
     /// The error, with an infeasible sample of a dataset numbered by its row.
     pub fn numbered(&self, mut error: Error) -> Error {
-        if let Error::NoFeasibleDecision { sample, values } = &mut error {
+        if let Error::NoFeasibleDecision { sample, values, .. } = &mut error {
             let (mut row, mut found) = (0_usize, None);
             self.for_each_row(|own| {
                 found = found.or((own == values).then_some(row));

@@ -4,8 +4,9 @@ use crate::expr::Probe;
 pub(super) use crate::problem::definition::cycled;
 pub(super) use crate::problem::means::function;
 use crate::{Definition, Error, Expr, NotCompiled, Problem, ShortTermProblem};
-use graph::engine::Op;
+
 use graph::{Array, Function, Real};
+use solve::Programme;
 
 /// Each further chance constraint on `y` doubles the solves.
 pub(super) const MOST_BRANCHING: usize = 6;
@@ -19,11 +20,9 @@ pub(crate) struct Statement {
     geometry: Function,
     /// The chance constraints that `y` can meet or give up, as numbers of functions.
     pub(super) branching: Vec<usize>,
-    /// Whether the set is a box, whether there is more to obey than the set, and whether the problem
-    /// says where to start.
-    pub(super) is_box: bool,
+    /// Whether there is more to obey than the set, and whether the problem says where to start.
     pub(crate) is_constrained: bool,
-    pub(super) has_start: bool,
+    has_start: bool,
 }
 
 /// The formulas at one `y`, in the problem's own units.
@@ -61,6 +60,7 @@ impl Statement {
         problem: &dyn Problem,
         definition: &Definition,
     ) -> Result<Self, NotCompiled> {
+        solve::limits::require_decisions(definition.decisions).map_err(Error::from)?;
         let (probe, width) = (Probe::new(None), definition.sample_width);
         let [shared, given, y] =
             [shared_width(definition), width, definition.entries()].map(|size| probe.leaf(size));
@@ -101,7 +101,7 @@ impl Statement {
             formulas,
             is_constrained: is_constrained || !branching.is_empty(),
             branching,
-            is_box: set.is_box(),
+
             has_start,
         })
     }
@@ -110,14 +110,37 @@ impl Statement {
         shared_width(&self.definition)
     }
 
-    /// Of the inequalities and the equalities, with any idle entry.
-    pub(super) fn constraint_counts(&self) -> [usize; 2] {
-        self.formulas.output_sizes().last_chunk().copied().unwrap_or_default()
-    }
-
-    /// The operations that one trial point takes.
-    pub(super) fn work(&self) -> usize {
-        self.formulas.work() + self.geometry.work()
+    /// Its sample is followed by a 1 or a 0 for each chance constraint that `y` decides, which says
+    /// whether to meet it.
+    pub(super) fn programme(&self) -> Result<Programme, graph::Error> {
+        let (definition, strict) = (&self.definition, self.branching.len());
+        let (width, functions) = (definition.sample_width, definition.functions());
+        let [shared, row, y] = [self.shared_width(), width + strict, definition.entries()]
+            .map(|size| Expr::from(Array::input([size])));
+        let instance = self.at(&shared, &row.columns(0..width));
+        let terms = instance.terms(&y);
+        let margin = |(k, &i): (usize, &usize)| {
+            row.column(width + k).select(terms.functions.column(i) * definition.sign(i), -1.0)
+        };
+        let margins = self.branching.iter().enumerate().map(margin);
+        let outputs = [
+            instance.values(&terms),
+            &instance.prices * instance.averaged() / cycled(&definition.units.function, functions),
+            margins.fold(terms.inequalities.clone(), |all, margin| all.join(margin)),
+            terms.equalities,
+            instance.lower,
+            instance.upper,
+            instance.anchor,
+        ];
+        let mut nonnegative: Vec<bool> =
+            definition.variables.iter().map(|v| v.lower >= 0.0).collect();
+        nonnegative.resize(self.shared_width(), true);
+        Ok(Programme {
+            formulas: function(&[&shared, &row, &y], &outputs)?,
+            nonnegative,
+            strict,
+            has_start: self.has_start,
+        })
     }
 
     pub(super) fn at(&self, shared: &Expr, sample: &Expr) -> Instance<'_> {
@@ -135,7 +158,7 @@ impl Statement {
 
 /// The short-term problem of one point and one sample.
 pub(super) struct Instance<'a> {
-    pub(super) statement: &'a Statement,
+    statement: &'a Statement,
     inputs: [Array; 2],
     /// Each function's signed weight in the Lagrangian.
     prices: Expr,
@@ -155,16 +178,7 @@ impl Instance<'_> {
     }
 
     pub(super) fn terms(&self, y: &Expr) -> Terms {
-        self.terms_with(y, |_, _| None)
-    }
-
-    /// `replace` may stand in for any operation that depends on `y`.
-    pub(super) fn terms_with(
-        &self,
-        y: &Expr,
-        replace: impl FnMut(&Op, &[&Array]) -> Option<Array>,
-    ) -> Terms {
-        let outputs = self.statement.formulas.apply_with(&self.inputs(y), 2, replace);
+        let outputs = self.statement.formulas.apply(&self.inputs(y));
         let outputs: Vec<Expr> = outputs.into_iter().map(Expr::from).collect();
         let (functions, lists) = outputs.split_at(outputs.len() - 2);
         Terms {
@@ -179,30 +193,6 @@ impl Instance<'_> {
         let mut mask = vec![1.0; self.prices.width()];
         self.statement.definition.chances().for_each(|i| mask[i] = 0.0);
         Expr::of(mask)
-    }
-
-    /// The Lagrangian without the chance constraints, which have no slope.
-    pub(super) fn smooth_lagrangian(&self, terms: &Terms) -> Expr {
-        terms.functions.dot(&self.prices * self.averaged())
-    }
-
-    pub(super) fn lagrangian(&self, terms: &Terms) -> Expr {
-        self.averaged().select(&terms.functions, terms.functions.greater(0.0)).dot(&self.prices)
-    }
-
-    /// The size of the Lagrangian's terms.
-    pub(super) fn size(&self, terms: &Terms) -> Expr {
-        (&terms.functions * (&self.prices * self.averaged())).abs().sum()
-    }
-
-    /// The inequalities, followed by the margin of each chance constraint that is `enforced`.
-    pub(super) fn inequalities(&self, terms: &Terms, enforced: &Expr) -> Expr {
-        let margin = |(k, &i): (usize, &usize)| {
-            let margin = terms.functions.column(i) * self.statement.definition.sign(i);
-            enforced.column(k).select(margin, -1.0)
-        };
-        let margins = self.statement.branching.iter().enumerate().map(margin);
-        margins.fold(terms.inequalities.clone(), |all, margin| all.join(margin))
     }
 
     /// The functions, in the user's units.

@@ -1,12 +1,13 @@
-//! Runs a method on a block of samples, from each of their starts, and keeps each sample's best.
+//! Runs the recorded iteration on a block of samples, from each of their starts, and keeps each sample's best.
 
-use super::Automatic;
-use super::method::{RUNNING, VERDICT_HEAD};
+use super::{Recorded, VERDICT_HEAD};
 use crate::Error;
 use graph::Runner;
 
 /// The relative violation up to which decisions are feasible.
-pub(crate) const MOST_VIOLATION: f64 = 1e-6;
+const MOST_VIOLATION: f64 = 1e-6;
+/// The first entry of a state that has not ended.
+const RUNNING: f64 = 0.0;
 
 /// All the memory that solving takes.
 #[derive(Debug)]
@@ -40,21 +41,16 @@ fn rank(verdict: &[f64]) -> (u8, f64) {
 }
 
 impl Workspace {
-    pub(crate) fn new(solver: &Automatic, point: &[f64], capacity: usize) -> Result<Self, Error> {
-        let ([first, next, judge], widths) = (&solver.method.tapes, solver.method.widths);
+    pub(crate) fn new(solver: &Recorded, point: &[f64], capacity: usize) -> Result<Self, Error> {
+        let ([first, next, judge], widths) = (&solver.tapes, solver.widths);
         let [row, state, verdict] = widths;
         Ok(Self {
             first: first.runner(point)?,
             next: next.runner(point)?,
             judge: judge.runner(point)?,
-            screen: solver
-                .starts
-                .screen
-                .as_ref()
-                .map(|(_, tape)| tape.runner(point))
-                .transpose()?,
+            screen: solver.screen.as_ref().map(|(_, tape)| tape.runner(point)).transpose()?,
             widths,
-            scores: vec![0.0; capacity * solver.starts.candidates],
+            scores: vec![0.0; capacity * solver.candidates],
             jobs: Vec::with_capacity(capacity),
             rows: vec![0.0; capacity * row],
             outputs: vec![0.0; capacity * state.max(verdict)],
@@ -64,20 +60,20 @@ impl Workspace {
     }
 
     /// Fills the best rows and verdicts, for at most as many samples as it was made for.
-    pub(super) fn solve(&mut self, solver: &Automatic, samples: &[f64]) -> Result<(), Error> {
-        let ([row, state, verdict], starts) = (self.widths, &solver.starts);
+    pub(super) fn solve(&mut self, solver: &Recorded, samples: &[f64]) -> Result<(), Error> {
+        let [row, state, verdict] = self.widths;
         let count = samples.len() / solver.width;
         self.best_rows.resize(count * row, 0.0);
         self.best_verdicts.clear();
         self.best_verdicts.resize(count * verdict, f64::NAN);
-        self.scores[..count * starts.candidates].fill(0.0);
+        self.scores[..count * solver.candidates].fill(0.0);
         if let Some(screen) = &mut self.screen {
-            screen.run(samples, &mut self.scores[..count * starts.candidates])?;
+            screen.run(samples, &mut self.scores[..count * solver.candidates])?;
         }
-        for _ in 0..starts.kept {
+        for _ in 0..solver.kept {
             self.jobs.clear();
             for (sample, scores) in
-                self.scores.chunks_mut(starts.candidates).take(count).enumerate()
+                self.scores.chunks_mut(solver.candidates).take(count).enumerate()
             {
                 let better = |best: usize, k: usize| {
                     if scores[k].min(f64::MAX) < scores[best].min(f64::MAX) { k } else { best }
@@ -89,7 +85,7 @@ impl Workspace {
             }
             self.run_branches(solver, samples)?;
         }
-        for rescue in starts.candidates..starts.table.len() / (row - state - solver.width) {
+        for rescue in solver.candidates..solver.table.len() / (row - state - solver.width) {
             let failed =
                 self.best_verdicts.chunks(verdict).enumerate().filter(|(_, own)| rank(own).0 > 0);
             self.jobs.clear();
@@ -103,18 +99,18 @@ impl Workspace {
     }
 
     /// Runs the jobs once for each choice of the chance constraints to meet.
-    fn run_branches(&mut self, solver: &Automatic, samples: &[f64]) -> Result<(), Error> {
+    fn run_branches(&mut self, solver: &Recorded, samples: &[f64]) -> Result<(), Error> {
         let ([row, state, _], width) = (self.widths, solver.width);
         let start_width = row - state - width;
         for branch in 0..1_usize << solver.branching {
             for (&(sample, start), out) in self.jobs.iter().zip(self.rows.chunks_mut(row)) {
                 out[..width].copy_from_slice(&samples[sample * width..][..width]);
                 out[width..row - state]
-                    .copy_from_slice(&solver.starts.table[start * start_width..][..start_width]);
+                    .copy_from_slice(&solver.table[start * start_width..][..start_width]);
                 let flags = out[..row - state].iter_mut().rev().take(solver.branching);
                 flags.enumerate().for_each(|(bit, flag)| *flag = (branch >> bit & 1) as f64);
             }
-            self.iterate(solver.method.most_steps)?;
+            self.iterate(solver.most_steps)?;
             self.keep_best()?;
         }
         Ok(())
