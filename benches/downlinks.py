@@ -20,6 +20,8 @@ class Case:
     score: Callable[[Arrays, Arrays], float]
     # Those variables for some samples.
     reference: Callable[[Arrays], Arrays]
+    # The share of each power limit that those variables use.
+    usage: Callable[[Arrays], Any]
 
 
 def gaussian(rng: np.random.Generator, *shape: int) -> Any:
@@ -104,6 +106,7 @@ def sum_rate(antennas: int, users: int, learned: bool) -> Case:
         rayleigh(np.ones((users, antennas))),
         lambda found, s: rates(s["H"], found["W"]).sum(-1).mean(),
         lambda s: {"W": wmmse(s["H"], 10, 100)},
+        lambda found: power(found["W"]) / 10,
     )
 
 
@@ -152,6 +155,7 @@ def surface(elements: int, antennas: int, users: int) -> Case:
         draw,
         lambda found, s: rates(channel(s, found["phases"]), found["W"]).sum(-1).mean(),
         reference,
+        lambda found: power(found["W"]) / limit,
     )
 
 
@@ -190,6 +194,7 @@ def wideband(antennas: int = 32, chains: int = 4, users: int = 4, carriers: int 
         draw,
         lambda found, s: rates(s["H"] @ np.exp(1j * found["phases"]), found["G"]).sum(-1).mean(),
         reference,
+        lambda found: power(np.exp(1j * found["phases"]) @ found["G"]).sum(-1) / carriers,
     )
 
 
@@ -222,6 +227,7 @@ def cell_free(points: int, each: int, users: int) -> Case:
         rayleigh(np.repeat(gains, each, 1)),
         lambda found, s: rates(s["H"], found["W"], noise).sum(-1).mean(),
         reference,
+        lambda found: loads(found["W"]) / limit,
     )
 
 
@@ -237,6 +243,7 @@ def estimated() -> Case:
         },
         lambda found, s: rates(s["H"] + s["error"], found["W"]).sum(-1).mean(),
         lambda s: {"W": wmmse(s["H"] / 11**0.5, 100, 60)},
+        lambda found: power(found["W"]) / 100,
     )
 
 
@@ -264,6 +271,7 @@ def fairness(is_max_min: bool) -> Case:
         draw,
         lambda found, s: utility(rates(s["H"], found["W"]).mean(0)),
         reference,
+        lambda found: power(found["W"]) / 10,
     )
 
 
@@ -286,4 +294,11 @@ def efficiency() -> Case:
     rate, spent = pdd.E(rates(H, W).sum()), pdd.E(power(W))
     layers = pdd.wmmse(H, power=10, weights=pdd.weight(rate), price=-pdd.weight(spent))
     problem = pdd.Problem(pdd.Maximize(rate / (2.5 * spent + 5)), [power(W) <= 10])
-    return Case(problem, pdd.Unrolled(W=layers), draw, score, reference)
+    return Case(
+        problem,
+        pdd.Unrolled(W=layers),
+        draw,
+        score,
+        reference,
+        lambda found: power(found["W"]) / 10,
+    )
