@@ -37,6 +37,8 @@ $(VENV): python/tests/requirements.txt
 bench: build python $(TOOLS)/jax $(TOOLS)/cvxpy
 	PYTHONPATH=$(TOOLS)/cvxpy $(VENV)/bin/python benches/against_cvxpy.py
 	$(VENV)/bin/python benches/unrolled.py
+	$(VENV)/bin/python benches/real_size.py
+	$(VENV)/bin/python benches/real_size.py --scaling
 	PYTHONPATH=$(TOOLS)/jax python3 benches/against_jax.py $(BUILD)/release/pdd-ssca
 	PYTHONPATH=$(TOOLS)/jax python3 benches/own_problems.py \
 		cargo bench --quiet --locked --workspace --bench compiled $(FEATURES) --

@@ -282,12 +282,30 @@ def expression(value: Operand) -> Expression:
     """An expression as it is, and numbers as a constant."""
     if isinstance(value, Expression):
         return value
+    if hasattr(value, "tocoo"):
+        return _sparse(value.tocoo())
+    array = _finite(value)
+    return Expression("constant", [], array.shape, array.dtype.kind == "c", array.copy())
+
+
+def _finite(value: Any) -> NDArray[Any]:
     array = numbers(value, "a constant")
     if not np.isfinite(array).all():
         raise ValueError(
             "a constant is not finite; give finite numbers, and bounds as lower= and upper="
         )
-    return Expression("constant", [], array.shape, array.dtype.kind == "c", array.copy())
+    return array
+
+
+def _sparse(matrix: Any) -> Expression:
+    """One of SciPy's sparse matrices, in coordinates."""
+    values = _finite(matrix.data)
+    places = (matrix.row.astype(np.int64) * matrix.shape[-1] + matrix.col).tolist()
+    real, imaginary = (
+        Expression("sparse", [], matrix.shape, detail=[places, part.tolist()])
+        for part in (values.real, values.imag)
+    )
+    return real + 1j * imaginary if values.dtype.kind == "c" else real
 
 
 def rearranged(parts: Sequence[Expression], move: Callable[..., Any]) -> Expression:

@@ -37,6 +37,9 @@ def _op(node: Expression) -> Any:
         return {"mean": node._operands[0]._number}
     if node._op == "constant":
         values = node._detail.ravel()
+        if not node._is_complex and values.size > 1024 + 8 * np.count_nonzero(values):
+            places = np.flatnonzero(values)
+            return {"sparse": [places.tolist(), values[places].tolist()]}
         imaginary = values.imag.tolist() if node._is_complex else None
         return {"constant": {"re": values.real.tolist(), "im": imaginary}}
     return node._op if node._detail is None else {node._op: node._detail}

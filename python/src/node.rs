@@ -16,6 +16,8 @@ enum Op {
         re: Vec<f64>,
         im: Option<Vec<f64>>,
     },
+    /// The row-major places of a real constant that are not 0, and their values.
+    Sparse(Vec<usize>, Vec<f64>),
     /// These row-major entries of the operands, one after another.
     Take(Vec<usize>),
     /// A mean, and its place among all. Where no means are given, it is what it is the mean of.
@@ -200,6 +202,9 @@ impl Node {
             }
             Op::Constant { re, im: Some(im) } => ComplexExpr::new(&Expr::of(re), &Expr::of(im)),
             Op::Constant { re, .. } => Expr::of(re).into(),
+            Op::Sparse(places, values) => {
+                Expr::sparse([size], places.iter().copied().zip(values.iter().copied())).into()
+            }
             Op::Take(places) => {
                 let parts: Vec<_> = (0..self.operands.len())
                     .map(|which| own(which).reshape([own(which).re().width()]))

@@ -36,6 +36,7 @@ mod domain;
 #[cfg(feature = "osqp")]
 mod dual;
 mod error;
+mod minimax;
 mod optimiser;
 mod projection;
 mod run;

@@ -33,6 +33,19 @@ impl Solver {
         })
     }
 
+    /// Makes the greatest constraint least, even where that is below 0.
+    #[cfg_attr(not(feature = "osqp"), expect(unused_variables))]
+    pub(crate) fn minimax(self, surrogate: &Surrogate, guess: &[f64]) -> Solution {
+        #[cfg(all(feature = "osqp", feature = "clarabel"))]
+        if self == Self::Clarabel {
+            return crate::conic::minimax(surrogate);
+        }
+        #[cfg(feature = "osqp")]
+        return crate::dual::minimax(surrogate, guess);
+        #[cfg(not(feature = "osqp"))]
+        return crate::conic::minimax(surrogate);
+    }
+
     /// `guess` holds the multipliers of the previous objective update.
     #[cfg_attr(not(feature = "osqp"), expect(unused_variables))]
     pub(crate) fn solve(self, surrogate: &Surrogate, guess: &[f64]) -> Solution {

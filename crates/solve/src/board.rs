@@ -33,11 +33,15 @@ pub(crate) struct Outcome {
     pub(crate) violation: f64,
     pub(crate) objective: f64,
     pub(crate) ending: Ending,
+    start: usize,
 }
 
 impl Outcome {
-    pub(crate) const NONE: Self =
-        Self { violation: f64::NAN, objective: f64::NAN, ending: Ending::Unsettled };
+    pub(crate) const NONE: Self = Self::new(f64::NAN, f64::NAN, Ending::Unsettled);
+
+    pub(crate) const fn new(violation: f64, objective: f64, ending: Ending) -> Self {
+        Self { violation, objective, ending, start: usize::MAX }
+    }
 
     pub(crate) fn is_feasible(&self) -> bool {
         self.violation <= MOST_VIOLATION && self.objective.is_finite()
@@ -50,23 +54,16 @@ impl Outcome {
         self.ending = self.ending.max(part.ending);
     }
 
-    /// Less is better.
-    fn rank(&self) -> (u8, f64) {
+    /// Less is better. Of two that are nearly as good, the one that is solved wins, and then the earlier start.
+    fn rank(&self) -> (u8, f64, usize) {
+        let doubt =
+            if self.ending == Ending::Solved { 0.0 } else { MOST_VIOLATION * self.objective.abs() };
         match self.is_feasible() {
-            true => (0, self.objective),
-            false if self.objective.is_finite() && !self.violation.is_nan() => (1, self.violation),
-            false => (2, 0.0),
-        }
-    }
-
-    /// Of two that are nearly as good, the one that is solved wins.
-    fn beats(&self, old: &Self) -> bool {
-        let are_alike = self.is_feasible()
-            && old.is_feasible()
-            && (self.objective - old.objective).abs() <= MOST_VIOLATION * old.objective.abs();
-        match are_alike {
-            true => self.ending < old.ending,
-            false => self.rank() < old.rank() || old.rank().0 == 2,
+            true => (0, self.objective + doubt, self.start),
+            false if self.objective.is_finite() && !self.violation.is_nan() => {
+                (1, self.violation, self.start)
+            }
+            false => (2, 0.0, self.start),
         }
     }
 }
@@ -176,7 +173,8 @@ impl Board {
         lists: &[&[Lanes<S>]],
     ) {
         let best = &mut self.outcomes[job.sample * parts.len() + job.part];
-        if outcome.beats(best) {
+        let outcome = Outcome { start: job.start, ..outcome };
+        if outcome.rank() < best.rank() {
             *best = outcome;
             let row = &mut self.solutions[job.sample * self.counts.solution()..];
             let values = lists.iter().copied().flatten();

@@ -16,9 +16,13 @@ use std::sync::Arc;
 
 /// The steps that a solve usually takes: Mehrotra's, Newton's, and first-order ones without penalised rows
 /// and with them.
-const USUAL_STEPS: [usize; 4] = [12, 20, 40, 160];
-/// Newton's method is surer of its answer, so it may take up to this many operations in any case.
-const CHEAP: usize = 40_000;
+const USUAL_STEPS: [usize; 4] = [14, 20, 40, 140];
+/// Newton's method is surer of its answer, so it is chosen where it takes up to this many times as long.
+const NEWTON_BONUS: usize = 2;
+/// Where it takes up to this many operations, it is kept as a second opinion.
+const CHEAP: usize = 200_000;
+/// Some starts lie this near the centre of a ball. The directions that gain most then grow first.
+const SMALL_START: f64 = 0.1;
 /// An augmented Lagrangian takes this many rows, or one for every four variables, and this many at a pinch.
 const FEW_ROWS: (usize, usize) = (8, 4096);
 
@@ -37,118 +41,147 @@ enum Compiled {
     Descent(Arc<Tapes>),
 }
 
-pub(crate) struct Plan {
+/// One way to solve a form.
+pub(crate) struct Engine {
     pub(crate) structure: Structure,
-    pub(crate) parts: Vec<Columns>,
     /// About how many operations one solve of one part takes.
     pub(crate) work: usize,
+    compiled: Compiled,
+}
+
+pub(crate) struct Plan {
+    pub(crate) parts: Vec<Columns>,
+    /// The one that its structure calls for, and perhaps another.
+    pub(crate) engines: Vec<Engine>,
     placement: LaneTape,
     has_bound: Vec<bool>,
-    compiled: Compiled,
 }
 
 impl Plan {
     pub(crate) fn new(mut form: Form, parts: Vec<Columns>) -> Result<Self, Error> {
-        let sets = if form.convex_degree.is_none() { sets::of(&mut form) } else { Vec::new() };
-        let slopes = slopes(&mut form);
-        let (n, rows) = (form.normal.variables.len(), form.normal.rows.len());
-        let further = rows - sets.len();
-        let descent = |form: &mut Form| {
-            let tapes = Tapes::new(form, &sets, &slopes);
-            (tapes.work() * USUAL_STEPS[2 + usize::from(tapes.penalised_rows() > 0)], tapes)
+        let sets = if form.convex_degree == Some(Degree::Linear) {
+            Vec::new()
+        } else {
+            sets::of(&mut form)
         };
-        let suits_descent = form.convex_degree.is_none()
-            && form.normal.kinks.is_empty()
-            && further <= FEW_ROWS.0.max(n / 4);
-        let rival = suits_descent.then(|| descent(&mut form));
-        let steps = USUAL_STEPS[usize::from(form.convex_degree.is_none())];
-        let most = rival.as_ref().map_or(usize::MAX, |(work, _)| CHEAP.max(*work)) / steps;
-        let (method, work, factor, compiled) =
-            match Kkt::new(&mut form, &slopes, most).filter(|kkt| kkt.work() <= most) {
-                Some(kkt) => {
-                    let method = match form.convex_degree {
-                        Some(Degree::Quadratic) => Method::Quadratic,
-                        Some(_) => Method::Linear,
-                        None => Method::Newton,
-                    };
-                    (
-                        method,
-                        kkt.work() * steps,
-                        kkt.factor_entries(),
-                        Compiled::Interior(Arc::new(kkt)),
-                    )
-                }
-                None if form.convex_degree == Some(Degree::Linear) || further > FEW_ROWS.1 => {
-                    return Err(too_dense(n, rows));
-                }
-                None => {
-                    form.convex_degree = None;
-                    let (work, tapes) = rival.unwrap_or_else(|| descent(&mut form));
-                    (Method::FirstOrder, work, 0, Compiled::Descent(Arc::new(tapes)))
-                }
-            };
-        let balls = sets.iter().filter(|set| set.is_ball).count();
-        let structure = Structure {
+        let (slopes, balls) = (slopes(&mut form), sets.iter().filter(|set| set.is_ball).count());
+        let (variables, rows) = (form.normal.variables.len(), form.normal.rows.len());
+        let (simplices, further) = (sets.len() - balls, rows - sets.len());
+        let structure = |method, factor| Structure {
             method,
             parts: parts.len(),
-            variables: n,
+            variables,
             rows,
             balls,
-            simplices: sets.len() - balls,
+            simplices,
             factor,
+            is_second: false,
         };
+        let descent = |form: &mut Form| {
+            let tapes = Tapes::new(form, &sets, &slopes);
+            let work = tapes.work() * USUAL_STEPS[2 + usize::from(further > 0)];
+            Engine {
+                structure: structure(Method::FirstOrder, 0),
+                work,
+                compiled: Compiled::Descent(Arc::new(tapes)),
+            }
+        };
+        let interior = |form: &mut Form, most: usize| {
+            let (method, steps) = match form.convex_degree {
+                Some(Degree::Quadratic) => (Method::Quadratic, USUAL_STEPS[0]),
+                Some(_) => (Method::Linear, USUAL_STEPS[0]),
+                None => (Method::Newton, USUAL_STEPS[1]),
+            };
+            let kkt =
+                Kkt::new(form, &slopes, most / steps).filter(|kkt| kkt.work() <= most / steps)?;
+            let (structure, work) = (structure(method, kkt.factor_entries()), kkt.work() * steps);
+            Some(Engine { structure, work, compiled: Compiled::Interior(Arc::new(kkt)) })
+        };
+
+        let is_smooth = form.convex_degree.is_none() && form.normal.kinks.is_empty();
+        let mut engines: Vec<Engine> = Vec::new();
+        if is_smooth && further <= FEW_ROWS.0.max(variables / 4) {
+            let first_order = descent(&mut form);
+            // Newton's method gets caught outside constraints that are not convex.
+            let Form { algebra, normal, .. } = &mut form;
+            let worth = if normal.rows.iter().any(|row| sets::is_saddle(algebra, row)) {
+                0
+            } else {
+                NEWTON_BONUS * first_order.work
+            };
+            let newton = interior(&mut form, worth.max(CHEAP));
+            let comes_first = newton.as_ref().is_some_and(|own| own.work <= worth);
+            engines.extend(newton);
+            engines.insert(usize::from(comes_first), first_order);
+        } else if let Some(own) = interior(&mut form, usize::MAX) {
+            engines.push(own);
+        } else if form.convex_degree != Some(Degree::Linear) && further <= FEW_ROWS.1 {
+            form.convex_degree = None;
+            engines.push(descent(&mut form));
+        } else {
+            return Err(too_dense(variables, rows));
+        }
+        engines[1..].iter_mut().for_each(|own| own.structure.is_second = true);
         let has_bound =
             form.normal.variables.iter().map(|own| own.lower.or(own.upper).is_some()).collect();
-        Ok(Self {
-            structure,
-            parts,
-            work,
-            placement: placement::tape(&mut form, &sets),
-            has_bound,
-            compiled,
-        })
+        Ok(Self { parts, engines, placement: placement::tape(&mut form, &sets), has_bound })
     }
 
     pub(crate) fn is_convex(&self) -> bool {
-        self.structure.method <= Method::Quadratic
+        self.engines[0].structure.method <= Method::Quadratic
+    }
+
+    /// Its place among the engines.
+    pub(crate) fn engine(&self, effort: Effort) -> usize {
+        usize::from(effort.is_second_method).min(self.engines.len() - 1)
     }
 
     pub(crate) fn starts(&self, mut effort: Effort, has_sizes: bool, has_start: bool) -> Table {
         // Screening may take as long as the solves. Where there are no corners, it says little of a dense part.
+        let Engine { structure, work, .. } = &self.engines[self.engine(effort)];
         effort.candidates =
-            effort.candidates.min(effort.kept * self.work.max(8 * CHEAP) / self.placement.work());
-        if self.structure.method == Method::FirstOrder && !self.has_bound.contains(&true) {
+            effort.candidates.min(effort.kept * CHEAP.max(*work) / self.placement.work());
+        if structure.method == Method::FirstOrder && !self.has_bound.contains(&true) {
             effort.candidates = 1;
         }
         if self.is_convex() {
-            Table::convex()
-        } else {
-            Table::new(&self.has_bound, effort, has_sizes, has_start)
+            return Table::convex();
         }
+        let mut table = Table::new(&self.has_bound, effort, has_sizes, has_start);
+        if structure.method == Method::FirstOrder && structure.balls > 0 {
+            table
+                .starts
+                .iter_mut()
+                .step_by(4)
+                .for_each(|start| start.pull = start.pull.min(SMALL_START));
+        }
+        table
     }
 
     /// About how many operations a sample takes.
-    pub(crate) fn work_with(&self, table: &Table) -> usize {
+    pub(crate) fn work(&self, table: &Table, effort: Effort) -> usize {
         let screening = if table.candidates > table.kept {
             table.candidates * self.placement.work()
         } else {
             0
         };
-        self.parts.len() * (screening + table.kept * self.work)
+        self.parts.len() * (screening + table.kept * self.engines[self.engine(effort)].work)
     }
 
-    pub(crate) fn worker(&self) -> Box<dyn Worker> {
-        dispatch!(Level::new(), simd => self.worker_on(simd))
+    /// One for each engine.
+    pub(crate) fn workers(&self) -> Vec<Box<dyn Worker>> {
+        let worker = |engine: &Engine| dispatch!(Level::new(), simd => self.worker_on(simd, &engine.compiled));
+        self.engines.iter().map(worker).collect()
     }
 
-    fn worker_on<S: Simd>(&self, simd: S) -> Box<dyn Worker> {
+    fn worker_on<S: Simd>(&self, simd: S, compiled: &Compiled) -> Box<dyn Worker> {
         let block = Block::new(
             simd,
             &self.placement,
             self.parts[0].coefficients.len(),
-            self.structure.variables,
+            self.has_bound.len(),
         );
-        match &self.compiled {
+        match compiled {
             Compiled::Interior(kkt) => Box::new(Interior::new(simd, kkt, block)),
             Compiled::Descent(tapes) => Box::new(Descent::new(simd, tapes, block)),
         }

@@ -22,11 +22,13 @@ pub struct Effort {
     pub kept: usize,
     /// The first-order method stops where its steps promise less than this share of the objective.
     pub tolerance: f64,
+    /// Whether a part that suits two methods gets the one that its structure does not call for.
+    pub is_second_method: bool,
 }
 
 impl Default for Effort {
     fn default() -> Self {
-        Self { candidates: 1, kept: 1, tolerance: 1e-8 }
+        Self { candidates: 1, kept: 1, tolerance: 1e-8, is_second_method: false }
     }
 }
 
@@ -106,13 +108,16 @@ impl Compiled {
     }
 }
 
+/// What is compiled on first use.
+type Later = OnceLock<Result<Arc<Compiled>, Error>>;
+
 /// Solves a [`Programme`] for any sample. Cloning is cheap.
 #[derive(Clone)]
 pub struct Solver {
     programme: Arc<Programme>,
     pub(crate) compiled: Arc<Compiled>,
-    /// The problem of feasibility, compiled on first use. That problem has none of its own.
-    feasibility: Option<Arc<OnceLock<Result<Arc<Compiled>, Error>>>>,
+    /// The problem of feasibility, which has none of its own.
+    feasibility: Option<Arc<Later>>,
     pub(crate) tables: Arc<[Table]>,
     pub(crate) sizes: Arc<[f64]>,
     pub(crate) effort: Effort,
@@ -166,9 +171,19 @@ impl Solver {
 
     /// Each form of part, the dearest first.
     pub fn structures(&self) -> Vec<&Structure> {
-        let mut plans: Vec<&Plan> = self.compiled.plans.iter().collect();
-        plans.sort_by_key(|plan| std::cmp::Reverse(plan.work * plan.parts.len()));
-        plans.into_iter().map(|plan| &plan.structure).collect()
+        let mut engines: Vec<_> = self
+            .compiled
+            .plans
+            .iter()
+            .map(|plan| (plan.parts.len(), &plan.engines[plan.engine(self.effort)]))
+            .collect();
+        engines.sort_by_key(|(parts, engine)| std::cmp::Reverse(parts * engine.work));
+        engines.into_iter().map(|(_, engine)| &engine.structure).collect()
+    }
+
+    /// Whether some part suits two methods.
+    pub fn has_second_method(&self) -> bool {
+        self.compiled.plans.iter().any(|plan| plan.engines.len() > 1)
     }
 
     /// Whether every part is known to be convex, so that a solve that ends as solved is optimal.
@@ -183,7 +198,7 @@ impl Solver {
             .plans
             .iter()
             .zip(&*self.tables)
-            .map(|(plan, table)| plan.work_with(table));
+            .map(|(plan, table)| plan.work(table, self.effort));
         self.compiled.data.work() + 8 * self.compiled.counts.solution() + parts.sum::<usize>()
     }
 

@@ -39,6 +39,8 @@ pub struct Structure {
     pub(crate) simplices: usize,
     /// The entries of Newton's factor, if it is used.
     pub(crate) factor: usize,
+    /// Whether the structure calls for another method.
+    pub(crate) is_second: bool,
 }
 
 fn counted(count: usize, one: &str, many: &str) -> String {
@@ -48,7 +50,7 @@ fn counted(count: usize, one: &str, many: &str) -> String {
 /// Why it has its method.
 impl fmt::Display for Structure {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let &Self { method, parts, variables, rows, balls, simplices, factor } = self;
+        let &Self { method, parts, variables, rows, balls, simplices, factor, is_second } = self;
         if parts > 1 {
             write!(f, "{parts} independent parts, each with ")?;
         }
@@ -68,16 +70,18 @@ impl fmt::Display for Structure {
         }
         let factor = counted(factor, "entry", "entries");
         match method {
+            _ if is_second => write!(f, ", on which it did better than the other method"),
             Method::Linear => write!(f, ", all linear, with a factor of {factor}"),
             Method::Quadratic => {
                 write!(f, ", a convex quadratic programme with a factor of {factor}")
             }
             Method::Newton => write!(f, ", nonlinear, with a factor of only {factor}"),
-            Method::FirstOrder if further > 0 => write!(
-                f,
-                ", too dense for Newton's method; an augmented Lagrangian takes those constraints"
-            ),
-            Method::FirstOrder => write!(f, ", too dense for Newton's method and easy to project"),
+            Method::FirstOrder if further > 0 => {
+                write!(f, ", few enough for an augmented Lagrangian")
+            }
+            Method::FirstOrder => {
+                write!(f, ", easy to project and too dense for Newton's method to pay")
+            }
         }
     }
 }

@@ -44,7 +44,8 @@ pub struct Shortfall {
 pub struct Workspace {
     shared: Vec<f64>,
     runner: Runner,
-    workers: Vec<Box<dyn Worker>>,
+    /// For each form, and each of its methods.
+    workers: Vec<Vec<Box<dyn Worker>>>,
     board: Board,
     /// Of each sample's parts together.
     outcomes: Vec<Outcome>,
@@ -69,7 +70,7 @@ impl Solver {
         Ok(Workspace {
             shared: shared.into(),
             runner: compiled.data.runner(shared)?,
-            workers: compiled.plans.iter().map(Plan::worker).collect(),
+            workers: compiled.plans.iter().map(Plan::workers).collect(),
             board: Board {
                 counts,
                 data: room(counts.data()),
@@ -119,7 +120,7 @@ impl Workspace {
 
     /// That of a sample of the last solve.
     pub fn solution(&self, sample: usize) -> Solution<'_> {
-        let Outcome { violation, objective, ending } = self.outcomes[sample];
+        let Outcome { violation, objective, ending, .. } = self.outcomes[sample];
         let decisions = &self.board.solution(sample)[..self.board.counts.decisions];
         Solution { decisions, violation, ending, has_value: objective.is_finite() }
     }
@@ -140,15 +141,12 @@ impl Workspace {
     ) {
         let Self { workers, board, outcomes, jobs, scores, .. } = self;
         for sample in samples.clone() {
-            outcomes[sample] = Outcome {
-                violation: board.data(sample)[0],
-                objective: 0.0,
-                ending: Ending::Solved,
-            };
+            outcomes[sample] = Outcome::new(board.data(sample)[0], 0.0, Ending::Solved);
         }
-        for ((plan, table), worker) in
+        for ((plan, table), workers) in
             solver.compiled.plans.iter().zip(&*solver.tables).zip(workers)
         {
+            let worker = &mut workers[plan.engine(solver.effort)];
             let (parts, tolerance) = (plan.parts.len(), solver.effort.tolerance);
             let context =
                 Jobs { list: &[], parts: &plan.parts, starts: &table.starts, sizes: &solver.sizes };
@@ -234,8 +232,7 @@ impl Workspace {
                 let solution = &mut self.board.solutions[sample * length..][..length];
                 solution[..point.len()].copy_from_slice(point);
                 solution[self.board.counts.variables..self.board.counts.unknowns()].fill(0.0);
-                self.outcomes[sample] =
-                    Outcome { violation, objective: 0.0, ending: Ending::Unsettled };
+                self.outcomes[sample] = Outcome::new(violation, 0.0, Ending::Unsettled);
             }
         }
         Ok(())
@@ -324,7 +321,7 @@ impl Workspace {
         let (counts, unknowns) = (board.counts, board.counts.unknowns());
         board.tangents.clear();
         board.tangents.resize(outcomes.len() * counts.functions * unknowns, 0.0);
-        for ((plan, table), worker) in compiled.plans.iter().zip(&*solver.tables).zip(workers) {
+        for ((plan, table), workers) in compiled.plans.iter().zip(&*solver.tables).zip(workers) {
             let is_wanted = |&own: &usize| {
                 plan.parts.iter().any(|part| compiled.needs_solve(part.functions[own]))
             };
@@ -341,7 +338,7 @@ impl Workspace {
                     starts: &table.starts,
                     sizes: &solver.sizes,
                 };
-                worker.differentiate(jobs, board, &functions);
+                workers[plan.engine(solver.effort)].differentiate(jobs, board, &functions);
             }
         }
         let rows = board.data.chunks(counts.data()).zip(board.solutions.chunks(counts.solution()));

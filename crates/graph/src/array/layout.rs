@@ -176,7 +176,8 @@ impl Array {
             {
                 let lengths = [self.size() / inner, inner, other.size() / inner];
                 Self::checked([rows, columns].concat(), |shape| {
-                    Self::new(Op::MatMul(lengths), &[self, &other], shape)
+                    let sparse = Self::sparse_product([self, &other], lengths, &shape);
+                    sparse.unwrap_or_else(|| Self::new(Op::MatMul(lengths), &[self, &other], shape))
                 })
             }
             _ => {

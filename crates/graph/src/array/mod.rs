@@ -1,6 +1,7 @@
 mod derivative;
 mod entry_wise;
 mod layout;
+mod sparse;
 
 use crate::node::{Node, Pending};
 use crate::op::Op;

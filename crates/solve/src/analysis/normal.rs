@@ -188,7 +188,8 @@ impl Builder<'_> {
         }
     }
 
-    /// States `factor · atom + constant` more plainly, if that can be done.
+    /// States `factor · atom + constant` more plainly, if that can be done: as a bound, as one row for each
+    /// piece of a kink, or without a root, a logarithm or a divisor.
     fn solve_for(&mut self, atom: Signed, sense: Sense, factor: Signed, constant: Signed) -> bool {
         let algebra = &mut *self.algebra;
         let Some(is_upper) = algebra.as_constant(factor).map(|factor| factor > 0.0) else {
@@ -210,11 +211,16 @@ impl Builder<'_> {
             (_, Some((sign, pieces))) if sense == Sense::AtMost && (sign > 0) == is_upper => {
                 (pieces, level)
             }
-            (Scalar::Unary(op, inner), _) if algebra.degree(inner) <= Degree::Quadratic => {
+            (Scalar::Unary(op, inner), _)
+                if algebra.degree(inner) <= Degree::Quadratic || is_ratio(algebra, inner) =>
+            {
                 let Some(level) = inverse(algebra, op, level) else { return false };
                 (vec![inner], level)
             }
-            _ => return false,
+            _ => {
+                let Some([above, below]) = ratio(algebra, atom) else { return false };
+                (vec![above], algebra.multiply(level, below))
+            }
         };
         let row = |piece| (sense, algebra.add(piece, -level).negated_if(!is_upper));
         self.waiting.extend(pieces.into_iter().map(row));
@@ -270,6 +276,24 @@ impl Builder<'_> {
         normal.kinks = found;
         (normal, algebra.largest(Signed::ZERO, &violations))
     }
+}
+
+/// The two sides of a quotient whose divisor is known to be positive.
+fn ratio(algebra: &mut Algebra, atom: Signed) -> Option<[Signed; 2]> {
+    let Scalar::Binary(Binary::Multiply, [a, b]) = algebra.scalar(atom) else { return None };
+    [[a, b], [b, a]].into_iter().find_map(|[above, inverse]| {
+        let Scalar::Unary(Unary::Recip, below) = algebra.scalar(inverse) else { return None };
+        let Sum { constant, terms } = algebra.expanded(below);
+        let is_positive = constant != Signed::ZERO
+            && algebra.sign(constant) > 0
+            && terms.iter().all(|&(factor, atom)| algebra.sign(factor) * algebra.sign(atom) > 0);
+        is_positive.then_some([above, below])
+    })
+}
+
+/// Whether it is such a quotient, but for a factor and a constant.
+fn is_ratio(algebra: &mut Algebra, value: Signed) -> bool {
+    matches!(algebra.expanded(value).terms[..], [(_, atom)] if ratio(algebra, atom).is_some())
 }
 
 /// Where a rising function reaches `level`.

@@ -122,7 +122,8 @@ fn convex_degree(algebra: &mut Algebra, part: &Normal) -> Option<Degree> {
     Some(degree)
 }
 
-/// A part with its numbers renamed: node `2k` is its k-th step, and `2k + 1` its k-th coefficient.
+/// A part with its numbers renamed: node `2k + 2` is its k-th step, and `2k + 3` its k-th coefficient.
+/// Node 0 would lose its sign.
 #[derive(PartialEq, Eq, Hash)]
 struct Pattern {
     steps: Vec<Scalar>,
@@ -139,12 +140,12 @@ impl Pattern {
     ) -> Self {
         let cone = algebra.varying_cone(&normal.roots());
         let mut names: FxHashMap<usize, usize> =
-            cone.iter().copied().zip((0..).step_by(2)).collect();
+            cone.iter().copied().zip((2..).step_by(2)).collect();
         let mut rename = |value: Signed| {
             if let Some(&name) = names.get(&value.node()) {
                 return Signed::of(name).negated_if(value.is_negated());
             }
-            let name = 2 * coefficients.len() + 1;
+            let name = 2 * coefficients.len() + 3;
             // Constants that happen to be equal in one part need not be so in the next.
             if algebra.as_constant(value).is_some() {
                 coefficients.push(value);
@@ -181,11 +182,11 @@ impl Pattern {
             part.coefficients = kept.iter().map(|&k| part.coefficients[k]).collect();
         }
         let named = |steps: &[Signed], name: Signed| {
-            [steps, &values][name.node() % 2][name.node() / 2].negated_if(name.is_negated())
+            [steps, &values][name.node() % 2][name.node() / 2 - 1].negated_if(name.is_negated())
         };
         let (variables, mut steps) = (self.normal.places(), Vec::new());
         for (k, step) in self.steps.iter().enumerate() {
-            let degree = if variables.contains_key(&Signed::of(2 * k)) {
+            let degree = if variables.contains_key(&Signed::of(2 * k + 2)) {
                 Degree::Linear
             } else {
                 Degree::Other

@@ -1,6 +1,6 @@
 //! Finds the rows that are easy to project on: balls and simplices that share no variable.
 
-use super::algebra::{Algebra, Degree};
+use super::algebra::{Algebra, Degree, Sum};
 use super::normal::{Sense, Variable};
 use super::parts::Form;
 use graph::engine::Binary;
@@ -37,7 +37,9 @@ pub(crate) fn of(form: &mut Form) -> Vec<Set> {
     let values = normal.row_values(algebra);
     let mut order: Vec<usize> =
         (0..values.len()).filter(|&r| normal.rows[r].0 != Sense::Below).collect();
-    order.retain(|&r| algebra.degree(values[r]) <= Degree::Quadratic);
+    order.retain(|&r| {
+        algebra.degree(values[r]) <= Degree::Quadratic && !is_saddle(algebra, &normal.rows[r])
+    });
     order.sort_by_cached_key(|&r| {
         std::cmp::Reverse((algebra.degree(values[r]), normal.rows[r].1.terms.len()))
     });
@@ -57,6 +59,16 @@ pub(crate) fn of(form: &mut Form) -> Vec<Set> {
         }
     }
     sets
+}
+
+/// Whether it is quadratic, and some of its products are known to curve the wrong way.
+pub(crate) fn is_saddle(algebra: &mut Algebra, (sense, sum): &(Sense, Sum)) -> bool {
+    if sum.terms.iter().any(|&(_, atom)| algebra.degree(atom) > Degree::Quadratic) {
+        return false;
+    }
+    let signs: Vec<i8> =
+        sum.terms.iter().map(|&(factor, atom)| algebra.sign(factor) * algebra.sign(atom)).collect();
+    signs.contains(&-1) && (signs.contains(&1) || *sense != Sense::Equal)
 }
 
 fn set(

@@ -4,7 +4,7 @@ use crate::lanes::{Choose, Lanes, Mask, add_scaled, all, dot, zeros};
 use fearless_simd::prelude::*;
 use fearless_simd_macros::simd;
 
-const PAIRS: usize = 5;
+const PAIRS: usize = 4;
 /// The least cosine between a step and its change.
 const LEAST_COSINE: f64 = 1e-8;
 /// The factor on the step length after a step that shows no curvature.

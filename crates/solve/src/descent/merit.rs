@@ -107,10 +107,6 @@ impl Tapes {
         self.merit.work() + self.normals.work() + BOOKKEEPING * self.variables
     }
 
-    pub(crate) fn penalised_rows(&self) -> usize {
-        self.penalised.len()
-    }
-
     pub(super) fn rows(&self) -> usize {
         self.groups.len() + self.penalised.len()
     }

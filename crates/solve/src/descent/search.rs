@@ -28,11 +28,13 @@ const LEAST_SIZE: f64 = 1e-3;
 /// A variable this many times its size has run away.
 const RUNAWAY: f64 = 1e30;
 /// ρ, in sizes of the objective for a row's squared size: the first, its growth and the greatest.
-const STIFFNESS: [f64; 3] = [10.0, 4.0, 1e10];
+const STIFFNESS: [f64; 3] = [30.0, 3.0, 1e10];
 /// ρ stays as it is while each round leaves this share of the error.
 const GOOD_ROUND: f64 = 0.3;
-/// A round takes from this many evaluations to that many, and ends once a step promises this share of the penalty.
-const ROUND: (f64, f64, f64) = (3.0, 60.0, 0.02);
+/// A round takes from this many evaluations to that many.
+const ROUND: (f64, f64) = (6.0, 100.0);
+/// It ends once a step promises under this share of the penalty, and that share of the objective.
+const SETTLED: (f64, f64) = (0.02, 1e-3);
 /// The multipliers aim this far inside an inequality, relative to its size.
 const MARGIN: f64 = 1e-4;
 
@@ -265,7 +267,11 @@ impl<S: Simd> Search<S> {
     fn next_round(&mut self, is_over: Mask<S>, error: Lanes<S>, size: Lanes<S>) {
         let is_first = self.course.evaluations.simd_eq(1.0);
         let is_slow = is_over & !is_first & error.simd_gt(self.course.last_error * GOOD_ROUND);
-        self.course.stiffness *= is_slow.choose(STIFFNESS[1], 1.0);
+        self.course.stiffness *= is_slow.choose(
+            STIFFNESS[1],
+            (is_over & error.simd_eq(0.0) & self.course.stiffness.simd_gt(STIFFNESS[0]))
+                .choose(STIFFNESS[1].recip(), 1.0),
+        );
         for (k, &(_, sense)) in self.tapes.penalised.iter().enumerate() {
             let row_size = self.here.rows[self.margins.len() + k];
             let row_size = row_size.simd_gt(TINY).choose(row_size, 1.0);
@@ -298,8 +304,9 @@ impl<S: Simd> Search<S> {
             let ([violation, error], course) = (self.errors(simd), self.course);
             is_solved &= violation.simd_le(0.1 * MOST_VIOLATION) & error.simd_le(3.0 * MARGIN);
             gives_up = course.stiffness.simd_gt(STIFFNESS[2]);
-            let is_settled = promise.simd_le(size * course.stiffness * error * error * ROUND.2)
-                & course.in_round.simd_ge(ROUND.0);
+            let enough = (course.stiffness * error * error * SETTLED.0).min(SETTLED.1);
+            let is_settled =
+                is_taken & promise.simd_le(size * enough) & course.in_round.simd_ge(ROUND.0);
             let is_over =
                 (is_new | is_stuck | is_settled | course.in_round.simd_ge(ROUND.1)) & !is_solved;
             if is_over.any_true() {
@@ -336,6 +343,6 @@ impl<S: Simd> Search<S> {
         let ending =
             Ending::of(self.course.is_solved.test(lane), self.course.is_unbounded.test(lane));
         let objective = if values[0][lane].is_finite() { values[1][lane] } else { f64::NAN };
-        Outcome { violation, objective, ending }
+        Outcome::new(violation, objective, ending)
     }
 }

@@ -14,10 +14,12 @@ use fearless_simd_macros::simd;
 
 const MOST_STEPS: usize = 80;
 const SCALING_ROUNDS: usize = 3;
+/// The factors on the first gaps and on the first multipliers. Too large a start costs fewer steps than too small a one.
+const ROOM: (f64, f64) = (2.0, 10.0);
 /// The duality gap and the residuals at which it stops, each relative to its terms.
 const LAST_GAP: f64 = 1e-8;
 const LAST_RESIDUAL: f64 = 1e-8;
-/// Terms that all vanish are measured against this share of their first size.
+/// Terms that all vanish are measured against this share of their first size, and the objective's against its square.
 const LEAST_SIZE: f64 = 1e-3;
 /// The slack that a strict inequality keeps, relative to its size.
 const STRICTNESS: f64 = 1e-7;
@@ -25,6 +27,9 @@ const STRICTNESS: f64 = 1e-7;
 const MOST_SHARE: (f64, f64) = (0.99, 0.9999);
 /// A free variable or an equality gets this share of the barrier's term that a bound within reach would give.
 const PROXIMITY: f64 = 1e-4;
+/// Each variable keeps this share of the objective's size as such a term. Without it, rounding in the large
+/// weights of a degenerate solution swamps the small ones.
+const LEAST_PROXIMITY: f64 = 1e-8;
 /// By this factor on their sizes, the variables have run away. For the multipliers, that shows infeasibility.
 const RUNAWAY: f64 = 1e12;
 
@@ -91,8 +96,11 @@ impl<S: Simd> Mehrotra<S> {
                 least = (distance.simd_gt(TINY) & distance.simd_lt(least)).select(distance, least);
             }
         }
-        let distance =
-            by_rows.or(least.is_finite().choose(least, 1.0)).max(violation) * block.factor;
+        let distance = by_rows
+            .or(least.is_finite().choose(least, block.sizes[0] / self.sizes[0]))
+            .max(violation)
+            * block.factor
+            * ROOM.0;
         let mut cost = all(simd, 0.0);
         for (j, size) in self.sizes.iter_mut().enumerate() {
             *size *= distance;
@@ -100,7 +108,7 @@ impl<S: Simd> Mehrotra<S> {
                 cost += system.curvature(j).mul_add(*size, system.slope(j).abs()) * *size;
             }
         }
-        self.cost = cost.simd_gt(TINY).choose(cost / n as f64, 1.0);
+        self.cost = cost.simd_gt(TINY).choose(cost * ROOM.1 / n as f64, 1.0);
     }
 
     #[simd]
@@ -132,10 +140,11 @@ impl<S: Simd> Mehrotra<S> {
     fn linearise(&mut self, simd: S, system: &mut System<S>, block: &Block<S>, mean: Lanes<S>) {
         let (n, bounds) = (system.kkt.variables, system.kkt.bounds.len());
         system.evaluate();
+        let proximity = mean * PROXIMITY + self.size(system).min(self.cost) * LEAST_PROXIMITY;
         for j in 0..n {
             self.reach[j] = self.sizes[j].mul_add(LEAST_SIZE, system.y[j].abs());
             let reach = self.sizes[j] + system.y[j].abs();
-            system.added[j] = mean * PROXIMITY / (reach * reach);
+            system.added[j] = proximity / (reach * reach);
         }
         for (r, &sense) in system.kkt.senses.iter().enumerate() {
             let size = self.sizes[n + r];
@@ -150,6 +159,12 @@ impl<S: Simd> Mehrotra<S> {
             }
         }
         system.add_barrier(simd, block);
+    }
+
+    /// Of the objective's terms.
+    #[inline(always)]
+    fn size(&self, system: &System<S>) -> Lanes<S> {
+        system.size().max(self.cost * LEAST_SIZE * LEAST_SIZE)
     }
 
     /// Whether both residuals are small.
@@ -204,10 +219,17 @@ impl<S: Simd> Mehrotra<S> {
                 * system.dual_steps[k].mul_add(dual, system.duals[k]);
         }
         let kept = (left / gap.max(TINY)).max(0.0).min(1.0);
-        let target = mean * kept * kept * kept;
+        let centring = kept * kept * kept;
+        let target = mean * centring;
         for k in 0..system.kkt.pairs() {
             system.targets[k] =
                 target - system.gap_steps[k] * system.dual_steps[k] * primal.min(dual).sqrt();
+        }
+        // Infeasibility falls no faster than the gap. Otherwise a problem with no interior drives the multipliers up.
+        let bounds = system.kkt.bounds.len();
+        for (r, row) in system.rows.iter_mut().enumerate() {
+            *row -= centring
+                * if r < system.kkt.inequalities { *row + system.gaps[bounds + r] } else { *row };
         }
         system.begin_step(simd);
         system.end_step(simd);
@@ -233,7 +255,7 @@ impl<S: Simd> Mehrotra<S> {
             let gap = dot(simd, &system.gaps, &system.duals[..pairs]);
             let mean = count.simd_gt(0.5).choose(gap / count, self.cost * LAST_GAP);
             self.linearise(simd, system, block, mean);
-            let size = system.size().max(self.cost * LEAST_SIZE);
+            let size = self.size(system);
             let is_closed = gap.simd_le(size * LAST_GAP);
             if (is_closed & !is_solved).any_true() {
                 is_solved |= is_closed & self.is_stationary(simd, system, block, size);

@@ -66,11 +66,7 @@ impl<S: Simd> Worker for Interior<S> {
             };
             for (lane, &job) in list.iter().enumerate() {
                 let ending = Ending::of(is_solved.test(lane), is_unbounded.test(lane));
-                let outcome = Outcome {
-                    violation: violation[lane],
-                    objective: system.objective()[lane],
-                    ending,
-                };
+                let outcome = Outcome::new(violation[lane], system.objective()[lane], ending);
                 let lists = [&system.y[..], system.multipliers(), &system.kinks, &system.added];
                 board.offer(jobs.parts, (job, lane), outcome, &lists);
             }

@@ -379,7 +379,10 @@ impl<S: Simd> Newton<S> {
             let allowed = last
                 * length.simd_lt(0.9).choose(FLAT_VALLEY, 0.5)
                 * (self.trust * FLAT_VALLEY).min(1.0);
-            is_solved |= is_running & self.barrier.simd_lt(last * 2.0) & left.simd_lt(allowed);
+            is_solved |= is_running
+                & self.barrier.simd_lt(last * 2.0)
+                & left.simd_lt(allowed)
+                & system.violation(simd).simd_le(10.0 * RELAXATION);
             let fall =
                 length.simd_gt(0.9).choose(FAST_FALL, length.simd_gt(0.3).choose(SLOW_FALL, 1.0));
             let barrier =

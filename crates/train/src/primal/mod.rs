@@ -8,11 +8,14 @@
 //! | [`multistart`] | fresh | the same | at the end of each round |
 //! | [`rounding`] | fresh | constant | likewise |
 //! | [`refinement`] | one, fixed | adaptive | when the Lagrangian is still |
+//!
+//! With convex recourse, cutting [`planes`] end the training and do the refinement.
 
 pub(crate) mod cross_fit;
 mod curvature;
 pub(crate) mod descent;
 pub(crate) mod multistart;
+pub(crate) mod planes;
 pub(crate) mod refinement;
 pub(crate) mod rounding;
 pub(crate) mod surrogates;

@@ -5,12 +5,13 @@
 //! fixed sample grows while they do not.
 
 use super::descent::{Descent, Rule, Sampler};
+use super::planes;
 use super::surrogates::Surrogates;
 use crate::context::Context;
 use crate::dual::{self, Fit};
 use crate::evidence::MOST_GAP;
 use crate::statistics::moments::Moments;
-use crate::statistics::sizes::{FEW_SAMPLES, affordable};
+use crate::statistics::sizes;
 use crate::{Check, Result};
 use unroll::internal::Batch;
 use unroll::{Point, Purpose};
@@ -49,12 +50,23 @@ pub(crate) fn refine(context: &Context, start: &Point, may_move: bool) -> Result
     let halves = [0, 1].map(|half| {
         if is_halved { context.on(context.source.fold(half, 2)) } else { context.clone() }
     });
-    let [mut count, most] =
-        [1, 8].map(|time| affordable(context.network.cost(), time).clamp(FEW_SAMPLES, 1 << 15));
-    let most = halves[0].pass(Purpose::Calibration, most).samples();
+    let mut count = sizes::for_search(context.network.cost());
+    let most = halves[0]
+        .pass(Purpose::Calibration, sizes::for_search(context.network.cost() / 8))
+        .samples();
     let mut rounds = 1..MOST_ROUNDS;
     loop {
-        let found = match search(&halves, &point, count) {
+        // Cutting planes leave nothing to gain on the samples that they have seen.
+        let fitting = match planes::suit(context) && !is_halved {
+            true => context.with_settings(
+                context
+                    .settings
+                    .clone()
+                    .seed(context.settings.seed.wrapping_add(rounds.start as u64)),
+            ),
+            false => halves[0].clone(),
+        };
+        let found = match search(&fitting, &halves[1], &point, count) {
             Ok(Some(found)) => found,
             Ok(None) => return not_run(point, "the search for a better x left the constraints"),
             Err(error) if error.is_undefined() => {
@@ -86,7 +98,12 @@ pub(crate) fn refine(context: &Context, start: &Point, may_move: bool) -> Result
 }
 
 /// `None` if it ends on no feasible point.
-fn search([fitting, judge]: &[Context; 2], point: &Point, count: usize) -> Result<Option<Finding>> {
+fn search(
+    fitting: &Context,
+    judge: &Context,
+    point: &Point,
+    count: usize,
+) -> Result<Option<Finding>> {
     let (moved, apparent) = descend(fitting, point, count)?;
     let (before, after) = (dual::score(judge, point)?, dual::score(judge, &moved)?);
     if !after.violated.is_empty() {
@@ -97,8 +114,15 @@ fn search([fitting, judge]: &[Context; 2], point: &Point, count: usize) -> Resul
     }
     let (gain, size) =
         (before.score.objective - after.score.objective, judge.objective_size(&before.moments));
-    let error = if gain > 0.0 { error_between(judge, &before, &after)? } else { 0.0 };
-    let certain = Some(((gain - 2.0 * error) / size).clamp(0.0, 1.0));
+    let error = if gain > 0.0 || apparent > MOST_GAP {
+        error_between(judge, &before, &after)?
+    } else {
+        0.0
+    };
+    // The optimum of a sample is about as much worse than the true one as it looks better.
+    let is_fresh_optimum = planes::suit(fitting) && !fitting.source.is_sample();
+    let beyond = if is_fresh_optimum { 0.5 * (apparent * size + gain) - error } else { 0.0 };
+    let certain = Some(((gain - 2.0 * error).max(beyond) / size).clamp(0.0, 1.0));
     Ok(Some(Finding { point: after.point, apparent, estimate: gain / size, certain }))
 }
 
@@ -116,6 +140,10 @@ fn error_between(context: &Context, before: &Fit, after: &Fit) -> Result<f64> {
 /// The end of the steps on `count` samples, and the share of the objective that they gained there.
 fn descend(context: &Context, from: &Point, count: usize) -> Result<(Point, f64)> {
     let samples = Batch::of(context.pass(Purpose::Calibration, count));
+    if planes::suit(context) {
+        let end = planes::descend(context, from, &samples)?;
+        return Ok((end.point, end.gain));
+    }
     context.meter.expect(MOST_STEPS / 2 * samples.count());
     let (before, mut start) = (context.moments(from, &samples)?, from.clone());
     for (j, (x, v)) in start.x.iter_mut().zip(&context.definition().variables).enumerate() {

@@ -1,10 +1,13 @@
 //! The steps from one start, with the rule that stops them.
 
 use super::descent::{Descent, Rule, Sampler};
+use super::planes;
 use crate::context::Context;
 use crate::dual::{self, Score};
+use crate::statistics::sizes;
 use crate::{Result, setup};
-use unroll::Point;
+use unroll::internal::Batch;
+use unroll::{Point, Purpose};
 
 /// Each time the number of steps has doubled, the mean of the iterates since the last check is
 /// fitted and scored on fixed samples.
@@ -19,6 +22,8 @@ pub(crate) struct Training {
 }
 
 const UNKNOWN: Score = Score { violation: f64::INFINITY, objective: f64::INFINITY };
+/// The steps that find the scale of `x` for cutting planes, on scenarios and on other samples.
+const BEFORE_PLANES: (usize, usize) = (20, 100);
 const FIRST_CHECK: usize = 100;
 /// Training has converged when doubling the steps improves the objective by less than this share.
 const LEAST_GAIN: f64 = 2e-3;
@@ -53,7 +58,22 @@ impl Training {
     /// Whether the objective has settled or the steps have run out.
     pub(crate) fn is_done(&self) -> bool {
         let settings = &self.descent.context.settings;
-        self.descent.steps() >= settings.step_limit() || (self.settled && settings.steps.is_none())
+        self.descent.steps() >= settings.step_limit()
+            || (self.settled && settings.steps.is_none())
+            || self.hands_over()
+    }
+
+    /// Whether cutting planes are to go on from here.
+    fn hands_over(&self) -> bool {
+        let context = &self.descent.context;
+        let enough = if context.source.probabilities().is_some() {
+            BEFORE_PLANES.0
+        } else {
+            BEFORE_PLANES.1
+        };
+        self.descent.steps() >= enough
+            && context.settings.leaves_the_end_open()
+            && planes::suit(context)
     }
 
     /// One step on a fresh batch, and a check if one is due.
@@ -77,6 +97,18 @@ impl Training {
         if self.descent.average.count > 0 {
             self.check()?;
             self.settled = false;
+        }
+        if self.hands_over() {
+            let context = &self.descent.context;
+            let count = if context.can_overfit() {
+                sizes::most(context.network.cost()) / 8
+            } else {
+                sizes::for_search(context.network.cost()) / 4
+            };
+            let samples = Batch::of(context.pass(Purpose::Calibration, count));
+            let end = planes::descend(context, &self.best, &samples)?;
+            (self.descent.context, self.best, self.settled) = (end.context, end.point, true);
+            return Ok(self.best.clone());
         }
         let Descent { context, surrogates, .. } = &self.descent;
         Ok(if context.settings.average { self.best.clone() } else { surrogates.point() })

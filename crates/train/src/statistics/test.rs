@@ -103,14 +103,17 @@ impl Test<'_> {
     fn moments(&self) -> Result<Moments> {
         let Self { definition, source, settings, tolerances, cost, .. } = *self;
         let over = |purpose, count| (self.over)(source.pass(settings.seed, purpose, count));
-        let needed = |first: Moments| {
+        let needed = |first: &Moments| {
             let tolerances = tolerances.iter().map(|tolerance| tolerance.met);
-            let for_objective = sizes::for_objective(&first, cost);
-            sizes::for_constraints(definition, &first, tolerances, cost).max(for_objective)
+            let for_objective = sizes::for_objective(first, cost);
+            sizes::for_constraints(definition, first, tolerances, cost).max(for_objective)
         };
-        let first = || over(Purpose::Test, sizes::for_checks(cost).max(ENOUGH_GROUPS)).map(needed);
         let given = settings.test_samples.or(source.split().map(|_| usize::MAX));
-        let found = over(Purpose::Test, given.map_or_else(first, Ok)?)?;
+        let count = given.unwrap_or(sizes::for_checks(cost).max(ENOUGH_GROUPS));
+        let mut found = over(Purpose::Test, count)?;
+        if given.is_none() && needed(&found) != count {
+            found = over(Purpose::Test, needed(&found))?;
+        }
         if source.groups().is_some_and(|(_, held_out)| (1..ENOUGH_GROUPS).contains(&held_out)) {
             return Ok(found.widened(over(Purpose::Setup, ENOUGH_GROUPS)?.variances));
         }

@@ -87,6 +87,16 @@ impl Expr {
         Self(Array::constant(shape, values))
     }
 
+    /// Fixed values at these row-major places, and 0 elsewhere. Values at one place add up.
+    ///
+    /// A product with such a matrix takes work and storage for its given entries alone.
+    pub fn sparse(
+        shape: impl Into<Vec<usize>>,
+        entries: impl IntoIterator<Item = (usize, f64)>,
+    ) -> Self {
+        Self(Array::sparse(shape, entries))
+    }
+
     /// The identity matrix.
     pub fn identity(size: usize) -> Self {
         Self(Array::identity(size))

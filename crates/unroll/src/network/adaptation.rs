@@ -176,6 +176,11 @@ impl Network {
 
 #[doc(hidden)]
 impl Network {
+    /// Whether the short-term problem is known to be a linear or a convex quadratic programme.
+    pub fn has_convex_recourse(&self) -> bool {
+        self.structured().is_some_and(Structured::is_convex)
+    }
+
     /// A guess at a multiplier, from the measured sizes.
     pub fn measured_price(&self, constraint: usize) -> Option<f64> {
         *self.adaptation.sizes.prices.get(constraint)?
@@ -199,7 +204,7 @@ impl Network {
             statement => statement?,
         };
         self.adapted(Adaptation {
-            sizes: Sizes::measure(&statement, point, samples)?,
+            sizes: Sizes::measure(&statement, point, samples, self.has_convex_recourse())?,
             ..(*self.adaptation).clone()
         })
     }
@@ -221,13 +226,17 @@ impl Network {
             if left > MOST_LOSS {
                 let other = self.adapted(Adaptation { effort, ..(*self.adaptation).clone() })?;
                 let found = loss(&other)?;
-                if found < 0.9 * left {
+                // A change of method or of digits must make most of the difference.
+                let is_starts = effort.candidates != chosen.adaptation.effort.candidates
+                    || effort.kept != chosen.adaptation.effort.kept;
+                if found < if is_starts { 0.9 } else { 0.5 } * left {
                     (chosen, left) = (other, found);
                 }
             }
             Ok::<_, Error>(())
         };
         let own = self.adaptation.effort;
+        consider(&|effort| Effort { is_second_method: !effort.is_second_method, ..effort })?;
         consider(&|effort| Effort { digits: Effort::THOROUGH.digits, ..effort })?;
         for (candidates, kept) in
             STARTS.into_iter().filter(|&starts| starts > (own.candidates, own.kept))

@@ -8,7 +8,9 @@ use crate::solvers::profile::Reference;
 use crate::{Error, Point};
 
 /// One start is the given decisions.
-const LOCAL: Effort = Effort { candidates: 4, kept: 4, digits: 6 };
+const LOCAL: Effort = Effort { candidates: 4, kept: 4, digits: 6, is_second_method: false };
+/// The starts of the second method, where there is one.
+const SECOND_STARTS: usize = 2;
 /// The operations that one audit may take, and the samples that it takes in any case.
 const BUDGET: usize = 1 << 31;
 const LEAST_SAMPLES: usize = 32;
@@ -43,7 +45,8 @@ impl<'a> Auditor<'a> {
             let statement = network.statement().ok()?;
             let solver =
                 network.structured().cloned().or_else(|| Structured::new(&statement).ok())?;
-            let sizes = Sizes::measure(&statement, point, &samples.rows).ok()?;
+            let sizes =
+                Sizes::measure(&statement, point, &samples.rows, solver.is_convex()).ok()?;
             Some(Search::Automatic(solver.with(&sizes.decisions, Effort::THOROUGH), sizes))
         };
         let local = || {
@@ -59,7 +62,7 @@ impl<'a> Auditor<'a> {
         let search = match &reference {
             _ if network.definition.decisions == 0 => Search::Needless,
             Reference::Optimal => Search::Needless,
-            _ if network.structured().is_some_and(Structured::is_convex) => Search::Needless,
+            _ if network.has_convex_recourse() => Search::Needless,
             Reference::Own(stronger) => Search::Networks(stronger(network)?),
             _ if !network.definition.unobserved.is_empty() => {
                 return Err(Error::NotFinite(
@@ -149,11 +152,18 @@ impl<'a> Auditor<'a> {
         let others = match &self.search {
             Search::Needless => return Ok(best),
             Search::Automatic(solver, _) => {
-                vec![network.counted(solver.values_where_feasible(
-                    &with(Vec::new()),
-                    samples,
-                    None,
-                )?)]
+                let values = |own: &Structured| {
+                    Ok(network.counted(own.values_where_feasible(
+                        &with(Vec::new()),
+                        samples,
+                        None,
+                    )?))
+                };
+                [solver]
+                    .into_iter()
+                    .chain(&solver.second_opinion(SECOND_STARTS))
+                    .map(values)
+                    .collect::<Result<_, Error>>()?
             }
             Search::Networks(stronger) => {
                 let values = |own: &Network| own.values(&with(own.start().parameters), samples);

@@ -9,6 +9,7 @@ mod operations;
 mod projections;
 mod solvers;
 mod sources;
+mod structure;
 
 use pdd_ssca_unroll::{
     Backend, BackendKind, Constraint, Definition, Expr, Problem, Random, Set, Variable,

@@ -45,6 +45,7 @@ pub(crate) enum Automatic {
 }
 
 /// One with all the memory that deciding takes.
+#[expect(clippy::large_enum_variant, reason = "a decider has one, in a box")]
 pub(crate) enum Deciding {
     Structured(Structured, structured::Bench),
     Recorded(Arc<Recorded>, recorded::Workspace),

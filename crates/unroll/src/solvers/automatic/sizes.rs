@@ -6,14 +6,16 @@ use super::statement::{Statement, function, joined};
 use crate::solvers::irregular;
 use crate::{Error, Expr, Point};
 use graph::{Array, Tape};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
 /// The steps are `4^k` for `|k|` up to this.
 const RUNGS: i32 = 30;
 const SAMPLES: usize = 16;
-/// Beyond this many, neighbouring variables are stepped together.
-const MOST_GROUPS: usize = 64;
+/// Neighbouring variables are stepped together, in as many groups as these operations allow, within this range.
+const BUDGET: usize = 1 << 26;
+const GROUPS: (usize, usize) = (16, 64);
 /// A smaller change, relative to the value, may be rounding.
 const LEAST_CHANGE: f64 = 1e-7;
 /// The change in the logarithm of the growth that counts as a bend.
@@ -46,8 +48,8 @@ struct Prober<'a> {
 impl Prober<'_> {
     /// `[samples, formulas]`.
     fn values(&self, shift: &[f64]) -> Result<Vec<f64>, Error> {
-        let rows: Vec<f64> =
-            self.samples.iter().flat_map(|sample| shift.iter().chain(*sample)).copied().collect();
+        let rows =
+            self.samples.iter().flat_map(|sample| [shift, sample]).collect::<Vec<_>>().concat();
         let mut values = vec![0.0; self.samples.len() * self.bounds.len()];
         self.tape.run(&self.point, &rows, &mut values)?;
         Ok(values)
@@ -55,12 +57,16 @@ impl Prober<'_> {
 
     /// The mean over the samples of `|a − b|`, for each formula.
     fn distances(&self, a: &[f64], b: &[f64]) -> Vec<f64> {
-        let count = self.bounds.len();
-        let terms = |i: usize| {
-            (0..self.samples.len())
-                .map(move |k| (a[k * count + i] - b[(k * count + i) % b.len()]).abs())
-        };
-        (0..count).map(|i| terms(i).sum::<f64>() / self.samples.len() as f64).collect()
+        let (count, share) = (self.bounds.len(), (self.samples.len() as f64).recip());
+        let mut means = vec![0.0; count];
+        for (a, b) in a.chunks(count).zip(b.chunks(count).cycle()) {
+            means
+                .iter_mut()
+                .zip(a)
+                .zip(b)
+                .for_each(|((mean, a), b)| *mean += share * (a - b).abs());
+        }
+        means
     }
 
     /// The geometric mean of the sizes that the formulas show along some entries of the shift.
@@ -80,8 +86,10 @@ impl Prober<'_> {
             let ladder = (-RUNGS..=RUNGS).map(at).collect::<Result<Vec<_>, _>>()?;
             let changes: Vec<_> =
                 ladder.windows(2).map(|pair| self.distances(&pair[0], &pair[1])).collect();
-            let values: Vec<_> = ladder.iter().map(|own| self.distances(own, &[0.0])).collect();
-            for (i, bound) in self.bounds.iter().enumerate() {
+            let zeros = vec![0.0; self.bounds.len()];
+            let values: Vec<_> = ladder.iter().map(|own| self.distances(own, &zeros)).collect();
+            let responds = |(i, _): &(usize, &f64)| changes.iter().any(|change| change[*i] != 0.0);
+            for (i, bound) in self.bounds.iter().enumerate().filter(responds) {
                 let level =
                     if levels[i].is_finite() { levels[i].max(bound.abs()) } else { bound.abs() };
                 let reached = changes
@@ -110,23 +118,36 @@ impl Prober<'_> {
         Ok((!logs.is_empty()).then(|| 4_f64.powf(logs.iter().sum::<f64>() / logs.len() as f64)))
     }
 
-    /// The size of each of these entries on its own, or else of all of them together.
-    fn each_size(&self, base: &[f64], entries: Range<usize>) -> Result<Vec<Option<f64>>, Error> {
-        let (mut sizes, joint) = (Vec::new(), self.size_along(base, entries.clone())?);
-        let group = entries.len().div_ceil(MOST_GROUPS).max(1);
-        for start in entries.clone().step_by(group) {
+    /// The size of each of these entries, `apart` from the others or else of all of them together.
+    fn each_size(
+        &self,
+        base: &[f64],
+        entries: Range<usize>,
+        apart: bool,
+    ) -> Result<Vec<Option<f64>>, Error> {
+        let each = 4 * RUNGS as usize * SAMPLES * (self.tape.work() + 2 * self.bounds.len());
+        let groups = if apart { (BUDGET / each).clamp(GROUPS.0, GROUPS.1) } else { 1 };
+        let (group, joint) =
+            (entries.len().div_ceil(groups).max(1), self.size_along(base, entries.clone())?);
+        let sizes = |start: usize| {
             let own = start..(start + group).min(entries.end);
-            sizes.extend(vec![self.size_along(base, own.clone())?.or(joint); own.len()]);
-        }
-        Ok(sizes)
+            let size =
+                if own == entries { joint } else { self.size_along(base, own.clone())?.or(joint) };
+            Ok(vec![size; own.len()])
+        };
+        let sizes: Result<Vec<_>, Error> =
+            entries.clone().into_par_iter().step_by(group).map(sizes).collect();
+        Ok(sizes?.concat())
     }
 }
 
 impl Sizes {
+    /// The solver of a problem that `is_convex` finds its own sizes, so one for all decisions will do.
     pub(crate) fn measure(
         statement: &Statement,
         point: &Point,
         samples: &[f64],
+        is_convex: bool,
     ) -> Result<Self, Error> {
         let (definition, shared) = (&statement.definition, statement.shared_width());
         let (end, width) = (shared + definition.entries(), definition.sample_width);
@@ -157,7 +178,7 @@ impl Sizes {
 
         let mut base = vec![0.0; end];
         let decisions: Vec<f64> = prober
-            .each_size(&base, shared..end)?
+            .each_size(&base, shared..end, !is_convex)?
             .into_iter()
             .map(|size| size.unwrap_or(1.0))
             .collect();
@@ -176,7 +197,7 @@ impl Sizes {
         let unsized_start = definition.has_unsized_start();
         Ok(Self {
             variables: if unsized_start {
-                prober.each_size(&base, 0..point.x.len())?
+                prober.each_size(&base, 0..point.x.len(), true)?
             } else {
                 Vec::new()
             },

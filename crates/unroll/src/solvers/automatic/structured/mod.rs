@@ -34,17 +34,20 @@ pub(crate) struct Effort {
     pub(crate) kept: usize,
     /// The first-order method stops where its steps gain only beyond these digits of the objective.
     pub(crate) digits: i32,
+    /// Whether a part that suits two methods gets the one that its structure does not call for.
+    pub(crate) is_second_method: bool,
 }
 
 impl Default for Effort {
     fn default() -> Self {
-        Self { candidates: 1, kept: 1, digits: 6 }
+        Self { candidates: 1, kept: 1, digits: 6, is_second_method: false }
     }
 }
 
 impl Effort {
     /// That of an audit.
-    pub(crate) const THOROUGH: Self = Self { candidates: 512, kept: 16, digits: 9 };
+    pub(crate) const THOROUGH: Self =
+        Self { candidates: 512, kept: 16, digits: 8, is_second_method: false };
 
     pub(crate) fn is_usual(self) -> bool {
         (1..=self.candidates).contains(&self.kept)
@@ -123,10 +126,11 @@ impl Structured {
 
     /// With these sizes of the decisions, if they are known, and this effort.
     pub(crate) fn with(&self, sizes: &[f64], effort: Effort) -> Self {
-        let Effort { candidates, kept, digits } = effort;
-        let solver = self
-            .solver
-            .with(sizes, solve::Effort { candidates, kept, tolerance: 0.1_f64.powi(digits) });
+        let Effort { candidates, kept, digits, is_second_method } = effort;
+        let solver = self.solver.with(
+            sizes,
+            solve::Effort { candidates, kept, tolerance: 0.1_f64.powi(digits), is_second_method },
+        );
         Self { solver, effort, ..self.clone() }
     }
 
@@ -143,6 +147,13 @@ impl Structured {
     /// Whether a solve that settles is optimal by proof.
     pub(crate) fn is_convex(&self) -> bool {
         self.solver.is_convex()
+    }
+
+    /// The same with the other method and these many starts, if some part suits two.
+    pub(crate) fn second_opinion(&self, kept: usize) -> Option<Self> {
+        let effort =
+            Effort { kept, is_second_method: !self.effort.is_second_method, ..self.effort };
+        self.solver.has_second_method().then(|| self.with(self.solver.sizes(), effort))
     }
 
     pub(super) fn decides(&self, function: usize) -> bool {
