@@ -224,7 +224,29 @@ class Expression:
         return entry_wise("equal", self, other)
 
     def __ne__(self, other: Operand) -> Expression:  # type: ignore[override]
-        return 1 - (self == other)
+        return ~(self == other)
+
+    def __and__(self, other: Operand) -> Expression:
+        return _logical("and", self, other)
+
+    def __rand__(self, other: Operand) -> Expression:
+        return _logical("and", other, self)
+
+    def __or__(self, other: Operand) -> Expression:
+        return _logical("or", self, other)
+
+    def __ror__(self, other: Operand) -> Expression:
+        return _logical("or", other, self)
+
+    def __invert__(self) -> Expression:
+        return _logical("not", self)
+
+    def any(self, axis: Axes = None, keepdims: bool = False) -> Expression:
+        rows = truth(self)._along(axis, keepdims)
+        return Expression("any", [rows], rows.shape[:-1])
+
+    def all(self, axis: Axes = None, keepdims: bool = False) -> Expression:
+        return ~(~truth(self)).any(axis, keepdims)
 
     __hash__ = object.__hash__
 
@@ -354,6 +376,26 @@ def entry_wise(op: str, *given: Operand) -> Expression:
         pairs = rearranged(both, lambda *places: np.stack(np.broadcast_arrays(*places), -1))
         return sign * _greatest(sign * pairs)
     return Expression(op, operands, shape, is_complex)
+
+
+def _is_condition(own: Expression) -> bool:
+    if own._op == "constant":
+        return bool(np.isin(own._detail, (0, 1)).all())
+    if own._op == "take":
+        return all(map(_is_condition, own._operands))
+    return own._op in (*COMPARISONS, "and", "or", "not", "any")
+
+
+def truth(value: Operand) -> Expression:
+    """1 where it is not 0."""
+    own = expression(value)
+    return own if _is_condition(own) else own != 0
+
+
+def _logical(op: str, *given: Operand) -> Expression:
+    if not all(_is_condition(expression(own)) for own in given):
+        raise TypeError("&, | and ~ take comparisons, each in brackets, as in (a < b) & (c < d)")
+    return entry_wise(op, *given)
 
 
 def _greatest(rows: Expression) -> Expression:
@@ -493,6 +535,8 @@ _REARRANGEMENTS = {
 _FUNCTIONS: dict[str, Callable[..., Expression]] = {
     "sum": Expression.sum,
     "mean": Expression.mean,
+    "any": Expression.any,
+    "all": Expression.all,
     "max": Expression.max,
     "min": Expression.min,
     "real": lambda a: a.real,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._events import Event, event_of
 from ._expression import Expression, Operand, Uses, expression, rearranged, where
 
 __all__ = ["Chance", "E", "P", "concatenate", "logdet", "solve", "stack", "where"]
@@ -27,41 +28,45 @@ def E(value: Operand) -> Expression:
 
 @dataclass(frozen=True, eq=False)
 class Chance:
-    """Each entry of `margin` may be positive with at most this probability."""
+    """Each entry of `margin` may be positive, or with ties 0, with at most this probability."""
 
     # The mean of the margin, which the core counts and does not average.
     margin: Expression
+    counts_ties: bool
     probability: np.ndarray[tuple[int, ...], np.dtype[np.float64]]
 
 
 class P:
-    """The probability of a comparison: an objective, or as in `pdd.P(rate <= 1) <= 0.05`."""
+    """The probability of an event: an objective, or as in `pdd.P(rate <= 1) <= 0.05`.
+
+    Inequalities are joined by `&`, `|`, `~`, `.all()` and `.any()`.
+    """
 
     def __init__(self, event: Expression) -> None:
-        if (
-            not isinstance(event, Expression)
-            or event._op not in ("less", "less_equal")
-            or Uses.MEAN in event._uses
-        ):
-            raise TypeError("pdd.P takes one inequality with no mean in it, as in pdd.P(rate <= 1)")
-        self._margin = event._operands[1] - event._operands[0]
+        found = event_of(event) if isinstance(event, Expression) else None
+        if found is None or Uses.MEAN in event._uses:
+            raise TypeError(
+                "pdd.P takes inequalities with no mean in them, as in pdd.P(rate <= 1) or "
+                "pdd.P((rates <= 1).any())"
+            )
+        self._event = found
 
     def __le__(self, probability: float | Sequence[float]) -> Chance:
-        return self._bounded(self._margin, np.asarray(probability, float))
+        return self._bounded(self._event, np.asarray(probability, float))
 
     def __ge__(self, probability: float | Sequence[float]) -> Chance:
-        return self._bounded(-self._margin, 1 - np.asarray(probability, float))
+        return self._bounded(self._event.complement(), 1 - np.asarray(probability, float))
 
     @staticmethod
-    def _bounded(
-        margin: Expression, limit: np.ndarray[tuple[int, ...], np.dtype[np.float64]]
-    ) -> Chance:
+    def _bounded(event: Event, limit: np.ndarray[tuple[int, ...], np.dtype[np.float64]]) -> Chance:
         if not ((limit > 0) & (limit < 1)).all():
             raise ValueError(
                 "the bound on a probability must lie between 0 and 1; for certainty, leave out "
                 "pdd.P"
             )
-        return Chance(E(margin), np.broadcast_to(limit, margin.shape))
+        return Chance(
+            E(event.margin), event.counts_ties, np.broadcast_to(limit, event.margin.shape)
+        )
 
 
 def _square(matrix: Operand, function: str) -> Expression:

@@ -2,28 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from itertools import accumulate
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ._leaves import Entry, Field
+from ._requests import numbers
 from ._solvers import GradientProjection, Majorization, Solver, Unrolled
 from ._statement import Statement
 
 # The starts of a problem with free angles, and a large step in an angle.
 _STARTS, _ANGLE_SCALE = 4, 3.0
 
+Starts: TypeAlias = Sequence[Mapping[str, ArrayLike]]
+
 
 class Layout:
-    def __init__(self, statement: Statement, solver: Solver) -> None:
+    def __init__(self, statement: Statement, solver: Solver, starts: Starts = ()) -> None:
         if not isinstance(solver, GradientProjection | Majorization | Unrolled | None):
             raise TypeError(
                 "the solver must be pdd.Unrolled(...), pdd.GradientProjection(...), "
                 "pdd.Majorization(...) or None"
             )
-        self._statement, self._solver = statement, solver
+        self._statement, self._solver, self._starts = statement, solver, starts
         further = solver._graph.fields if isinstance(solver, Unrolled) else []
         # Unobserved samples come last, so that decisions can do without them.
         fields = sorted(
@@ -38,7 +43,7 @@ class Layout:
             for row in ("sample", "long_term", "short_term", "parameter")
         }
         self.samples = self._rows["sample"]
-        self._leaves = {
+        self._leaves: dict[str, dict[str, Any]] = {
             own.name: {"row": row, "start": start, "complex": own.is_complex}
             for row, members in self._rows.items()
             for own, start in zip(
@@ -77,6 +82,28 @@ class Layout:
             return None, None, first, scale or _ANGLE_SCALE
 
         return [entry(own, given) for own in self._rows["long_term"] for given in own.entries]
+
+    def _given_start(self, given: Mapping[str, ArrayLike], first: list[Entry]) -> list[float]:
+        """A variable that it does not name starts where it does in the first start."""
+        fields, x = (
+            {own.name: own for own in self._rows["long_term"]},
+            [own[2] or 0 for own in first],
+        )
+        if not isinstance(given, Mapping) or not set(given) <= set(fields):
+            raise ValueError(
+                f"starts= holds {given!r}; give a list of dicts with values for some of "
+                f"{list(fields)}"
+            )
+        for name, value in given.items():
+            own, array = fields[name], numbers(value, name)
+            fits = array.shape in ((), own.shape) and (own.is_complex or np.isrealobj(array))
+            if not (fits and np.isfinite(array).all()):
+                raise ValueError(f"a start of `{name}` needs finite numbers of shape {own.shape}")
+            kind, place = complex if own.is_complex else float, int(self._leaves[name]["start"])
+            x[place : place + own.width] = (
+                np.full(own.shape, array, kind).ravel().view(float).tolist()
+            )
+        return x
 
     def _encoded_solver(self) -> dict[str, Any] | None:
         solver = self._solver
@@ -125,7 +152,8 @@ class Layout:
                 )
             ],
             "long_term": first,
-            "other_starts": [[own[2] or 0 for own in other] for other in others if other != first],
+            "other_starts": [[own[2] or 0 for own in other] for other in others if other != first]
+            + [self._given_start(own, first) for own in self._starts],
             "short_term": [entry for own in rows["short_term"] for entry in own.entries],
             "solver": self._encoded_solver(),
         }

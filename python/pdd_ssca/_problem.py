@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import _core
 from ._expression import Operand, Uses, expression
 from ._functions import E, P
-from ._layout import Layout
+from ._layout import Layout, Starts
 from ._requests import Path, numbers, request, to_json
 from ._results import Result, warn_unless_converged
 from ._solvers import Solver
@@ -24,13 +24,14 @@ Samples: TypeAlias = Mapping[str, ArrayLike] | Sampler | Path
 
 class _Objective:
     def __init__(self, value: Operand | P, name: str = "objective") -> None:
-        if isinstance(value, P) and value._margin.size != 1:
+        if isinstance(value, P) and value._event.margin.size != 1:
             raise ValueError(
                 "the objective must be one probability; join the events, as in "
-                "pdd.P(rates.min() <= 1)"
+                "pdd.P((rates <= 1).any())"
             )
-        self._value = E(value._margin) if isinstance(value, P) else expression(value)
+        self._value = E(value._event.margin) if isinstance(value, P) else expression(value)
         self._name, self._is_probability = name, isinstance(value, P)
+        self._counts_ties = isinstance(value, P) and value._event.counts_ties
         if self._value._uses & Uses.RANDOM:
             part = "a short-term variable" if Uses.SHORT_TERM in self._value._uses else "a sample"
             raise ValueError(
@@ -79,6 +80,7 @@ class Problem:
             "objective": objective._name,
             "maximise": isinstance(objective, Maximize),
             "is_probability": objective._is_probability,
+            "counts_ties": objective._counts_ties,
         }
 
     def train(
@@ -87,6 +89,7 @@ class Problem:
         *,
         probabilities: ArrayLike | None = None,
         solver: Solver = None,
+        starts: Starts = (),
         seed: int = 0,
         threads: int | None = None,
         progress: bool | None = None,
@@ -96,12 +99,14 @@ class Problem:
 
         `samples` is a dict with an array `[n, ...]` for each `Sample`, a file of such arrays, or a
         function `(rng, n)` that draws such a dict. With `probabilities`, the rows are scenarios.
+        `starts` are further starts to try, each a dict of some long-term variables' values.
         `settings` are `holdout`, `group_size` and the keys of a config's `[train]`.
         """
         result = self._train(
             samples,
             probabilities=probabilities,
             solver=solver,
+            starts=starts,
             seed=seed,
             threads=threads,
             progress=progress,
@@ -116,6 +121,7 @@ class Problem:
         *,
         probabilities: ArrayLike | None = None,
         solver: Solver = None,
+        starts: Starts = (),
         seed: int = 0,
         threads: int | None = None,
         progress: bool | None = False,
@@ -127,7 +133,7 @@ class Problem:
                 "arrays"
             )
         channel = {key: settings.pop(key) for key in ("holdout", "group_size") if key in settings}
-        layout = Layout(self._statement, solver)
+        layout = Layout(self._statement, solver, starts)
         data, sampler = _split(layout, samples)
         with request(
             data,

@@ -76,7 +76,8 @@ class Statement:
 
     def _add(self, name: str, constraint: Constraint) -> None:
         if isinstance(constraint, Chance):
-            return self._bound_means(name, "chance", constraint.margin, constraint.probability)
+            kind = "chance_with_ties" if constraint.counts_ties else "chance"
+            return self._bound_means(name, kind, constraint.margin, constraint.probability)
         if not isinstance(constraint, Expression) or constraint._op not in COMPARISONS:
             raise TypeError(
                 f"{name} is {constraint!r}; write a comparison, as in pdd.E(power) <= 1 or "

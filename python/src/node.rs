@@ -27,6 +27,8 @@ enum Op {
     },
     /// The greatest entry along the last axis.
     Greatest,
+    /// The same, for conditions.
+    Any,
     /// An expression of its own, for a partial derivative.
     Copy {
         complex: bool,
@@ -70,6 +72,9 @@ enum Op {
     Less,
     LessEqual,
     Equal,
+    And,
+    Or,
+    Not,
     Where,
 }
 
@@ -168,7 +173,7 @@ impl Node {
                 .means
                 .as_ref()
                 .map_or_else(|| own(0).clone(), |means| part(means, start, size, complex)),
-            Op::Greatest => {
+            Op::Greatest | Op::Any => {
                 let rows = re(0).reshape([size, re(0).width() / size]);
                 let greatest = |k| {
                     scope.extremes.map_or_else(
@@ -234,8 +239,9 @@ impl Node {
             Op::Cos => re(0).cos().into(),
             Op::Tanh => re(0).tanh().into(),
             Op::Rint => re(0).round().into(),
-            Op::Maximum => re(0).max(re(1)).into(),
-            Op::Minimum => re(0).min(re(1)).into(),
+            Op::Not => (1.0 - re(0)).into(),
+            Op::Maximum | Op::Or => re(0).max(re(1)).into(),
+            Op::Minimum | Op::And => re(0).min(re(1)).into(),
             Op::Less => re(0).less(re(1)).into(),
             Op::LessEqual => re(0).less_or_equal(re(1)).into(),
             Op::Equal => re(0).equal(re(1)).into(),

@@ -23,6 +23,7 @@ struct Statement {
     objective: String,
     maximise: bool,
     is_probability: bool,
+    counts_ties: bool,
     /// The number of means, and whether the functions are more than their weighted sums.
     means: (usize, bool),
     /// The entries of a sample before the unobserved ones.
@@ -45,6 +46,7 @@ enum Kind {
     AtLeast,
     EqualTo,
     Chance,
+    ChanceWithTies,
 }
 
 /// The lower bound, the upper bound, the start and the scale of one real, where it has them.
@@ -79,12 +81,14 @@ impl Statement {
             Kind::AtLeast => Constraint::at_least(name, *bound),
             Kind::EqualTo => Constraint::equal_to(name, *bound),
             Kind::Chance => Constraint::chance(name, *bound),
+            Kind::ChanceWithTies => Constraint::chance(name, *bound).counting_ties(),
         };
         let definition = if self.maximise {
             Definition::maximise(&self.objective)
         } else {
             Definition::minimise(&self.objective)
         };
+        let definition = if self.counts_ties { definition.counting_ties() } else { definition };
         let mut definition =
             if self.is_probability { definition.probability() } else { definition }
                 .sample_width(self.sample_width)

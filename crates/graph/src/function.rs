@@ -90,6 +90,16 @@ impl Function {
 
     /// Its flat outputs, as expressions in other inputs of the same sizes.
     pub fn apply(&self, inputs: &[Array]) -> Vec<Array> {
+        self.apply_with(inputs, |_, _, _, value| value)
+    }
+
+    /// As [`apply`](Self::apply), with `change(step, operation, operands, value)` in place of each step's value.
+    #[doc(hidden)]
+    pub fn apply_with(
+        &self,
+        inputs: &[Array],
+        mut change: impl FnMut(usize, &Op, &[&Array], Array) -> Array,
+    ) -> Vec<Array> {
         let (given, wanted): (Vec<_>, _) =
             (inputs.iter().map(Array::size).collect(), self.input_sizes());
         if given != wanted {
@@ -102,17 +112,29 @@ impl Function {
         let mut values: Vec<Array> = inputs.iter().map(Array::flatten).collect();
         for Step { op, operands, size } in &self.steps[inputs.len()..] {
             let operands: Vec<&Array> = operands.iter().map(|&operand| &values[operand]).collect();
-            values.push(Array::new(op.clone(), &operands, vec![*size]));
+            values.push(change(
+                values.len(),
+                op,
+                &operands,
+                Array::new(op.clone(), &operands, vec![*size]),
+            ));
         }
         self.outputs.iter().map(|&output| values[output].clone()).collect()
     }
 
     /// Whether each output is built from this input.
     pub fn outputs_using(&self, input: usize) -> Vec<bool> {
+        let using = self.steps_using(input);
+        self.outputs.iter().map(|&output| using[output]).collect()
+    }
+
+    /// The same for each step.
+    #[doc(hidden)]
+    pub fn steps_using(&self, input: usize) -> Vec<bool> {
         let mut using = Vec::with_capacity(self.steps.len());
         for (place, step) in self.steps.iter().enumerate() {
             using.push(place == input || step.operands.iter().any(|&operand| using[operand]));
         }
-        self.outputs.iter().map(|&output| using[output]).collect()
+        using
     }
 }

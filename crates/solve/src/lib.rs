@@ -39,6 +39,7 @@ mod plan;
 mod solver;
 mod starts;
 mod structure;
+mod terms;
 mod workspace;
 
 pub use board::{Ending, MOST_VIOLATION};

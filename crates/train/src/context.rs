@@ -1,5 +1,6 @@
 //! What every stage reads: the problem, its samples and its scales.
 
+use crate::audit::dearest::Dearest;
 use crate::progress::Meter;
 use crate::scales::Scales;
 use crate::settings::require_width;
@@ -25,6 +26,8 @@ pub(crate) struct Context {
     pub(crate) settings: Settings,
     pub(crate) scales: Scales,
     pub(crate) meter: Meter,
+    /// If there is one, it is shown every sample whose moments are taken.
+    pub(crate) dearest: Option<Arc<Dearest>>,
     /// Drawn on first use.
     check_samples: Arc<OnceLock<Batch>>,
 }
@@ -35,7 +38,15 @@ impl Context {
         require_width(&network, &source)?;
         settings.validate(source.width())?;
         let (scales, meter) = Default::default();
-        Ok(Self { network, source, settings, scales, meter, check_samples: Arc::default() })
+        Ok(Self {
+            network,
+            source,
+            settings,
+            scales,
+            meter,
+            dearest: None,
+            check_samples: Arc::default(),
+        })
     }
 
     pub(crate) fn of(policy: &Policy, source: &Source, settings: &Settings) -> Result<Self> {
@@ -112,19 +123,31 @@ impl Context {
     }
 
     fn terms(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
-        self.count(samples).and_then(|()| self.network.terms(point, samples))
+        let terms = self.count(samples).and_then(|()| self.network.terms(point, samples))?;
+        self.dearest.iter().for_each(|dearest| dearest.note(self, point, samples, &terms));
+        Ok(terms)
     }
 
     pub(crate) fn moments(&self, point: &Point, samples: &Batch) -> Result<Moments> {
+        self.moments_as(point, samples, false)
+    }
+
+    /// With functions of means and probabilities `as_stated`, or as training sees them.
+    pub(crate) fn moments_as(
+        &self,
+        point: &Point,
+        samples: &Batch,
+        as_stated: bool,
+    ) -> Result<Moments> {
         let (terms, shares) = (self.terms(point, &samples.rows)?, samples.probabilities.as_deref());
-        let values = self.network.values_of_terms(point, terms, shares, false)?;
+        let values = self.network.values_of_terms(point, terms, shares, as_stated)?;
         Ok(Moments::of(&values, self.definition().functions(), shares))
     }
 
     /// The same for samples that need not fit in memory. A test takes the functions as they are stated.
     pub(crate) fn moments_over(&self, point: &Point, pass: Pass, is_test: bool) -> Result<Moments> {
         let (width, terms) = (self.definition().functions(), |rows: &_| self.terms(point, rows));
-        if !(self.network.is_composite() || is_test && Moments::has_groups(pass)) {
+        if self.network.terms_are_values() && !(is_test && Moments::has_groups(pass)) {
             return Ok(Moments::over(pass, width, &terms)?);
         }
         let (terms, shares) = (pass.map(terms)?.concat(), pass.probabilities());

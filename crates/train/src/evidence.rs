@@ -50,11 +50,14 @@ pub struct Evidence {
     pub short_term: Check,
     /// The share that slack in the constraints costs, at their multipliers.
     pub slack: Check,
-    /// The largest violation of a constraint on one sample's decisions, relative to their size.
+    /// The largest violation of a constraint on one sample's decisions, relative to its terms.
     pub short_term_constraints: Check,
     /// The share of new samples that may have no feasible decision at this `x`. It is 0 unless some sample
     /// had none at some `x`.
     pub unserved: f64,
+    /// On a dataset, the share by which its rows flatter the objective. Their sampling error in `x` may cost
+    /// as much.
+    pub sampling_cost: f64,
     /// The share of a violation that a harder search leaves. It passes if that confirms the conflict.
     pub infeasibility: Check,
     /// Whether the user wrote the layers. `short_term` is then their cost, and has no say in the status.
@@ -63,6 +66,7 @@ pub struct Evidence {
     pub(crate) conflict: Vec<String>,
     /// Whether it was `x`, and not the short-term solver, that a harder search improved.
     pub(crate) x_was_stuck: bool,
+    pub(crate) x_is_unbounded: bool,
     pub(crate) unbounded: bool,
     pub(crate) advice: Advice,
 }
@@ -78,6 +82,8 @@ impl Evidence {
             slack: not_run("the constraints conflict"),
             short_term_constraints: not_run("there was no test"),
             unserved: 0.0,
+            sampling_cost: 0.0,
+            x_is_unbounded: false,
             infeasibility: not_run("no conflict was found"),
             layers_are_given: matches!(reference, Reference::Local),
             conflict: Vec::new(),

@@ -1,3 +1,4 @@
+use crate::evidence::MOST_GAP;
 use crate::{Check, Evaluation, Evidence, Gap, Optimism, StageCost, Status};
 use std::fmt;
 use unroll::Policy;
@@ -44,7 +45,14 @@ impl Trained {
                 share.recip()
             ),
         };
-        self.status.explained(&self.evidence) + &depth + &unserved
+        let sampling = match self.evidence.sampling_cost {
+            ..=MOST_GAP => String::new(),
+            share => format!(
+                "; sampling error in x may cost up to {:.1}% on new data, and more rows would lessen that",
+                100.0 * share
+            ),
+        };
+        self.status.explained(&self.evidence) + &depth + &unserved + &sampling
     }
 }
 

@@ -1,5 +1,6 @@
 //! The whole run, stage by stage.
 
+use crate::audit::dearest::Dearest;
 use crate::context::Context;
 use crate::dual::calibration;
 use crate::primal::cross_fit::CrossFit;
@@ -7,7 +8,8 @@ use crate::primal::training::Training;
 use crate::primal::{multistart, refinement, rounding};
 use crate::{Check, Evaluation, Evidence, Optimism, Record, Result, Stage, Status, Trained};
 use crate::{Verdict, audit, dual, serving, setup};
-use unroll::{Point, Policy};
+use std::sync::Arc;
+use unroll::{Point, Policy, Variable};
 
 /// The stages in order. A [`Trainer`](crate::Trainer) pauses between these two lists for its steps.
 /// A baseline takes steps of its own, straight after the scaling.
@@ -23,6 +25,8 @@ pub(crate) const AFTER_STEPS: [Stage; 6] = [
 
 /// After this many steps, iterates that still wander are left to the refinement, which has no noise.
 const LONG_RUN: usize = 4000;
+/// A variable that still gains at this many times its first size has no optimum.
+const RUNAWAY: f64 = 1e9;
 
 /// What one stage hands to the next.
 #[derive(Debug)]
@@ -40,6 +44,7 @@ pub(crate) struct Run {
     is_open: bool,
     optimism: Option<Optimism>,
     evaluation: Option<Evaluation>,
+    dearest: Arc<Dearest>,
     pub(crate) evidence: Evidence,
 }
 
@@ -71,7 +76,12 @@ impl Run {
                 let verdict = self.evaluation.as_ref().map(Evaluation::verdict);
                 let is_open = evidence.may_have_converged() || evidence.layers_are_given;
                 if is_open && verdict != Some(Verdict::Missed) {
-                    audit::gap::audit(context, point, evidence)?;
+                    audit::gap::audit(
+                        context,
+                        point,
+                        self.evaluation.as_ref().map(|test| (test, &*self.dearest)),
+                        evidence,
+                    )?;
                 }
             }
             Stage::Comparing => {}
@@ -113,6 +123,12 @@ impl Run {
             (*point, evidence.long_term) = refinement::refine(context, point, may_move)?;
             evidence.settled |= evidence.long_term.has_passed();
         }
+        let has_run_away = |(v, x): (&Variable, &f64)| {
+            x.abs() > RUNAWAY * v.step_from(v.start)
+                && (if *x > 0.0 { v.upper } else { v.lower }).is_infinite()
+        };
+        evidence.x_is_unbounded = !evidence.long_term.has_passed()
+            && context.definition().variables.iter().zip(&point.x).any(has_run_away);
         Ok(())
     }
 
@@ -131,6 +147,11 @@ impl Run {
         } else {
             audit::infeasibility::audit(&fitting, &found, evidence)?;
         }
+        let flattery = optimism
+            .as_ref()
+            .map_or(0.0, |own| context.network.lagrangian(&found.point, &own.shifts));
+        evidence.sampling_cost =
+            (flattery / context.objective_size(&found.moments)).clamp(0.0, 1.0);
         (*point, self.optimism) = (found.point, optimism);
         Ok(())
     }
@@ -139,7 +160,13 @@ impl Run {
     fn test(&mut self) -> Result<()> {
         let Self { context, point, evidence, .. } = self;
         let knew = serving::is_needed(context);
-        let found = Evaluation::test(context, point, self.optimism.as_ref(), true)?;
+        let (network, mut watched) = (&context.network, context.clone());
+        let may_stray =
+            network.is_automatic() && !network.has_convex_recourse() && network.terms_are_values();
+        self.dearest = Arc::default();
+        watched.dearest =
+            (may_stray && context.source.probabilities().is_none()).then(|| self.dearest.clone());
+        let found = Evaluation::test(&watched, point, self.optimism.as_ref(), true)?;
         if serving::is_needed(context) && !knew {
             return self.calibrate().and_then(|()| self.test());
         }
@@ -163,6 +190,7 @@ impl Run {
             is_open: false,
             optimism: None,
             evaluation: None,
+            dearest: Arc::default(),
         }
     }
 

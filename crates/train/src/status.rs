@@ -65,7 +65,7 @@ impl Status {
                 if let Check::Failed(share) = evidence.short_term_constraints =>
             {
                 format!(
-                    "not met: {}; a decision lies {:.0}% of its size outside; make the solver keep to them",
+                    "not met: {}; one is broken by {:.1}% of its terms; make the solver keep to them",
                     names.join(" and "),
                     100.0 * share
                 )
@@ -120,6 +120,9 @@ impl fmt::Display for Status {
 /// What keeps a settled run from having converged.
 fn shortcoming(evidence: &Evidence) -> Option<String> {
     match (evidence.gap_of_training(), &evidence.long_term, &evidence.short_term, &evidence.slack) {
+        _ if evidence.x_is_unbounded => {
+            Some("x grows without bound; bound it, or give it a cost".into())
+        }
         _ if !evidence.settled || !evidence.conflict.is_empty() => None,
         (Some(gap), ..) if !gap.is_closed() => Some(gap.to_string()),
         (_, Check::NotRun(reason), ..) => Some(format!("x was not checked: {reason}")),

@@ -79,6 +79,11 @@ impl Tape {
         self.program.body.work() + self.program.width
     }
 
+    /// The entries of all outputs.
+    pub fn outputs(&self) -> usize {
+        self.program.outputs.len()
+    }
+
     /// Writes the outputs of row-major samples, using all threads.
     pub fn run(&self, shared: &[f64], samples: &[f64], out: &mut [f64]) -> Result<(), Error> {
         let program = &*self.program;

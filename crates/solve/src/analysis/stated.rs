@@ -112,7 +112,7 @@ fn plain_square(algebra: &mut Algebra, _: Signed, scalar: Scalar) -> Option<Sign
 }
 
 /// The sum of the sizes of what it adds up.
-pub(super) fn summands(algebra: &mut Algebra, root: Signed) -> Signed {
+pub(crate) fn summands(algebra: &mut Algebra, root: Signed) -> Signed {
     let is_sum = |algebra: &Algebra, node: usize| {
         matches!(algebra.nodes()[node], Scalar::Binary(Binary::Add, _))
     };

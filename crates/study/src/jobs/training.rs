@@ -187,7 +187,7 @@ fn conclude(
     let Trained { policy, status, evaluation, steps, .. } = &trained;
     let (network, seconds, is_power) =
         (policy.network(), started.elapsed().as_secs_f64(), model.objective_is_power());
-    let run = json!({"explanation": trained.explanation(), "gap": trained.gap.as_ref().map(gap_json), "depth_cost": trained.evidence.short_term.figure().filter(|_| trained.evidence.layers_are_given), "solver": policy.network().choice().map(|own| json!({"method": own.method, "reason": own.reason})), "unserved_share": trained.evidence.unserved, "settled": trained.evidence.settled, "checks": evidence_json(&trained.evidence), "steps": steps, "seconds": seconds, "stages": stages_json(&trained.stages), "seed": config.seed(), "multipliers": policy.point().multipliers});
+    let run = json!({"explanation": trained.explanation(), "gap": trained.gap.as_ref().map(gap_json), "depth_cost": trained.evidence.short_term.figure().filter(|_| trained.evidence.layers_are_given), "solver": policy.network().choice().map(|own| json!({"method": own.method, "reason": own.reason})), "sampling_cost": trained.evidence.sampling_cost, "unserved_share": trained.evidence.unserved, "settled": trained.evidence.settled, "checks": evidence_json(&trained.evidence), "steps": steps, "seconds": seconds, "stages": stages_json(&trained.stages), "seed": config.seed(), "multipliers": policy.point().multipliers});
     let parts =
         [status_json(status), evaluation_json(evaluation, is_power), run, engine_json(network)];
     let summary = parts.into_iter().fold(json!({"problem": config.problem()}), merged);

@@ -1,11 +1,12 @@
 //! How much of the objective a stronger short-term solver gains.
 
+use super::dearest::Dearest;
 use super::{attempted, samples};
 use crate::context::Context;
 use crate::evidence::MOST_GAP;
 use crate::primal::refinement::refine;
 use crate::statistics::sizes::affordable;
-use crate::{Check, Evidence, Result};
+use crate::{Check, Evaluation, Evidence, Result};
 use unroll::Point;
 use unroll::internal::Auditor;
 
@@ -14,7 +15,12 @@ const LEAST_AFFORDABLE: usize = 10_000;
 
 /// Checks the decisions. If all has passed so far, it also checks `x` again under the automatic
 /// solver, since the derivatives through a poor solver's layers can hide a gap.
-pub(crate) fn audit(context: &Context, point: &Point, evidence: &mut Evidence) -> Result<()> {
+pub(crate) fn audit(
+    context: &Context,
+    point: &Point,
+    test: Option<(&Evaluation, &Dearest)>,
+    evidence: &mut Evidence,
+) -> Result<()> {
     let mut twin = None;
     evidence.short_term = attempted(context, || {
         let samples = samples(context);
@@ -24,7 +30,20 @@ pub(crate) fn audit(context: &Context, point: &Point, evidence: &mut Evidence) -
         (unsettled, evidence.unbounded) = auditor.unsettled(point, &samples)?;
         twin = auditor.automatic_twin();
         let gap = if evidence.unbounded { 1.0 } else { shortfall(context, &auditor, point)? };
-        Ok(Check::of_gap(gap.max(unsettled)))
+        let rare = match test.and_then(|(test, dearest)| Some((test, dearest.samples()?))) {
+            Some((test, dearest)) => {
+                auditor.loss_on(point, dearest)?
+                    / (test.samples as f64
+                        * test.objective.mean.abs().max(0.01 * context.scales.objective))
+            }
+            None => 0.0,
+        };
+        // A convex solve has its duality gap for evidence. Any other counts by what the search gains on it.
+        Ok(Check::of_gap((gap + rare).min(1.0).max(if context.network.has_convex_recourse() {
+            unsettled
+        } else {
+            0.0
+        })))
     })?;
     let twin = twin
         .filter(|twin| !point.x.is_empty() && affordable(twin.cost(), 1024) >= LEAST_AFFORDABLE);

@@ -76,7 +76,7 @@ impl Kkt {
         }
         let mut evidence = Evidence::none(network.profile());
         evidence.long_term = refinement::refine(context, point, false)?.1;
-        gap::audit(context, point, &mut evidence)?;
+        gap::audit(context, point, None, &mut evidence)?;
         Ok(Self {
             short_term: residuals.short_term,
             short_term_violation: residuals.short_term_violation,

@@ -1,15 +1,19 @@
 //! Looks for a better answer than training's, before that is called converged or infeasible.
 
+pub(crate) mod dearest;
 pub(crate) mod gap;
 pub(crate) mod infeasibility;
 pub(crate) mod kkt;
 
 use crate::context::Context;
 use crate::statistics::moments::Moments;
-use crate::statistics::sizes::FEW_SAMPLES;
+use crate::statistics::sizes::{FEW_SAMPLES, affordable};
 use crate::{Check, Result};
 use unroll::internal::Batch;
 use unroll::{Point, Purpose};
+
+/// The share of its terms by which the automatic solver may break a constraint. Layers may by 1%.
+const MOST_VIOLATION: f64 = 1e-3;
 
 fn samples(context: &Context) -> Batch {
     context.pilot(FEW_SAMPLES / 2)
@@ -38,8 +42,15 @@ pub(crate) fn slack(context: &Context, point: &Point, moments: &Moments) -> Chec
 
 /// The worst violation of a short-term constraint, on up to 1,024 of the `tested` samples.
 pub(crate) fn decisions(context: &Context, point: &Point, tested: usize) -> Result<Check> {
-    let count = ((1 << 18) / context.source.width()).clamp(16, 2 * FEW_SAMPLES).min(tested);
+    let affordable = affordable(context.network.cost(), 64).max(FEW_SAMPLES / 4);
+    let count =
+        ((1 << 18) / context.source.width()).clamp(16, 2 * FEW_SAMPLES).min(tested).min(affordable);
     let samples = context.pass(Purpose::Test, count);
     context.meter.count(samples.samples());
-    Ok(Check::of_gap(context.network.worst_violation(point, &samples.to_vec())?))
+    let worst = context.network.worst_violation(point, &samples.to_vec())?;
+    Ok(if context.network.is_automatic() && worst > MOST_VIOLATION {
+        Check::Failed(worst)
+    } else {
+        Check::of_gap(worst)
+    })
 }

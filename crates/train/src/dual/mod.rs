@@ -93,6 +93,12 @@ fn fit(context: &Context, start: &Point, goal: &Goal) -> Result<Fit> {
     Ok(if moved.violated.is_empty() { moved } else { found })
 }
 
+/// The constraints whose multipliers have no effect.
+pub(crate) fn unpriced(context: &Context, point: &Point) -> Result<Vec<usize>> {
+    let controls = controls::multipliers(context, point)?;
+    Ok((0..controls.len()).filter(|&i| !controls[i].is_multiplier()).collect())
+}
+
 /// Fits a point to the samples on which points are compared.
 pub(crate) fn score(context: &Context, point: &Point) -> Result<Fit> {
     score_shifted(context, point, &[])

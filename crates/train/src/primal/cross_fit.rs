@@ -47,7 +47,9 @@ fn between(start: &Point, end: &Point, share: f64) -> Point {
 
 /// The start that a context's own rows give.
 fn own_start(context: &Context, like: &Point) -> Result<Point> {
-    setup::start_at(context, &context.network.start_from(&context.source).x, like)
+    let own = context.network.start_from(&context.source).x;
+    // Set-up may have moved the problem's own start.
+    setup::start_at(context, if own == context.network.start().x { &like.x } else { &own }, like)
 }
 
 impl Path {

@@ -1,9 +1,10 @@
 //! Chooses among a problem's starts by successive halving. All see the same batches.
 
 use super::descent::{Descent, Rule, Sampler};
-use super::rounding;
+use super::{rounding, valleys};
 use crate::context::Context;
 use crate::dual::{self, Fit};
+use crate::error::if_defined;
 use crate::{Result, setup};
 use rayon::prelude::*;
 use std::cmp::Ordering;
@@ -35,8 +36,15 @@ impl Entrant {
 
 /// The best start, and the steps that all took together.
 pub(crate) fn best_start(context: &Context, first: &Point) -> Result<(Point, usize)> {
-    let (others, settings) = (&context.definition().other_starts, &context.settings);
-    if others.is_empty() || !settings.other_starts || settings.step_limit() < LEAST_STEPS {
+    let settings = &context.settings;
+    if !settings.other_starts || settings.step_limit() < LEAST_STEPS {
+        return Ok((first.clone(), 0));
+    }
+    let others = match &context.definition().other_starts[..] {
+        [] if context.network.grid().is_none() => valleys::starts(context, first)?.split_off(1),
+        given => given.to_vec(),
+    };
+    if others.is_empty() {
         return Ok((first.clone(), 0));
     }
     context.meter.expect(4 * (others.len() + 1) * ROUNDS[0] * settings.batch);
@@ -46,14 +54,30 @@ pub(crate) fn best_start(context: &Context, first: &Point) -> Result<(Point, usi
         let descent = Descent::new(context, &start, Sampler::Fresh(0), Rule::Scheduled)?;
         Ok(Entrant { start, descent, found: None })
     };
-    let mut field = (0..=others.len()).into_par_iter().map(enter).collect::<Result<Vec<_>>>()?;
+    // A further start may lead to where the functions have no value.
+    let kept = |(k, outcome): (usize, Result<Entrant>)| {
+        if k == 0 { outcome.map(Some) } else { if_defined(outcome) }
+    };
+    let all_kept = |outcomes: Vec<Result<Entrant>>| {
+        outcomes
+            .into_iter()
+            .enumerate()
+            .filter_map(|own| kept(own).transpose())
+            .collect::<Result<Vec<_>>>()
+    };
+    let mut field = all_kept((0..=others.len()).into_par_iter().map(enter).collect())?;
     let mut steps = 0;
     for end in ROUNDS {
         let score = |entrant: &Entrant| entrant.found.as_ref().map(|found| found.score);
         field.sort_by(|a, b| score(a).partial_cmp(&score(b)).unwrap_or(Ordering::Equal));
         field.truncate(if end == ROUNDS[0] { usize::MAX } else { field.len().div_ceil(2).max(2) });
         steps += field.len() * (end - field[0].descent.steps());
-        field.par_iter_mut().try_for_each(|entrant| entrant.advance(context, end))?;
+        field = all_kept(
+            field
+                .into_par_iter()
+                .map(|mut entrant| entrant.advance(context, end).map(|()| entrant))
+                .collect(),
+        )?;
     }
     let finalists: Vec<Fit> = field.iter_mut().filter_map(|entrant| entrant.found.take()).collect();
     Ok((field.remove(dual::best_of(context, &finalists)?).start, steps))

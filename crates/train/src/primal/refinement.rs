@@ -2,13 +2,15 @@
 //!
 //! Full steps on one fixed sample have no noise. What they gain there overstates what is left, so a
 //! small gain ends the test. A large one counts only as far as other samples confirm it, and the
-//! fixed sample grows while they do not.
+//! fixed sample grows while they do not. Where the steps are done, a [survey](super::survey) of values follows.
 
 use super::descent::{Descent, Rule, Sampler};
 use super::planes;
 use super::surrogates::Surrogates;
+use super::survey::survey;
 use crate::context::Context;
 use crate::dual::{self, Fit};
+use crate::error::if_defined;
 use crate::evidence::MOST_GAP;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes;
@@ -24,7 +26,7 @@ const NUDGE: f64 = 0.05;
 /// A better point is taken if it gains this share of the objective, and searched from if it gains that.
 const LEAST_GAIN: f64 = 5e-4;
 const LARGE_GAIN: f64 = 5e-3;
-const MOST_ROUNDS: usize = 8;
+const MOST_ROUNDS: usize = 10;
 
 /// What one search found. The gains are shares of the objective.
 struct Finding {
@@ -36,16 +38,26 @@ struct Finding {
     certain: Option<f64>,
 }
 
+impl Finding {
+    /// With few rows, a gain that is not certain is overfitting.
+    fn gain(&self, context: &Context) -> f64 {
+        if context.can_overfit() { self.certain.unwrap_or(1.0) } else { self.estimate }
+    }
+}
+
 /// The best point found, or the given one unless it `may_move`, and the check of that very point.
 pub(crate) fn refine(context: &Context, start: &Point, may_move: bool) -> Result<(Point, Check)> {
     let mut point = start.clone();
-    let not_run = |point, reason: &str| Ok((point, Check::NotRun(reason.into())));
+
     if context.network.free_variables() == 0 {
         return Ok((point, Check::of_gap(0.0)));
     }
     let is_halved = context.source.is_sample();
     if is_halved && context.source.groups().is_some_and(|(groups, _)| groups < 2) {
-        return not_run(point, "one group of samples cannot both search and judge; give more");
+        return Ok((
+            point,
+            Check::NotRun("one group of samples cannot both search and judge; give more".into()),
+        ));
     }
     let halves = [0, 1].map(|half| {
         if is_halved { context.on(context.source.fold(half, 2)) } else { context.clone() }
@@ -57,70 +69,100 @@ pub(crate) fn refine(context: &Context, start: &Point, may_move: bool) -> Result
     let mut rounds = 1..MOST_ROUNDS;
     loop {
         // Cutting planes leave nothing to gain on the samples that they have seen.
-        let fitting = match planes::suit(context) && !is_halved {
-            true => context.with_settings(
-                context
-                    .settings
-                    .clone()
-                    .seed(context.settings.seed.wrapping_add(rounds.start as u64)),
-            ),
-            false => halves[0].clone(),
-        };
-        let found = match search(&fitting, &halves[1], &point, count) {
-            Ok(Some(found)) => found,
-            Ok(None) => return not_run(point, "the search for a better x left the constraints"),
+        let seed = context.settings.seed.wrapping_add(if planes::suit(context) && !is_halved {
+            rounds.start as u64
+        } else {
+            0
+        });
+        let (fitting, judge) =
+            (halves[0].with_settings(context.settings.clone().seed(seed)), &halves[1]);
+        let (goes_on, before) = (rounds.next().is_some(), dual::score(judge, &point)?);
+        let stepped = match descend(&fitting, &point, count) {
+            Ok((moved, apparent)) => judged(judge, &before, &moved, Some(apparent))?
+                .ok_or("the search for a better x left the constraints".into()),
             Err(error) if error.is_undefined() => {
-                return not_run(point, &format!("in the search for a better x, {error}"));
+                Err(format!("in the search for a better x, {error}"))
             }
             Err(error) => return Err(error),
         };
-        // With few rows, a gain that is not certain is overfitting.
-        let gain =
-            if context.can_overfit() { found.certain.unwrap_or(1.0) } else { found.estimate };
-        let goes_on = rounds.next().is_some();
-        if gain >= LARGE_GAIN && may_move && goes_on {
-            point = match context.can_overfit() {
-                true => dual::score(context, &descend(context, &point, most * 2)?.0)?.point,
-                false => found.point,
-            };
-        } else if found.apparent > MOST_GAP && count < most && goes_on {
-            count = most.min(4 * count);
-        } else {
-            if may_move && (LEAST_GAIN..LARGE_GAIN).contains(&gain) && !context.can_overfit() {
-                point = found.point;
+        let is_taken = |found: &Finding| found.gain(context) >= LARGE_GAIN && may_move && goes_on;
+        match &stepped {
+            Ok(found) if is_taken(found) && context.can_overfit() => {
+                point = dual::score(context, &descend(context, &point, most * 2)?.0)?.point
             }
-            let Some(gap) = found.certain else {
-                return not_run(point, "x is outside the constraints");
-            };
-            return Ok((point, Check::of_gap(gap)));
+            Ok(found) if is_taken(found) => point = found.point.clone(),
+            Ok(found) if found.apparent > MOST_GAP && count < most && goes_on => {
+                count = most.min(4 * count)
+            }
+            _ => {
+                let surveyed = survey(&fitting, &before.point, &before.unpriced)?;
+                let surveyed = surveyed
+                    .map(|moved| judged(judge, &before, &moved, None))
+                    .transpose()?
+                    .flatten();
+                match &surveyed {
+                    // Half the rows have searched, and now all may.
+                    Some(found) if is_taken(found) && context.can_overfit() => {
+                        let moved = survey(context, &found.point, &before.unpriced)?;
+                        point = dual::score(context, moved.as_ref().unwrap_or(&found.point))?.point;
+                    }
+                    Some(found) if is_taken(found) => point = found.point.clone(),
+                    _ => return Ok(conclusion(context, point, stepped, surveyed, may_move)),
+                }
+            }
         }
     }
 }
 
-/// `None` if it ends on no feasible point.
-fn search(
-    fitting: &Context,
-    judge: &Context,
-    point: &Point,
-    count: usize,
-) -> Result<Option<Finding>> {
-    let (moved, apparent) = descend(fitting, point, count)?;
-    let (before, after) = (dual::score(judge, point)?, dual::score(judge, &moved)?);
-    if !after.violated.is_empty() {
-        return Ok(None);
+/// The point, with a small gain taken if it `may_move`, and its check.
+fn conclusion(
+    context: &Context,
+    mut point: Point,
+    stepped: Result<Finding, String>,
+    surveyed: Option<Finding>,
+    may_move: bool,
+) -> (Point, Check) {
+    let all = || stepped.iter().chain(&surveyed);
+    let gap = all()
+        .map(|found| found.certain)
+        .collect::<Option<Vec<_>>>()
+        .map(|gaps| gaps.into_iter().fold(0.0, f64::max));
+    let best = all().max_by(|a, b| a.estimate.total_cmp(&b.estimate));
+    if let Some(best) = best.filter(|best| {
+        may_move && (LEAST_GAIN..LARGE_GAIN).contains(&best.estimate) && !context.can_overfit()
+    }) {
+        point = best.point.clone();
     }
+    let check = match (stepped, gap) {
+        (Err(reason), _) => Check::NotRun(reason),
+        (_, None) => Check::NotRun("x is outside the constraints".into()),
+        (_, Some(gap)) => Check::of_gap(gap),
+    };
+    (point, check)
+}
+
+/// What a move gains on the judge's samples, after an `apparent` gain by steps. `None` if it is not feasible.
+fn judged(
+    judge: &Context,
+    before: &Fit,
+    moved: &Point,
+    apparent: Option<f64>,
+) -> Result<Option<Finding>> {
+    let Some(after) =
+        if_defined(dual::score(judge, moved))?.filter(|after| after.violated.is_empty())
+    else {
+        return Ok(None);
+    };
+    let is_fresh_optimum = apparent.is_some() && planes::suit(judge) && !judge.source.is_sample();
+    let apparent = apparent.unwrap_or(0.0);
     if !before.violated.is_empty() {
         return Ok(Some(Finding { point: after.point, apparent, estimate: 1.0, certain: None }));
     }
     let (gain, size) =
         (before.score.objective - after.score.objective, judge.objective_size(&before.moments));
-    let error = if gain > 0.0 || apparent > MOST_GAP {
-        error_between(judge, &before, &after)?
-    } else {
-        0.0
-    };
+    let error =
+        if gain > 0.0 || apparent > MOST_GAP { error_between(judge, before, &after)? } else { 0.0 };
     // The optimum of a sample is about as much worse than the true one as it looks better.
-    let is_fresh_optimum = planes::suit(fitting) && !fitting.source.is_sample();
     let beyond = if is_fresh_optimum { 0.5 * (apparent * size + gain) - error } else { 0.0 };
     let certain = Some(((gain - 2.0 * error).max(beyond) / size).clamp(0.0, 1.0));
     Ok(Some(Finding { point: after.point, apparent, estimate: gain / size, certain }))

@@ -1,6 +1,7 @@
 //! What is measured before the first step: the scales, and multipliers that suit the start.
 
 mod jumps;
+mod singular;
 
 use crate::context::Context;
 use crate::error::if_defined;
@@ -38,6 +39,7 @@ pub(crate) fn prepare(context: &Context, given: Option<&Point>) -> Result<Start>
     start = network.anchored(&start, samples, 0)?;
     let sized = context.with_network(network.sized(&start, &samples.rows)?);
     start.multipliers = sized.network.start().multipliers;
+    let start = singular::avoided(&sized, start)?;
     let (sized, mut start) = serving::serve(&sized, &start, few)?;
     for round in (1..=ANCHOR_ROUNDS).filter(|_| network.is_composite()) {
         start = if_defined(measure(&sized, start.clone(), true))?.map_or(start, |fitted| fitted.1);

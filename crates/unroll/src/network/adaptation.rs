@@ -106,7 +106,7 @@ impl Network {
             parameters: [].into(),
             kernel: None,
             engine: Engine::Compiled,
-            compiled: Arc::default(),
+            derived: Arc::default(),
             ..self.clone()
         }
     }
@@ -160,7 +160,7 @@ impl Network {
             constraint.at_least = adaptation.flipped.contains(&i);
         }
         let mut network =
-            Self { definition: Arc::new(definition), compiled: Arc::default(), ..self.clone() };
+            Self { definition: Arc::new(definition), derived: Arc::default(), ..self.clone() };
         let Adaptation { sizes, effort, flipped, .. } = &adaptation;
         if self.is_automatic() {
             let mut solver = match self.structured() {

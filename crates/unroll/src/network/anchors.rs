@@ -83,14 +83,20 @@ impl Network {
         self.composite.is_some()
     }
 
+    /// Whether each sample's terms are its values.
+    pub fn terms_are_values(&self) -> bool {
+        !self.is_composite() && self.definition.chances().next().is_none()
+    }
+
     /// The number of functions that the problem states.
     pub fn stated_functions(&self) -> usize {
         self.composite.as_ref().map_or(self.definition.functions(), |composite| composite.stated)
     }
 
-    /// Each sample's terms, whose means are taken. For plain means, those are its values.
+    /// Each sample's terms, whose means are taken. For plain means, those are its functions, with the margins of
+    /// probabilities.
     pub fn terms(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
-        let Some(composite) = &self.composite else { return self.values(point, samples) };
+        let Some(composite) = &self.composite else { return self.margins(point, samples) };
         let terms =
             self.terms_at(composite, &point.x, &self.decision_rows(point, samples)?, samples)?;
         self.require_finite(&terms, samples, |k| {
@@ -111,7 +117,14 @@ impl Network {
         probabilities: Option<&[f64]>,
         as_stated: bool,
     ) -> Result<Vec<f64>, Error> {
-        let Some(composite) = &self.composite else { return Ok(terms) };
+        let counted = |rows| {
+            if as_stated {
+                self.counted(rows)
+            } else {
+                self.counted_without_leaps(rows, probabilities)
+            }
+        };
+        let Some(composite) = &self.composite else { return Ok(counted(terms)) };
         let (count, functions, stated) =
             (composite.anchors.len(), self.definition.functions(), composite.stated);
         let means = mean_rows(&terms, count, probabilities);
@@ -148,7 +161,7 @@ impl Network {
                     .for_each(|piece| *piece -= first[0] + f64::from(is_priced) * raise);
             }
         }
-        Ok(self.counted(rows))
+        Ok(counted(rows))
     }
 
     /// With the level at the worst of the objective's pieces, if those are the only constraints `violated`.

@@ -222,6 +222,15 @@ impl<'a> Auditor<'a> {
         if loss > 0.0 { (loss / size).min(1.0) } else { 0.0 }
     }
 
+    /// By how much the Lagrangians of these further samples can be lowered, in all.
+    pub fn loss_on(mut self, point: &Point, samples: Batch) -> Result<f64, Error> {
+        self.samples = samples;
+        let (network, functions) = (self.network, self.network.definition.functions());
+        let (own, best) = (network.values(point, &self.samples.rows)?, self.best_values(point)?);
+        let loss = |(own, best)| network.lagrangian(point, own) - network.lagrangian(point, best);
+        Ok(own.chunks(functions).zip(best.chunks(functions)).map(loss).sum())
+    }
+
     /// The probability that the automatic solver does not settle on a sample, and whether any
     /// decision grew without bound.
     pub fn unsettled(&self, point: &Point, samples: &Batch) -> Result<(f64, bool), Error> {

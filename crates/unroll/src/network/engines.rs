@@ -60,7 +60,7 @@ impl Network {
 
     /// Its recording, whatever the engine.
     pub(crate) fn recorded(&self) -> Result<&Compiled, NotCompiled> {
-        match self.compiled.get_or_init(|| Compiled::new(&self.recorder())) {
+        match self.derived.compiled.get_or_init(|| Compiled::new(&self.recorder())) {
             Ok(compiled) if compiled.is_stale() => Err(NotCompiled::Impure),
             result => result.as_ref().map_err(Clone::clone),
         }

@@ -2,13 +2,16 @@ mod adaptation;
 mod anchors;
 mod audit;
 mod burn_engine;
+mod chances;
 mod engines;
 mod gradient_check;
 mod means;
 mod parameter_sizes;
 mod polish;
+mod ramp;
 mod residuals;
 mod serving;
+mod switches;
 mod training;
 
 pub use audit::Auditor;
@@ -24,7 +27,7 @@ use crate::engines::any_solver::AnySolver;
 use crate::engines::compiled::Compiled;
 use crate::engines::parameters;
 use crate::problem::composite::Composite;
-use crate::solvers::automatic::Automatic;
+use crate::solvers::automatic::{Automatic, Structured};
 use crate::solvers::profile::Advice;
 use crate::{
     Backend, BackendKind, Definition, Engine, Error, Jacobian, NotCompiled, Point, Problem,
@@ -57,8 +60,16 @@ pub struct Network {
     adaptation: Arc<Adaptation>,
     /// The engine that was asked for.
     engine: Engine,
-    /// Recorded on first use.
-    compiled: Arc<OnceLock<Result<Compiled, NotCompiled>>>,
+    derived: Arc<Derived>,
+}
+
+/// What is made from the problem and its solver on first use.
+#[derive(Default)]
+struct Derived {
+    compiled: OnceLock<Result<Compiled, NotCompiled>>,
+    switches: OnceLock<Option<switches::Switches>>,
+    /// For each function.
+    easiest: OnceLock<Vec<Option<Structured>>>,
 }
 
 impl Network {
@@ -107,7 +118,7 @@ impl Network {
             automatic: None,
             adaptation: Arc::default(),
             engine: Engine::Auto,
-            compiled: Arc::default(),
+            derived: Arc::default(),
         })
     }
 

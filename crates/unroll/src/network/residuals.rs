@@ -3,7 +3,6 @@ use super::{Network, Point};
 use crate::engines::parameters;
 use crate::problem::set::Intersection;
 use crate::{Backend, Error, Expr, Set};
-use solve::MOST_VIOLATION;
 
 /// How far a batch's decisions are from the KKT conditions, with `y` held fixed.
 #[derive(Clone, Debug, PartialEq)]
@@ -133,18 +132,21 @@ impl Network {
 
 #[doc(hidden)]
 impl Network {
-    /// As [`short_term_violation`](Self::short_term_violation), but compiled and one constraint at a time
-    /// where possible. For the automatic solver it is that solver's limit, since it refuses any sample beyond.
+    /// The largest share of its own terms by which the decisions break a short-term constraint. A problem that
+    /// only Burn can run gets [`short_term_violation`](Self::short_term_violation).
     pub fn worst_violation(&self, point: &Point, samples: &[f64]) -> Result<f64, Error> {
-        if self.is_automatic() {
-            return self.values(point, samples).map(|_| MOST_VIOLATION);
+        let Ok(statement) = self.statement() else {
+            return self.short_term_violation(point, samples);
+        };
+        let (samples, decisions) = match self.structured() {
+            Some(solver) => solver.served_with_decisions(point, samples)?,
+            None => (samples.into(), self.decision_rows(point, samples)?),
+        };
+        if samples.is_empty() {
+            Ok(0.0)
+        } else {
+            statement.worst_violation(point, &samples, &decisions)
         }
-        let decisions = self.decision_rows(point, samples)?;
-        let compiled = self
-            .statement()
-            .ok()
-            .and_then(|own| own.worst_violation(point, samples, &decisions).ok());
-        compiled.map_or_else(|| self.short_term_violation(point, samples), Ok)
     }
 
     /// As [`residuals`](Network::residuals), for samples that may have probabilities of their own.

@@ -17,6 +17,9 @@ pub struct Constraint {
     /// Whether the bound is on the probability that the function is positive.
     #[serde(default)]
     pub chance: bool,
+    /// Whether that probability includes a function of exactly 0.
+    #[serde(default)]
+    pub counts_ties: bool,
     /// The unit in which reports give it.
     pub unit: String,
     /// What reports multiply the function by to reach that unit.
@@ -40,6 +43,7 @@ impl Constraint {
             at_least: false,
             equality: false,
             chance: false,
+            counts_ties: false,
             unit: String::new(),
             unit_factor: 1.0,
             tolerance: None,
@@ -64,6 +68,11 @@ impl Constraint {
     /// Values and reports count the samples exactly. Only the derivatives are smoothed.
     pub fn chance(name: impl Into<String>, probability: f64) -> Self {
         Self { chance: true, ..Self::at_most(name, probability) }
+    }
+
+    /// Makes a [`chance`](Self::chance) constraint `P(g ≥ 0) ≤ probability`.
+    pub fn counting_ties(self) -> Self {
+        Self { counts_ties: true, ..self }
     }
 
     /// Makes reports multiply the function by `factor` and name this unit.

@@ -1,4 +1,4 @@
-use crate::{Constraint, Error};
+use crate::{Constraint, Error, Expr};
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
@@ -37,6 +37,8 @@ pub struct Definition {
     pub(crate) added_variables: usize,
     /// Whether the objective is the probability that function 0 is positive.
     pub(crate) is_probability: bool,
+    /// Whether that includes a function of exactly 0.
+    pub(crate) counts_ties: bool,
     /// The entries of a sample that no decision may see.
     pub(crate) unobserved: Vec<usize>,
     /// As training measured them. Empty before that.
@@ -63,6 +65,7 @@ impl Definition {
             means: 0,
             added_variables: 0,
             is_probability: false,
+            counts_ties: false,
             unobserved: Vec::new(),
             decision_sizes: Vec::new(),
             is_stored: false,
@@ -92,6 +95,11 @@ impl Definition {
     /// Makes the objective the probability that function 0 is positive. Give the margin, and no indicator.
     pub fn probability(self) -> Self {
         Self { is_probability: true, ..self }
+    }
+
+    /// Makes that [`probability`](Self::probability) include a function of exactly 0.
+    pub fn counting_ties(self) -> Self {
+        Self { counts_ties: true, ..self }
     }
 
     /// Makes the objective and the constraints [functions of](crate::Problem::of_means) this many means.
@@ -188,9 +196,23 @@ impl Definition {
             .filter(|&i| self.constraint(i).map_or(self.is_probability, |c| c.chance))
     }
 
-    /// Whether some variable starts at 0 with no scale, so that its steps have no size yet.
+    /// Whether the event of one of those includes a margin of 0.
+    pub(crate) fn includes_ties(&self, function: usize) -> bool {
+        self.constraint(function).map_or(self.counts_ties, |c| c.counts_ties)
+    }
+
+    /// 1 where that event occurs.
+    pub(crate) fn occurs(&self, function: usize, margin: &Expr) -> Expr {
+        if self.includes_ties(function) {
+            margin.greater_or_equal(0.0)
+        } else {
+            margin.greater(0.0)
+        }
+    }
+
+    /// Whether some variable has no scale, so that its steps have no size yet if it starts near 0.
     pub(crate) fn has_unsized_start(&self) -> bool {
-        self.variables.iter().any(|v| v.start == 0.0 && v.scale.is_none())
+        self.variables[..self.stated_variables()].iter().any(|v| v.scale.is_none())
     }
 
     /// For a solver that minimises each sample's own functions.
@@ -200,7 +222,7 @@ impl Definition {
         })
     }
 
-    fn constraint(&self, function: usize) -> Option<&Constraint> {
+    pub(crate) fn constraint(&self, function: usize) -> Option<&Constraint> {
         self.constraints.get(function.checked_sub(1)?)
     }
 
@@ -286,6 +308,9 @@ fn positive(value: f64) -> bool {
     value > 0.0 && value.is_finite()
 }
 
+/// Below this share of its measured size, a variable counts as 0.
+const NEXT_TO_ZERO: f64 = 1e-4;
+
 /// One long-term variable.
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
@@ -321,7 +346,8 @@ impl Variable {
     pub fn step_from(&self, value: f64) -> f64 {
         let width = self.upper - self.lower;
         let at_zero = self.size_at_zero.unwrap_or(if width.is_finite() { width } else { 1.0 });
-        let size = if value != 0.0 { value.abs() } else { at_zero.min(0.1 * width) };
+        let is_zero = value.abs() <= NEXT_TO_ZERO * self.size_at_zero.unwrap_or(0.0);
+        let size = if is_zero { at_zero.min(0.1 * width) } else { value.abs() };
         self.scale.unwrap_or(size.min(width)).max(1e-100)
     }
 

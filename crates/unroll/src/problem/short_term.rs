@@ -174,7 +174,9 @@ impl<'a> ShortTermProblem<'a> {
 
     pub(crate) fn lagrangian(&self, y: &Expr) -> Result<Expr, Error> {
         let (mut functions, multipliers) = (self.functions(y)?, self.multipliers());
-        self.definition.chances().for_each(|i| functions[i] = functions[i].greater(0.0));
+        self.definition
+            .chances()
+            .for_each(|i| functions[i] = self.definition.occurs(i, &functions[i]));
         let signed = |i: usize| {
             if self.definition.sign(i) < 0.0 { -&functions[i] } else { functions[i].clone() }
         };

@@ -29,6 +29,8 @@ struct Description {
     #[serde(default)]
     is_probability: bool,
     #[serde(default)]
+    counts_ties: bool,
+    #[serde(default)]
     unobserved: Vec<usize>,
 }
 
@@ -51,6 +53,7 @@ pub(crate) fn store(network: &Network, archive: &mut Archive) -> Result<(), Erro
         mut linear_constraints,
         units,
         is_probability,
+        counts_ties,
         unobserved,
         ..
     } = network.definition().clone();
@@ -69,6 +72,7 @@ pub(crate) fn store(network: &Network, archive: &mut Archive) -> Result<(), Erro
             units,
             has_decisions: network.definition().decisions > 0,
             is_probability,
+            counts_ties,
             unobserved,
         },
     )
@@ -111,6 +115,7 @@ pub(crate) fn network(archive: &Archive, backend: &Backend) -> Result<Network, E
     let mut definition = Definition {
         maximise: stored.maximise,
         is_probability: stored.is_probability,
+        counts_ties: stored.counts_ties,
         unobserved: stored.unobserved,
         is_stored: true,
         linear_constraints: stored.linear_constraints,

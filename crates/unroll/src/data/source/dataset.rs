@@ -15,6 +15,8 @@ pub(super) struct Dataset {
     pub(super) table: Arc<dyn Table>,
     /// Each row's group. Groups are numbered from 0 in the order in which they are held out.
     pub(super) groups: Arc<[usize]>,
+    /// If the groups were found, each row's label as formats 2 and 3 found it.
+    pub(super) earlier_labels: Option<Arc<[usize]>>,
     /// The rows in use, of which the first `held_out` are the test rows.
     pub(super) order: Arc<[usize]>,
     pub(super) held_out: usize,
@@ -54,6 +56,7 @@ impl Dataset {
         let whole = Self {
             table,
             groups: [].into(),
+            earlier_labels: None,
             order: order.into(),
             held_out: 0,
             tests,
@@ -83,7 +86,7 @@ impl Dataset {
         keys.sort_unstable();
         keys.dedup();
         let groups = (0..self.table.rows()).map(|row| keys.partition_point(|k| *k < key(row)));
-        let grouped = Self { groups: groups.collect(), ..self.clone() };
+        let grouped = Self { groups: groups.collect(), earlier_labels: None, ..self.clone() };
         match self.tests {
             Tests::Share(fraction) => grouped.holding_out(fraction),
             Tests::Separate => grouped,
@@ -122,6 +125,9 @@ impl Dataset {
         };
         Ok(Self {
             groups: joined(&tests.groups, &own.groups, groups),
+            earlier_labels: own.earlier_labels.as_ref().map(|labels| {
+                joined(tests.earlier_labels.as_ref().unwrap_or(&tests.groups), labels, 0)
+            }),
             order: joined(&tests.order, &own.order, rows),
             table: Arc::new(Joined(tests.table, own.table)),
             held_out: rows,

@@ -11,11 +11,15 @@ const LEAST_CORRELATION: f64 = 0.1;
 const SIGNIFICANCE: f64 = 4.0;
 /// Fewer groups could not be cross-fitted.
 const LEAST_GROUPS: usize = 4;
+/// Fewer runs show no correlation.
+const LEAST_RUNS: usize = 10;
 
 /// How a sequence falls into groups.
 #[derive(Clone, Copy)]
 pub(super) enum Pattern {
-    /// Runs of this length.
+    /// Runs of this length, which are unlike their neighbours.
+    Drops(usize),
+    /// Runs of this length, over which a likeness fades.
     Runs(usize),
     /// Every so many belong together.
     Strides(usize),
@@ -24,7 +28,7 @@ pub(super) enum Pattern {
 impl Pattern {
     pub(super) fn group(self, index: usize) -> usize {
         match self {
-            Self::Runs(length) => index / length,
+            Self::Drops(length) | Self::Runs(length) => index / length,
             Self::Strides(period) => index % period,
         }
     }
@@ -50,15 +54,58 @@ impl Pattern {
         // Drops of one size: the likeness of neighbours ends at every border.
         let across = |size: usize| features.correlation((size - 1..seen - 1).step_by(size), 1);
         let size = divisors.find(|&size| size <= longest && across(size) < 0.3 * neighbours);
+        if let Some(size) = size {
+            return Self::Drops(size);
+        }
         // Otherwise runs several times as long as the likeness lasts.
-        let size = size.unwrap_or_else(|| {
-            let mut lags =
-                std::iter::successors(Some(2), |lag: &usize| Some(lag + lag.div_ceil(4)));
-            let fades = |&lag: &usize| lag >= longest || at_lag(lag) < LEAST_CORRELATION;
-            (3 * lags.find(fades).unwrap_or(longest)).min(longest)
-        });
-        Self::Runs(size)
+        let mut lags = std::iter::successors(Some(2), |lag: &usize| Some(lag + lag.div_ceil(4)));
+        let fades = |&lag: &usize| lag >= longest || at_lag(lag) < LEAST_CORRELATION;
+        Self::Runs((3 * lags.find(fades).unwrap_or(longest)).min(longest))
     }
+
+    /// With runs that are long enough for each column on its own. Formats 2 and 3 did without that.
+    pub(super) fn lengthened(self, table: &dyn Table, rows: &[usize]) -> Self {
+        match self {
+            Self::Runs(length) => Self::Runs(length.max(slowest_run(table, rows))),
+            exact => exact,
+        }
+    }
+}
+
+/// The run length that the slowest single column calls for. Its runs' means must be independent, which a cycle
+/// or a larger column beside it cannot hide.
+fn slowest_run(table: &dyn Table, rows: &[usize]) -> usize {
+    let (mut sample, stride) = (vec![0.0; table.width()], table.width().div_ceil(MOST_FEATURES));
+    let mut columns = vec![Vec::new(); table.width().div_ceil(stride)];
+    for &row in &rows[..rows.len().min(MOST_ROWS)] {
+        table.fill(row, &mut sample);
+        columns
+            .iter_mut()
+            .zip(sample.iter().step_by(stride))
+            .for_each(|(column, &value)| column.push(value));
+    }
+    let run = |mut means: Vec<f64>| {
+        let (mut length, mut run) = (1, 1);
+        // Ranks keep an outlier from deciding.
+        let mut sorted = means.clone();
+        sorted.sort_by(f64::total_cmp);
+        means.iter_mut().for_each(|own| *own = sorted.partition_point(|other| other < own) as f64);
+        while means.len() >= LEAST_RUNS {
+            let centre = means.iter().sum::<f64>() / means.len() as f64;
+            let products: f64 =
+                means.windows(2).map(|pair| (pair[0] - centre) * (pair[1] - centre)).sum();
+            let squares: f64 = means.iter().map(|mean| (mean - centre).powi(2)).sum();
+            // Once a likeness has been seen, less evidence shows that it lasts.
+            let errors = if run > 1 { SIGNIFICANCE / 2.0 } else { SIGNIFICANCE + 0.5 };
+            if products > squares * LEAST_CORRELATION.max(errors / (means.len() as f64).sqrt()) {
+                run = 4 * length;
+            }
+            (means, length) =
+                (means.chunks_exact(2).map(|pair| pair[0] + pair[1]).collect(), 2 * length);
+        }
+        run
+    };
+    columns.into_iter().map(run).max().unwrap_or(1).min(rows.len() / LEAST_GROUPS).max(1)
 }
 
 /// Standardised logarithms of the magnitudes of pairs of values. A complex entry's does not change

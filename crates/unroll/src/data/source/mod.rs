@@ -124,7 +124,13 @@ impl Source {
                 });
             }
             let pattern = Pattern::of(&*dataset.table, &first_rows);
-            dataset.grouped(|row| pattern.group(places[dataset.groups[row]].unwrap_or(row)))
+            let label = |pattern: Pattern, row: usize| {
+                pattern.group(places[dataset.groups[row]].unwrap_or(row))
+            };
+            let lengthened = pattern.lengthened(&*dataset.table, &first_rows);
+            let earlier_labels =
+                Some((0..dataset.groups.len()).map(|row| label(pattern, row)).collect());
+            Dataset { earlier_labels, ..dataset.grouped(|row| label(lengthened, row)) }
         })
     }
 
@@ -255,7 +261,12 @@ impl Source {
 
     /// Split as it was when the archive was written. Format 1 knew no groups.
     pub fn as_split_in(self, archive: &Archive) -> Result<Self, Error> {
-        if archive.format_version() == 1 { self.group_size(1) } else { Ok(self) }
+        match (archive.format_version(), self.dataset().and_then(|own| own.earlier_labels.clone()))
+        {
+            (1, _) => self.group_size(1),
+            (2 | 3, Some(labels)) => Ok(self.changed(|dataset| dataset.grouped(|row| labels[row]))),
+            _ => Ok(self),
+        }
     }
 
     /// Whether its test rows are a dataset of their own.

@@ -24,12 +24,14 @@ const BEND: f64 = 0.2;
 /// true bend then lies far above them, as the precision of a double has 26 rungs.
 const ROUNDED_RUNGS: usize = 8;
 const FAR_RUNGS: usize = 18;
+/// A bound or a slack constraint this many rungs beyond the other sizes says nothing.
+const IDLE_RUNGS: f64 = 5.0;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sizes {
     /// Empty if they are unknown.
     pub(crate) decisions: Vec<f64>,
-    /// Of the long-term variables that start at 0.
+    /// Of the long-term variables, unless all have a scale.
     pub(crate) variables: Vec<Option<f64>>,
     /// The change of the objective over the decisions' sizes, and that over each constraint's change.
     pub(crate) objective: f64,
@@ -43,6 +45,8 @@ struct Prober<'a> {
     samples: Vec<&'a [f64]>,
     /// What each formula is to be compared with.
     bounds: Vec<f64>,
+    /// 1 where it should be below that, −1 above, and 0 equal.
+    signs: Vec<f64>,
 }
 
 impl Prober<'_> {
@@ -71,7 +75,10 @@ impl Prober<'_> {
 
     /// The geometric mean of the sizes that the formulas show along some entries of the shift.
     fn size_along(&self, base: &[f64], entries: Range<usize>) -> Result<Option<f64>, Error> {
-        let (levels, mut logs) = (self.distances(&self.values(base)?, &self.bounds), Vec::new());
+        let unmoved = self.values(base)?;
+        // Each size with whether it is only that of a limit.
+        let (levels, mut logs) =
+            (self.distances(&unmoved, &self.bounds), Vec::<(f64, bool)>::new());
         let weights: Vec<f64> =
             irregular(entries.len()).iter().map(|jitter| 1.0 + 0.3 * jitter).collect();
         for sign in [1.0, -1.0] {
@@ -107,15 +114,35 @@ impl Prober<'_> {
                     let beyond_rounding = bend_after(first + ROUNDED_RUNGS);
                     beyond_rounding.filter(|&rung| rung >= first + FAR_RUNGS).or(bend_after(first))
                 });
-                logs.extend(
-                    reached
-                        .into_iter()
-                        .chain(bent.map(|rung| rung + 1))
-                        .map(|rung| rung as f64 + 0.5 - f64::from(RUNGS)),
-                );
+                let place = |rung: usize| rung as f64 + 0.5 - f64::from(RUNGS);
+                // Beyond a bound nothing changes any more.
+                let is_bound = |rung: usize| {
+                    changes[(rung + 3).min(last)..]
+                        .iter()
+                        .all(|change| change.iter().all(|&own| own == 0.0))
+                };
+                logs.extend(reached.map(|rung| (place(rung), i > 0 && self.is_slack(i, &unmoved))));
+                logs.extend(bent.map(|rung| (place(rung + 1), is_bound(rung))));
             }
         }
-        Ok((!logs.is_empty()).then(|| 4_f64.powf(logs.iter().sum::<f64>() / logs.len() as f64)))
+        // A limit that lies far beyond all else is idle.
+        let mean =
+            |logs: &[f64]| (!logs.is_empty()).then(|| logs.iter().sum::<f64>() / logs.len() as f64);
+        let firm: Vec<f64> = logs.iter().filter(|own| !own.1).map(|own| own.0).collect();
+        let near = mean(&firm)
+            .unwrap_or_else(|| logs.iter().fold(f64::INFINITY, |least, own| own.0.min(least)));
+        let kept: Vec<f64> = logs
+            .iter()
+            .filter(|&&(log, is_limit)| !is_limit || log < near + IDLE_RUNGS)
+            .map(|own| own.0)
+            .collect();
+        Ok(mean(&kept).map(|log| 4_f64.powf(log)))
+    }
+
+    /// Whether a constraint holds with room to spare in these values.
+    fn is_slack(&self, formula: usize, values: &[f64]) -> bool {
+        let excess = |value: &f64| self.signs[formula] * (value - self.bounds[formula]);
+        values[formula..].iter().step_by(self.bounds.len()).map(excess).sum::<f64>() < 0.0
     }
 
     /// The size of each of these entries, `apart` from the others or else of all of them together.
@@ -156,6 +183,10 @@ impl Sizes {
             statement.at(&(&entries + row.columns(0..shared)), &row.columns(end..end + width));
         let terms =
             instance.terms(&instance.project(&(&instance.anchor + row.columns(shared..end))));
+        let mut signs: Vec<f64> = (0..definition.functions()).map(|i| definition.sign(i)).collect();
+        signs.extend(
+            [vec![1.0; terms.inequalities.width()], vec![0.0; terms.equalities.width()]].concat(),
+        );
         let all = joined(&[instance.values(&terms), terms.inequalities, terms.equalities], 0.0);
         let mut bounds: Vec<f64> = [0.0]
             .into_iter()
@@ -174,6 +205,7 @@ impl Sizes {
                 .collect(),
             samples: samples.chunks(width).take(SAMPLES).collect(),
             bounds,
+            signs,
         };
 
         let mut base = vec![0.0; end];

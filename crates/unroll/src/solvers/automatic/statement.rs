@@ -15,7 +15,7 @@ pub(super) const MOST_BRANCHING: usize = 6;
 pub(crate) struct Statement {
     pub(super) definition: Definition,
     /// Each `g_i`, then the inequalities and the equalities. An empty list has one idle entry.
-    formulas: Function,
+    pub(crate) formulas: Function,
     /// The bounds, the first decision, and the projection onto the set.
     geometry: Function,
     /// The chance constraints that `y` can meet or give up, as numbers of functions.
@@ -113,7 +113,16 @@ impl Statement {
     /// Its sample is followed by a 1 or a 0 for each chance constraint that `y` decides, which says
     /// whether to meet it.
     pub(super) fn programme(&self) -> Result<Programme, graph::Error> {
-        let (definition, strict) = (&self.definition, self.branching.len());
+        self.programme_with(&self.branching, None)
+    }
+
+    /// The functions have these `weights`, or else those of the Lagrangian.
+    fn programme_with(
+        &self,
+        branching: &[usize],
+        weights: Option<Vec<f64>>,
+    ) -> Result<Programme, graph::Error> {
+        let (definition, strict) = (&self.definition, branching.len());
         let (width, functions) = (definition.sample_width, definition.functions());
         let [shared, row, y] = [self.shared_width(), width + strict, definition.entries()]
             .map(|size| Expr::from(Array::input([size])));
@@ -122,10 +131,11 @@ impl Statement {
         let margin = |(k, &i): (usize, &usize)| {
             row.column(width + k).select(terms.functions.column(i) * definition.sign(i), -1.0)
         };
-        let margins = self.branching.iter().enumerate().map(margin);
+        let margins = branching.iter().enumerate().map(margin);
         let outputs = [
             instance.values(&terms),
-            &instance.prices * instance.averaged() / cycled(&definition.units.function, functions),
+            weights.map_or_else(|| &instance.prices * instance.averaged(), Expr::of)
+                / cycled(&definition.units.function, functions),
             margins.fold(terms.inequalities.clone(), |all, margin| all.join(margin)),
             terms.equalities,
             instance.lower,
@@ -141,6 +151,17 @@ impl Statement {
             strict,
             has_start: self.has_start,
         })
+    }
+
+    /// The programme of making a chance constraint's margin least, if that or the constraints depend on `x`.
+    pub(super) fn easiest(&self, chance: usize) -> Result<Option<Programme>, graph::Error> {
+        let uses_x = self.formulas.outputs_using(0);
+        if !(uses_x[chance] || uses_x[self.definition.functions()..].contains(&true)) {
+            return Ok(None);
+        }
+        let weights = (0..self.definition.functions())
+            .map(|i| f64::from(i == chance) * self.definition.sign(i));
+        self.programme_with(&[], Some(weights.collect())).map(Some)
     }
 
     pub(super) fn at(&self, shared: &Expr, sample: &Expr) -> Instance<'_> {

@@ -87,6 +87,17 @@ impl Structured {
         Self::of(statement.programme()?, &statement.definition, &statement.branching)
     }
 
+    /// The solver that makes the margin of this chance constraint least, if `x` limits that.
+    pub(crate) fn easiest(statement: &Statement, chance: usize) -> Result<Option<Self>, Error> {
+        let programme = statement.easiest(chance)?;
+        let sizes = &statement.definition.decision_sizes;
+        programme
+            .map(
+                |own| Ok(Self::of(own, &statement.definition, &[])?.with(sizes, Effort::default())),
+            )
+            .transpose()
+    }
+
     fn of(
         programme: Programme,
         definition: &Definition,
@@ -99,10 +110,10 @@ impl Structured {
         let inputs = [&shared, &row.columns(0..sizes[1]), &row.columns(sizes[1]..row.width())];
         let outputs = apply(&solver.programme().formulas, &inputs);
         let (values, prices) = (&outputs[0], Expr::of(1.0).join(&shared));
-        // A chance constraint costs its whole multiplier if its margin is positive.
+        // A chance constraint costs its whole multiplier if its event occurs.
         let cost = |i: usize| {
             let price = prices.column(if i == 0 { 0 } else { definition.variables.len() + i });
-            values.column(i).greater(0.0) * price * definition.sign(i)
+            definition.occurs(i, &values.column(i)) * price * definition.sign(i)
                 / definition.units.of_function(0)
         };
         let lagrangian =
@@ -294,6 +305,24 @@ impl Structured {
         Ok(self.solve(point, samples, None, Output::Values)?.0)
     }
 
+    /// The samples that have one, and their decisions.
+    pub(crate) fn served_with_decisions(
+        &self,
+        point: &Point,
+        samples: &[f64],
+    ) -> Result<(Vec<f64>, Vec<f64>), Error> {
+        let (served, decisions) = self.solve(point, samples, None, Output::Decisions)?;
+        let kept = |rows: &[f64], width| {
+            rows.chunks(width)
+                .zip(&served)
+                .filter(|own| *own.1)
+                .flat_map(|own| own.0)
+                .copied()
+                .collect()
+        };
+        Ok((kept(samples, self.width), kept(&decisions, self.units.len())))
+    }
+
     /// How far each sample is from having one, or `None` if its bounds contradict each other.
     pub(crate) fn shortfalls(
         &self,
@@ -323,7 +352,7 @@ impl Structured {
         })
     }
 
-    pub(super) fn differentiate(
+    pub(crate) fn differentiate(
         &self,
         point: &Point,
         samples: &[f64],

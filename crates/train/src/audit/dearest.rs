@@ -1,0 +1,38 @@
+//! The test samples that cost most. A rare solve that has gone badly wrong is among them.
+
+use crate::context::Context;
+use std::sync::{Mutex, PoisonError};
+use unroll::Point;
+use unroll::internal::Batch;
+
+const KEPT: usize = 12;
+
+/// Each with its Lagrangian, the dearest first.
+#[derive(Debug, Default)]
+pub(crate) struct Dearest(Mutex<Vec<(f64, Vec<f64>)>>);
+
+impl Dearest {
+    /// Takes in some samples with their functions.
+    pub(crate) fn note(&self, context: &Context, point: &Point, samples: &[f64], values: &[f64]) {
+        let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        for (sample, row) in samples
+            .chunks(context.source.width())
+            .zip(values.chunks(context.definition().functions()))
+        {
+            let cost = context.network.lagrangian(point, row);
+            let place = kept.partition_point(|own| (own.0, &own.1[..]) > (cost, sample));
+            if place < KEPT && kept.get(place).is_none_or(|own| own.1 != sample) {
+                kept.insert(place, (cost, sample.into()));
+                kept.truncate(KEPT);
+            }
+        }
+    }
+
+    pub(crate) fn samples(&self) -> Option<Batch> {
+        let kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        Some(Batch::new(
+            kept.iter().flat_map(|own| &own.1).copied().collect(),
+            kept.first()?.1.len(),
+        ))
+    }
+}

@@ -1,0 +1,149 @@
+//! Looks for a better `x` by values alone: along each variable and a few other ways, from very near to very far.
+//!
+//! It thus finds what a gradient cannot show: a step, a plateau, a saddle, or a variable far from its size.
+
+use super::landscape::{Height, Landscape};
+use crate::Result;
+use crate::context::Context;
+use crate::statistics::sizes::{FEW_SAMPLES, affordable};
+use unroll::internal::Batch;
+use unroll::{Point, Purpose, Random};
+
+/// The moves are `4^k` large steps, for these k.
+const RUNGS: [i32; 14] = [-7, -6, -5, -4, -3, -2, -1, 0, 1, 2, 3, 5, 8, 12];
+const RANDOM_WAYS: usize = 3;
+/// A glance and a full search: the milliseconds that each may take, and its least number of points.
+const GLANCE: (usize, usize) = (16, 12);
+const SEARCH: (usize, usize) = (1500, 100);
+/// A point that needs a projection on linear constraints costs about as many operations more.
+const PROJECTION: usize = 1 << 20;
+/// The shares of the objective that a move must gain, and that a sweep must for another to follow.
+const LEAST_GAINS: (f64, f64) = (2e-5, 1e-3);
+const MOST_SWEEPS: usize = 12;
+
+/// A better point, if it finds any. A glance at some of the points comes first, unless the functions jump.
+pub(super) fn survey(
+    context: &Context,
+    point: &Point,
+    unpriced: &[usize],
+) -> Result<Option<Point>> {
+    if Landscape::free(context).is_empty() {
+        return Ok(None);
+    }
+    let cost = context.network.cost();
+    let search = |count: usize, (milliseconds, least): (usize, usize), is_glance: bool| {
+        let samples = Batch::of(context.pass(Purpose::Calibration, count));
+        let projection =
+            PROJECTION * usize::from(!context.definition().linear_constraints.is_empty());
+        let budget = affordable(cost * samples.count() + projection, milliseconds).max(least);
+        let Some(landscape) = Landscape::new(context, point, samples, unpriced)? else {
+            return Ok(None);
+        };
+        let mut search =
+            Search { context, x: point.x.clone(), height: landscape.at_origin, landscape, budget };
+        if is_glance {
+            search.glance()?
+        } else {
+            search.sweep()?
+        }
+        Ok(search
+            .height
+            .is_below(search.landscape.at_origin, LEAST_GAINS.1)
+            .then(|| point.at(search.x)))
+    };
+    let few = affordable(8 * cost, 1).clamp(FEW_SAMPLES / 8, 2 * FEW_SAMPLES);
+    if !context.network.jumps_with_x() && search(few, GLANCE, true)?.is_none() {
+        return Ok(None);
+    }
+    search(affordable(2 * cost, 1).clamp(few.max(FEW_SAMPLES / 2), 16 * FEW_SAMPLES), SEARCH, false)
+}
+
+struct Search<'a> {
+    context: &'a Context,
+    landscape: Landscape,
+    /// The best so far.
+    x: Vec<f64>,
+    height: Height,
+    /// The points that may still be tried.
+    budget: usize,
+}
+
+impl Search<'_> {
+    /// Each is a large step, as its entries that are not 0: in one variable, along `x`, or at random.
+    fn ways(&self, sweep: usize) -> Vec<Vec<(usize, f64)>> {
+        let (free, mut random) = (Landscape::free(self.context), Random::new(sweep as u64, 0));
+        let step = |j: usize| {
+            let own = self.context.definition().variables[j];
+            // Each sweep tries other lengths.
+            own.step_from(self.x[j]).max(own.step_from(own.start))
+                * 4_f64.powf((0.382 * sweep as f64).fract())
+        };
+        let mut ways: Vec<Vec<(usize, f64)>> = free.iter().map(|&j| vec![(j, step(j))]).collect();
+        if free.len() > 1 {
+            ways.push(free.iter().map(|&j| (j, self.x[j])).collect());
+            ways.extend(
+                (0..RANDOM_WAYS)
+                    .map(|_| free.iter().map(|&j| (j, step(j) * random.normal())).collect()),
+            );
+        }
+        ways
+    }
+
+    /// Says whether the move stays short of the bounds.
+    fn try_move(&mut self, from: &[f64], way: &[(usize, f64)], length: f64) -> Result<bool> {
+        let (mut x, mut is_inside) = (from.to_vec(), false);
+        for &(j, step) in way {
+            let own = self.context.definition().variables[j];
+            x[j] = (x[j] + length * step).clamp(own.lower, own.upper);
+            is_inside |= own.lower < x[j] && x[j] < own.upper;
+        }
+        if self.budget > 0 && x != from {
+            self.budget -= 1;
+            if let Some(found) =
+                self.landscape.visit(&x)?.filter(|own| own.1.is_below(self.height, LEAST_GAINS.0))
+            {
+                (self.x, self.height) = found;
+            }
+        }
+        Ok(is_inside)
+    }
+
+    /// As many moves as it can afford, spread over all.
+    fn glance(&mut self) -> Result<()> {
+        let (ways, from) = (self.ways(0), self.x.clone());
+        let mut moves: Vec<usize> = (0..ways.len() * 2 * RUNGS.len()).collect();
+        moves.sort_by_key(|&k| (k as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15));
+        for k in moves.into_iter().take(self.budget) {
+            let length = 4_f64.powi(RUNGS[k / 2 % RUNGS.len()]) * [1.0, -1.0][k % 2];
+            self.try_move(&from, &ways[k / 2 / RUNGS.len()], length)?;
+        }
+        Ok(())
+    }
+
+    /// The best move along each way in turn, until that gains little.
+    fn sweep(&mut self) -> Result<()> {
+        for sweep in 0..MOST_SWEEPS {
+            let (first, before) = (self.x.clone(), self.height);
+            for way in self.ways(sweep) {
+                let from = self.x.clone();
+                for sign in [1.0, -1.0] {
+                    for rung in RUNGS {
+                        if !self.try_move(&from, &way, sign * 4_f64.powi(rung))? {
+                            break;
+                        }
+                    }
+                }
+            }
+            // Moves in turn zigzag along a valley, and their sum points down it.
+            let way: Vec<(usize, f64)> =
+                self.x.iter().zip(&first).map(|(new, old)| new - old).enumerate().collect();
+            [2.0, 4.0]
+                .into_iter()
+                .try_for_each(|length| self.try_move(&first, &way, length).map(drop))?;
+            if !self.height.is_below(before, LEAST_GAINS.1) {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
