@@ -95,7 +95,7 @@ impl Curvature {
             let (lower, upper) = self.bounds[j];
             let relative = (0.5 * iterate[j].abs().max(self.sizes[j])).max(self.least[j]);
             let stretch = self.courses.get(j).map_or(1.0, |course| course.stretch);
-            (stretch * self.fixed[j].unwrap_or(relative.min(upper - lower))).max(1e-100)
+            (stretch * self.fixed[j].unwrap_or(relative.min(upper - lower))).clamp(1e-100, 1e60)
         };
         let steps: Vec<f64> = (0..iterate.len()).map(step).collect();
         let mut tau = Vec::with_capacity(self.squares.len());

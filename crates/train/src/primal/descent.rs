@@ -2,10 +2,12 @@
 
 use super::surrogates::Surrogates;
 use crate::context::Context;
-use crate::{Error, Result, Settings, serving};
+use crate::{Result, Settings, serving};
 use cssca::Schedule;
 use unroll::Point;
 use unroll::internal::Batch;
+
+const MOST_HALVINGS: usize = 30;
 
 /// Where each step's batch comes from.
 #[derive(Debug)]
@@ -21,8 +23,7 @@ pub(crate) enum Rule {
     Scheduled,
     /// ρ and γ.
     Constant(f64, f64),
-    /// Full steps, which grow while a variable keeps its direction and are halved where the functions
-    /// have no value. It needs a fixed batch.
+    /// Full steps, which grow while a variable keeps its direction. It needs a fixed batch.
     Adaptive,
 }
 
@@ -33,8 +34,8 @@ pub(crate) struct Descent {
     pub(crate) average: Average,
     sampler: Sampler,
     batch: Vec<f64>,
-    /// Under the adaptive rule, the last iterate at which the functions had values.
-    last_defined: Option<Vec<f64>>,
+    /// The last iterate at which the functions had values.
+    last_defined: Vec<f64>,
 }
 
 /// The sum of some iterates, their number, and how many full steps they were worth.
@@ -61,12 +62,12 @@ impl Descent {
             Rule::Constant(rho, gamma) => constant(rho, gamma),
             Rule::Adaptive => constant(1.0, 1.0),
         });
-        let (mut surrogates, mut last_defined) = (Surrogates::new(&stepping, from)?, None);
+        let mut surrogates = Surrogates::new(&stepping, from)?;
+        let last_defined = surrogates.optimiser.iterate().to_vec();
         if let Rule::Adaptive = rule {
             let variables = context.definition().variables.iter().zip(&from.x);
             let least = variables.map(|(v, &x)| v.step_from(x).max(0.1 * v.step_from(v.start)));
             surrogates.curvature.follow_directions(least);
-            last_defined = Some(surrogates.optimiser.iterate().to_vec());
         }
         let average = Average { sum: vec![0.0; from.size()], count: 0, travel: 0.0 };
         let (context, batch) = (context.clone(), Vec::new());
@@ -103,27 +104,39 @@ impl Descent {
             }
         };
         self.context.count(samples)?;
-        let mut here = self.surrogates.optimiser.iterate().to_vec();
-        let mut outcome = self.surrogates.step(samples, source.probabilities());
-        if outcome.as_ref().is_err_and(Error::is_unserved) {
-            let (context, point) =
-                serving::serve(&self.context, &self.surrogates.point(), samples)?;
-            self.surrogates.move_to(&context.network, &point.x)?;
-            here = self.surrogates.optimiser.iterate().to_vec();
-            outcome = self.surrogates.step(samples, source.probabilities());
-            self.context = context;
-        }
-        let here = self.last_defined.as_ref().map(|_| here);
-        match (outcome, &self.last_defined) {
-            (Err(error), Some(last)) if error.is_undefined() && here.as_ref() != Some(last) => {
-                let mut state = self.surrogates.optimiser.state().clone();
-                state.iterate.iter_mut().zip(last).for_each(|(z, last)| *z = z.midpoint(*last));
-                self.surrogates.curvature.shorten_steps();
-                return Ok(self.surrogates.optimiser.restore(state)?);
+        let (mut halvings, mut has_served) = (0, false);
+        self.average.travel += loop {
+            let here = self.surrogates.optimiser.iterate().to_vec();
+            match self.surrogates.step(samples, self.context.source.probabilities()) {
+                Err(error) if error.is_unserved() && !has_served => {
+                    let (context, point) =
+                        serving::serve(&self.context, &self.surrogates.point(), samples)?;
+                    self.surrogates.move_to(&context.network, &point.x)?;
+                    (self.context, has_served) = (context, true);
+                }
+                // A step that has led to where the functions have no value is halved.
+                Err(error)
+                    if error.is_undefined()
+                        && here != self.last_defined
+                        && halvings < MOST_HALVINGS =>
+                {
+                    let mut state = self.surrogates.optimiser.state().clone();
+                    state
+                        .iterate
+                        .iter_mut()
+                        .zip(&self.last_defined)
+                        .for_each(|(z, last)| *z = z.midpoint(*last));
+                    self.surrogates.curvature.shorten_steps();
+                    self.surrogates.optimiser.restore(state)?;
+                    halvings += 1;
+                }
+                Err(error) => return Err(error),
+                Ok(travel) => {
+                    self.last_defined = here;
+                    break travel;
+                }
             }
-            (travel, _) => self.average.travel += travel?,
-        }
-        self.last_defined = here;
+        };
         let iterate = self.surrogates.optimiser.iterate();
         self.average.sum.iter_mut().zip(iterate).for_each(|(sum, z)| *sum += z);
         self.average.count += 1;
@@ -142,9 +155,8 @@ impl Descent {
         (self.average.count, self.average.travel) = (0, 0.0);
     }
 
-    /// Under the adaptive rule, the last iterate that is known to have values.
+    /// The last iterate that is known to have values.
     pub(crate) fn last_defined(&self) -> Point {
-        self.surrogates
-            .decode(self.last_defined.as_deref().unwrap_or(self.surrogates.optimiser.iterate()))
+        self.surrogates.decode(&self.last_defined)
     }
 }

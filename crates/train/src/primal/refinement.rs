@@ -95,7 +95,8 @@ pub(crate) fn refine(context: &Context, start: &Point, may_move: bool) -> Result
                 count = most.min(4 * count)
             }
             _ => {
-                let surveyed = survey(&fitting, &before.point, &before.unpriced)?;
+                let surveyed =
+                    survey(&fitting, &before.point, &before.unpriced, !before.violated.is_empty())?;
                 let surveyed = surveyed
                     .map(|moved| judged(judge, &before, &moved, None))
                     .transpose()?
@@ -103,7 +104,7 @@ pub(crate) fn refine(context: &Context, start: &Point, may_move: bool) -> Result
                 match &surveyed {
                     // Half the rows have searched, and now all may.
                     Some(found) if is_taken(found) && context.can_overfit() => {
-                        let moved = survey(context, &found.point, &before.unpriced)?;
+                        let moved = survey(context, &found.point, &before.unpriced, false)?;
                         point = dual::score(context, moved.as_ref().unwrap_or(&found.point))?.point;
                     }
                     Some(found) if is_taken(found) => point = found.point.clone(),

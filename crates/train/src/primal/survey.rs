@@ -9,8 +9,13 @@ use crate::statistics::sizes::{FEW_SAMPLES, affordable};
 use unroll::internal::Batch;
 use unroll::{Point, Purpose, Random};
 
-/// The moves are `4^k` large steps, for these k.
+/// The moves are `4^k` large steps, for these k. A full search has four times as many in that range.
 const RUNGS: [i32; 14] = [-7, -6, -5, -4, -3, -2, -1, 0, 1, 2, 3, 5, 8, 12];
+const DENSE: std::ops::Range<i32> = -2..3;
+/// A dip between two rungs is narrowed down this many times.
+const NARROWINGS: usize = 4;
+/// No variable is taken further, so that squares stay finite.
+const FARTHEST: f64 = 1e60;
 const RANDOM_WAYS: usize = 3;
 /// A glance and a full search: the milliseconds that each may take, and its least number of points.
 const GLANCE: (usize, usize) = (16, 12);
@@ -21,11 +26,13 @@ const PROJECTION: usize = 1 << 20;
 const LEAST_GAINS: (f64, f64) = (2e-5, 1e-3);
 const MOST_SWEEPS: usize = 12;
 
-/// A better point, if it finds any. A glance at some of the points comes first, unless the functions jump.
+/// A better point, if it finds any. A glance at some of the points comes first, unless the functions jump or
+/// a constraint `is_violated`.
 pub(super) fn survey(
     context: &Context,
     point: &Point,
     unpriced: &[usize],
+    is_violated: bool,
 ) -> Result<Option<Point>> {
     if Landscape::free(context).is_empty() {
         return Ok(None);
@@ -39,8 +46,14 @@ pub(super) fn survey(
         let Some(landscape) = Landscape::new(context, point, samples, unpriced)? else {
             return Ok(None);
         };
-        let mut search =
-            Search { context, x: point.x.clone(), height: landscape.at_origin, landscape, budget };
+        let mut search = Search {
+            context,
+            x: point.x.clone(),
+            height: landscape.at_origin,
+            last: Vec::new(),
+            landscape,
+            budget,
+        };
         if is_glance {
             search.glance()?
         } else {
@@ -52,10 +65,10 @@ pub(super) fn survey(
             .then(|| point.at(search.x)))
     };
     let few = affordable(8 * cost, 1).clamp(FEW_SAMPLES / 8, 2 * FEW_SAMPLES);
-    if !context.network.jumps_with_x() && search(few, GLANCE, true)?.is_none() {
+    if !(is_violated || context.network.jumps_with_x()) && search(few, GLANCE, true)?.is_none() {
         return Ok(None);
     }
-    search(affordable(2 * cost, 1).clamp(few.max(FEW_SAMPLES / 2), 16 * FEW_SAMPLES), SEARCH, false)
+    search(affordable(2 * cost, 1).clamp(few.max(FEW_SAMPLES / 2), 8 * FEW_SAMPLES), SEARCH, false)
 }
 
 struct Search<'a> {
@@ -64,6 +77,8 @@ struct Search<'a> {
     /// The best so far.
     x: Vec<f64>,
     height: Height,
+    /// The latest point that was tried.
+    last: Vec<f64>,
     /// The points that may still be tried.
     budget: usize,
 }
@@ -89,23 +104,59 @@ impl Search<'_> {
         ways
     }
 
-    /// Says whether the move stays short of the bounds.
-    fn try_move(&mut self, from: &[f64], way: &[(usize, f64)], length: f64) -> Result<bool> {
-        let (mut x, mut is_inside) = (from.to_vec(), false);
+    /// The height after a move, if it has one. The best so far is kept.
+    fn try_move(
+        &mut self,
+        from: &[f64],
+        way: &[(usize, f64)],
+        length: f64,
+    ) -> Result<Option<Height>> {
+        let mut x = from.to_vec();
         for &(j, step) in way {
             let own = self.context.definition().variables[j];
             x[j] = (x[j] + length * step).clamp(own.lower, own.upper);
-            is_inside |= own.lower < x[j] && x[j] < own.upper;
         }
-        if self.budget > 0 && x != from {
-            self.budget -= 1;
-            if let Some(found) =
-                self.landscape.visit(&x)?.filter(|own| own.1.is_below(self.height, LEAST_GAINS.0))
-            {
-                (self.x, self.height) = found;
+        // Beyond a bound, all moves end alike.
+        if self.budget == 0
+            || x == from
+            || x == self.last
+            || way.iter().any(|&(j, _)| x[j].abs() > FARTHEST)
+        {
+            return Ok(None);
+        }
+        self.budget -= 1;
+        let found = self.landscape.visit(&x)?;
+        self.last = x;
+        let height = found.as_ref().map(|own| own.1);
+        if let Some(better) = found.filter(|own| own.1.is_below(self.height, LEAST_GAINS.0)) {
+            (self.x, self.height) = better;
+        }
+        Ok(height)
+    }
+
+    /// Tries every length of a move, and then looks closer at each dip.
+    fn try_lengths(&mut self, from: &[f64], way: &[(usize, f64)], sign: f64) -> Result<()> {
+        let quarters = RUNGS
+            .iter()
+            .flat_map(|&rung| (4 * rung..).take(if DENSE.contains(&rung) { 4 } else { 1 }));
+        let mut tried = Vec::new();
+        for length in quarters.map(|quarter| sign * 4_f64.powf(f64::from(quarter) / 4.0)) {
+            tried.extend(self.try_move(from, way, length)?.map(|height| (length, height)));
+        }
+        for three in tried.windows(3) {
+            let (mut ends, mut dip) = ([three[0].0, three[2].0], three[1]);
+            let is_dip = dip.1.is_below(three[0].1, LEAST_GAINS.0) && dip.1 <= three[2].1;
+            for side in (0..2 * NARROWINGS).map(|k| k % 2).filter(|_| is_dip) {
+                let length = dip.0.midpoint(ends[side]);
+                match self.try_move(from, way, length)? {
+                    Some(height) if height < dip.1 => {
+                        (ends[1 - side], dip) = (dip.0, (length, height))
+                    }
+                    _ => ends[side] = length,
+                }
             }
         }
-        Ok(is_inside)
+        Ok(())
     }
 
     /// As many moves as it can afford, spread over all.
@@ -126,13 +177,7 @@ impl Search<'_> {
             let (first, before) = (self.x.clone(), self.height);
             for way in self.ways(sweep) {
                 let from = self.x.clone();
-                for sign in [1.0, -1.0] {
-                    for rung in RUNGS {
-                        if !self.try_move(&from, &way, sign * 4_f64.powi(rung))? {
-                            break;
-                        }
-                    }
-                }
+                [1.0, -1.0].into_iter().try_for_each(|sign| self.try_lengths(&from, &way, sign))?;
             }
             // Moves in turn zigzag along a valley, and their sum points down it.
             let way: Vec<(usize, f64)> =

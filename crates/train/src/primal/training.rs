@@ -135,7 +135,14 @@ impl Training {
         if is_cut_off(&self.best.x) {
             self.best_score = UNKNOWN;
         }
-        let found = dual::score(context, &candidate)?;
+        let found = match dual::score(context, &candidate) {
+            // The mean takes in the iterates that steps were halved from.
+            Err(error) if error.is_undefined() && self.descent.average.count > 0 => {
+                candidate = self.descent.last_defined();
+                dual::score(context, &candidate)?
+            }
+            found => found?,
+        };
         let (score, last) = (found.score, self.last_score);
         let gain = LEAST_GAIN * context.objective_size(&found.moments);
         let rise = score.objective - last.objective;

@@ -11,6 +11,8 @@ use crate::{Error, Point};
 const LOCAL: Effort = Effort { candidates: 4, kept: 4, digits: 6, is_second_method: false };
 /// The starts of the second method, where there is one.
 const SECOND_STARTS: usize = 2;
+/// The measured sizes may be wrong, so one start each takes these multiples of them.
+const OTHER_SIZES: [f64; 3] = [1e-8, 1e-3, 1e2];
 /// The operations that one audit may take, and the samples that it takes in any case.
 const BUDGET: usize = 1 << 31;
 const LEAST_SAMPLES: usize = 32;
@@ -151,7 +153,7 @@ impl<'a> Auditor<'a> {
         let with = |parameters| Point { parameters, ..point.clone() };
         let others = match &self.search {
             Search::Needless => return Ok(best),
-            Search::Automatic(solver, _) => {
+            Search::Automatic(solver, sizes) => {
                 let values = |own: &Structured| {
                     Ok(network.counted(own.values_where_feasible(
                         &with(Vec::new()),
@@ -159,9 +161,14 @@ impl<'a> Auditor<'a> {
                         None,
                     )?))
                 };
-                [solver]
-                    .into_iter()
-                    .chain(&solver.second_opinion(SECOND_STARTS))
+                let resized = OTHER_SIZES.map(|factor| {
+                    solver.with(
+                        &sizes.decisions.iter().map(|size| size * factor).collect::<Vec<_>>(),
+                        Effort::default(),
+                    )
+                });
+                let all = [solver].into_iter().chain(&resized);
+                all.chain(&solver.second_opinion(SECOND_STARTS))
                     .map(values)
                     .collect::<Result<_, Error>>()?
             }

@@ -60,7 +60,7 @@ impl Network {
         margin > 0.0 || margin == 0.0 && self.definition.includes_ties(function)
     }
 
-    fn is_decided(&self, function: usize) -> bool {
+    pub(super) fn is_decided(&self, function: usize) -> bool {
         self.automatic.as_ref().is_some_and(|own| own.decides(function))
     }
 

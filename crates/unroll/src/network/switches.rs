@@ -148,8 +148,9 @@ impl Network {
 
 #[doc(hidden)]
 impl Network {
-    /// Whether the functions or their means may jump with `x`.
+    /// Whether its slopes in `x` may miss a jump.
     pub fn jumps_with_x(&self) -> bool {
-        self.switches().is_some() || self.definition.chances().next().is_some()
+        let is_decided = |i: usize| i == 0 || self.is_decided(i);
+        self.switches().is_some() || self.definition.chances().any(is_decided)
     }
 }

@@ -121,8 +121,9 @@ impl Prober<'_> {
                         .iter()
                         .all(|change| change.iter().all(|&own| own == 0.0))
                 };
-                logs.extend(reached.map(|rung| (place(rung), i > 0 && self.is_slack(i, &unmoved))));
-                logs.extend(bent.map(|rung| (place(rung + 1), is_bound(rung))));
+                let is_slack = i > 0 && self.is_slack(i, &unmoved);
+                logs.extend(reached.map(|rung| (place(rung), is_slack)));
+                logs.extend(bent.map(|rung| (place(rung + 1), is_slack || is_bound(rung))));
             }
         }
         // A limit that lies far beyond all else is idle.
