@@ -1,7 +1,17 @@
 //! Eight jobs side by side. No lane's result depends on another's.
 
 use fearless_simd::{SimdInto, f64x8, mask64x8, prelude::*};
-use fearless_simd_macros::simd;
+
+/// Compiles a block for the instruction set of a token. What it calls must be inlined, or do the same.
+macro_rules! vectorized {
+    ($simd:expr, $body:block) => {
+        $simd.vectorize(
+            #[inline(always)]
+            || $body,
+        )
+    };
+}
+pub(crate) use vectorized;
 
 pub(crate) const LANES: usize = 8;
 pub(crate) type Lanes<S> = f64x8<S>;
@@ -46,25 +56,27 @@ impl<S: Simd> Choose<S> for Mask<S> {
 }
 
 /// With two sums, so that neither waits for its last addition.
-#[simd]
 pub(crate) fn dot<S: Simd>(simd: S, a: &[Lanes<S>], b: &[Lanes<S>]) -> Lanes<S> {
-    let ((a, a_rest), (b, b_rest), mut sums) =
-        (a.as_chunks::<2>(), b.as_chunks::<2>(), [all(simd, 0.0); 2]);
-    for (a, b) in a.iter().zip(b) {
-        sums = [a[0].mul_add(b[0], sums[0]), a[1].mul_add(b[1], sums[1])];
-    }
-    for (a, &b) in a_rest.iter().zip(b_rest) {
-        sums[0] = a.mul_add(b, sums[0]);
-    }
-    sums[0] + sums[1]
+    vectorized!(simd, {
+        let ((a, a_rest), (b, b_rest), mut sums) =
+            (a.as_chunks::<2>(), b.as_chunks::<2>(), [all(simd, 0.0); 2]);
+        for (a, b) in a.iter().zip(b) {
+            sums = [a[0].mul_add(b[0], sums[0]), a[1].mul_add(b[1], sums[1])];
+        }
+        for (a, &b) in a_rest.iter().zip(b_rest) {
+            sums[0] = a.mul_add(b, sums[0]);
+        }
+        sums[0] + sums[1]
+    })
 }
 
 /// `to += factor · from`.
-#[simd]
 pub(crate) fn add_scaled<S: Simd>(factor: Lanes<S>, from: &[Lanes<S>], to: &mut [Lanes<S>]) {
-    for (to, from) in to.iter_mut().zip(from) {
-        *to = from.mul_add(factor, *to);
-    }
+    vectorized!(factor.token(), {
+        for (to, from) in to.iter_mut().zip(from) {
+            *to = from.mul_add(factor, *to);
+        }
+    })
 }
 
 /// The geometric mean of the numbers that are positive and finite.

@@ -2,9 +2,8 @@
 
 use super::merit::{Group, Tapes};
 use crate::TINY;
-use crate::lanes::{Choose, Lanes, Mask, all, zeros};
+use crate::lanes::{Choose, Lanes, Mask, all, vectorized, zeros};
 use fearless_simd::prelude::*;
-use fearless_simd_macros::simd;
 use graph::scalar::LaneRunner;
 use std::sync::Arc;
 
@@ -50,20 +49,21 @@ impl<S: Simd> Face<S> {
     }
 
     /// Takes out of a step what would leave the face.
-    #[simd]
     pub(super) fn confine(&self, simd: S, tapes: &Tapes, step: &mut [Lanes<S>]) {
-        for &j in &tapes.bounded {
-            step[j] = self.metric[j].simd_gt(0.0).choose(step[j], 0.0);
-        }
-        for (group, &inverse) in tapes.groups.iter().zip(&self.inverse_norms) {
-            let mut across = all(simd, 0.0);
-            for &j in &group.members {
-                across = self.normals[j].mul_add(step[j], across);
+        vectorized!(simd, {
+            for &j in &tapes.bounded {
+                step[j] = self.metric[j].simd_gt(0.0).choose(step[j], 0.0);
             }
-            for &j in &group.members {
-                step[j] -= self.metric[j] * self.normals[j] * (across * inverse);
+            for (group, &inverse) in tapes.groups.iter().zip(&self.inverse_norms) {
+                let mut across = all(simd, 0.0);
+                for &j in &group.members {
+                    across = self.normals[j].mul_add(step[j], across);
+                }
+                for &j in &group.members {
+                    step[j] -= self.metric[j] * self.normals[j] * (across * inverse);
+                }
             }
-        }
+        })
     }
 
     /// The multiplier with which a set balances a force as far as it can.
@@ -110,63 +110,66 @@ impl<S: Simd> Region<S> {
         }
     }
 
-    #[simd]
-    pub(super) fn fix(&mut self, _simd: S, coefficients: &[Lanes<S>]) {
-        self.runner.fix(&[coefficients]);
-        let n = self.tapes.variables;
-        for (k, group) in self.tapes.groups.iter().enumerate() {
-            self.levels[k] = self.runner.output(3 * n + k);
-            for &j in &group.members {
-                self.centres[j] = self.runner.output(n + j);
-                self.levels[k] += self.runner.output(2 * n + j).abs() * self.metric[j] * RELAXATION;
+    pub(super) fn fix(&mut self, simd: S, coefficients: &[Lanes<S>]) {
+        vectorized!(simd, {
+            self.runner.fix(&[coefficients]);
+            let n = self.tapes.variables;
+            for (k, group) in self.tapes.groups.iter().enumerate() {
+                self.levels[k] = self.runner.output(3 * n + k);
+                for &j in &group.members {
+                    self.centres[j] = self.runner.output(n + j);
+                    self.levels[k] +=
+                        self.runner.output(2 * n + j).abs() * self.metric[j] * RELAXATION;
+                }
             }
-        }
+        })
     }
 
     /// Brings `y` into the region, and sets the face's normals and excesses.
-    #[simd]
     pub(super) fn retract(&mut self, simd: S, y: &mut [Lanes<S>], face: &mut Face<S>) {
-        for group in self.tapes.groups.iter().filter(|group| !group.is_ball) {
-            for &j in &group.members {
-                self.knapsack[j] = [y[j], self.lower[j], self.upper[j]];
-            }
-        }
-        for &j in &self.tapes.bounded {
-            y[j] = y[j].max(self.lower[j]).min(self.upper[j]);
-        }
-        if self.tapes.groups.is_empty() {
-            return;
-        }
-        self.runner.run(&[y]);
-        for (k, group) in self.tapes.groups.iter().enumerate() {
-            let (level, mut used) = (self.levels[k], all(simd, 0.0));
-            for &j in &group.members {
-                face.normals[j] = self.runner.output(j);
-                used = face.normals[j].mul_add(y[j] - self.centres[j], used);
-            }
-            let mut size = level.abs() + TINY;
-            if group.is_ball {
-                used *= 0.5;
-                let scale = (level / used).sqrt();
-                let scale = ((used.simd_gt(level) | Mask::splat(simd, group.is_equality))
-                    & scale.is_finite())
-                .choose(scale, 1.0);
+        vectorized!(simd, {
+            for group in self.tapes.groups.iter().filter(|group| !group.is_ball) {
                 for &j in &group.members {
-                    y[j] = (y[j] - self.centres[j]).mul_add(scale, self.centres[j]);
-                    face.normals[j] *= scale;
-                }
-                used *= scale * scale;
-            } else {
-                let price = self.price(simd, group, &face.normals, level);
-                used = all(simd, 0.0);
-                for &j in &group.members {
-                    y[j] = self.priced(j, face.normals[j], price);
-                    used = face.normals[j].mul_add(y[j], used);
-                    size += (face.normals[j] * y[j]).abs();
+                    self.knapsack[j] = [y[j], self.lower[j], self.upper[j]];
                 }
             }
-            face.excesses[k] = (used - level) / size;
-        }
+            for &j in &self.tapes.bounded {
+                y[j] = y[j].max(self.lower[j]).min(self.upper[j]);
+            }
+            if self.tapes.groups.is_empty() {
+                return;
+            }
+            self.runner.run(&[y]);
+            for (k, group) in self.tapes.groups.iter().enumerate() {
+                let (level, mut used) = (self.levels[k], all(simd, 0.0));
+                for &j in &group.members {
+                    face.normals[j] = self.runner.output(j);
+                    used = face.normals[j].mul_add(y[j] - self.centres[j], used);
+                }
+                let mut size = level.abs() + TINY;
+                if group.is_ball {
+                    used *= 0.5;
+                    let scale = (level / used).sqrt();
+                    let scale = ((used.simd_gt(level) | Mask::splat(simd, group.is_equality))
+                        & scale.is_finite())
+                    .choose(scale, 1.0);
+                    for &j in &group.members {
+                        y[j] = (y[j] - self.centres[j]).mul_add(scale, self.centres[j]);
+                        face.normals[j] *= scale;
+                    }
+                    used *= scale * scale;
+                } else {
+                    let price = self.price(simd, group, &face.normals, level);
+                    used = all(simd, 0.0);
+                    for &j in &group.members {
+                        y[j] = self.priced(j, face.normals[j], price);
+                        used = face.normals[j].mul_add(y[j], used);
+                        size += (face.normals[j] * y[j]).abs();
+                    }
+                }
+                face.excesses[k] = (used - level) / size;
+            }
+        })
     }
 
     #[inline(always)]
@@ -177,45 +180,47 @@ impl<S: Simd> Region<S> {
 
     /// The multiplier of the knapsack's projection on a simplex: a root of a falling, piecewise linear
     /// function, by Newton's method within a bracket.
-    #[simd]
     fn price(&self, simd: S, group: &Group, normals: &[Lanes<S>], level: Lanes<S>) -> Lanes<S> {
-        let (mut low, mut high) = (all(simd, f64::NEG_INFINITY), all(simd, f64::INFINITY));
-        let (mut price, mut is_open) = (all(simd, 0.0), Mask::splat(simd, true));
-        for step in 0..MOST_ROOT_STEPS {
-            let [mut excess, mut size, mut slope, mut steepest] =
-                [-level, level.abs(), all(simd, 0.0), all(simd, TINY)];
-            for &j in &group.members {
-                let (y, [target, lower, upper]) =
-                    (self.priced(j, normals[j], price), self.knapsack[j]);
-                let weight = normals[j] * normals[j] * self.metric[j];
-                (excess, size) =
-                    (normals[j].mul_add(y, excess), size + (normals[j] * target).abs());
-                (slope, steepest) = (
-                    slope + (y.simd_gt(lower) & y.simd_lt(upper)).choose(weight, 0.0),
-                    steepest + weight,
+        vectorized!(simd, {
+            let (mut low, mut high) = (all(simd, f64::NEG_INFINITY), all(simd, f64::INFINITY));
+            let (mut price, mut is_open) = (all(simd, 0.0), Mask::splat(simd, true));
+            for step in 0..MOST_ROOT_STEPS {
+                let [mut excess, mut size, mut slope, mut steepest] =
+                    [-level, level.abs(), all(simd, 0.0), all(simd, TINY)];
+                for &j in &group.members {
+                    let (y, [target, lower, upper]) =
+                        (self.priced(j, normals[j], price), self.knapsack[j]);
+                    let weight = normals[j] * normals[j] * self.metric[j];
+                    (excess, size) =
+                        (normals[j].mul_add(y, excess), size + (normals[j] * target).abs());
+                    (slope, steepest) = (
+                        slope + (y.simd_gt(lower) & y.simd_lt(upper)).choose(weight, 0.0),
+                        steepest + weight,
+                    );
+                }
+                is_open &= excess.abs().simd_gt(size * 1e-14)
+                    & (excess.simd_gt(0.0) | Mask::splat(simd, group.is_equality || step > 0));
+                if is_open.all_false() {
+                    break;
+                }
+                (low, high) = (
+                    excess.simd_gt(0.0).select(price, low),
+                    excess.simd_gt(0.0).select(high, price),
                 );
+                // Where all is at its bounds, the steps grow until something moves.
+                let newton = price
+                    + slope
+                        .simd_gt(0.0)
+                        .select(excess / slope, excess / steepest * 4_f64.powi(step as i32));
+                let next =
+                    (newton.simd_gt(low) & newton.simd_lt(high)).select(newton, (low + high) * 0.5);
+                price = (is_open & next.is_finite()).select(next, price);
             }
-            is_open &= excess.abs().simd_gt(size * 1e-14)
-                & (excess.simd_gt(0.0) | Mask::splat(simd, group.is_equality || step > 0));
-            if is_open.all_false() {
-                break;
-            }
-            (low, high) =
-                (excess.simd_gt(0.0).select(price, low), excess.simd_gt(0.0).select(high, price));
-            // Where all is at its bounds, the steps grow until something moves.
-            let newton = price
-                + slope
-                    .simd_gt(0.0)
-                    .select(excess / slope, excess / steepest * 4_f64.powi(step as i32));
-            let next =
-                (newton.simd_gt(low) & newton.simd_lt(high)).select(newton, (low + high) * 0.5);
-            price = (is_open & next.is_finite()).select(next, price);
-        }
-        price
+            price
+        })
     }
 
     /// Finds what holds `y` back against a gradient, and takes that out of it.
-    #[simd]
     pub(super) fn reduce(
         &mut self,
         simd: S,
@@ -223,38 +228,40 @@ impl<S: Simd> Region<S> {
         face: &mut Face<S>,
         gradient: &mut [Lanes<S>],
     ) {
-        face.metric.copy_from_slice(&self.metric);
-        for (k, group) in self.tapes.groups.iter().enumerate() {
-            let price = if group.is_ball {
-                face.balance(group, inverse_norm(group, face), gradient)
-            } else {
+        vectorized!(simd, {
+            face.metric.copy_from_slice(&self.metric);
+            for (k, group) in self.tapes.groups.iter().enumerate() {
+                let price = if group.is_ball {
+                    face.balance(group, inverse_norm(group, face), gradient)
+                } else {
+                    for &j in &group.members {
+                        let lower = y[j].simd_le(self.lower[j]).choose(0.0, f64::NEG_INFINITY);
+                        self.knapsack[j] = [
+                            -gradient[j] * self.metric[j],
+                            lower,
+                            y[j].simd_ge(self.upper[j]).choose(0.0, f64::INFINITY),
+                        ];
+                    }
+                    self.price(simd, group, &face.normals, all(simd, 0.0))
+                };
+                let holds = Mask::splat(simd, group.is_equality)
+                    | face.excesses[k].simd_gt(-ON_BOUNDARY) & price.simd_gt(0.0);
+                (face.multipliers[k], face.inverse_norms[k]) =
+                    (holds.choose(price, 0.0), holds.choose(1.0, 0.0));
                 for &j in &group.members {
-                    let lower = y[j].simd_le(self.lower[j]).choose(0.0, f64::NEG_INFINITY);
-                    self.knapsack[j] = [
-                        -gradient[j] * self.metric[j],
-                        lower,
-                        y[j].simd_ge(self.upper[j]).choose(0.0, f64::INFINITY),
-                    ];
+                    gradient[j] = face.normals[j].mul_add(face.multipliers[k], gradient[j]);
                 }
-                self.price(simd, group, &face.normals, all(simd, 0.0))
-            };
-            let holds = Mask::splat(simd, group.is_equality)
-                | face.excesses[k].simd_gt(-ON_BOUNDARY) & price.simd_gt(0.0);
-            (face.multipliers[k], face.inverse_norms[k]) =
-                (holds.choose(price, 0.0), holds.choose(1.0, 0.0));
-            for &j in &group.members {
-                gradient[j] = face.normals[j].mul_add(face.multipliers[k], gradient[j]);
             }
-        }
-        for &j in &self.tapes.bounded {
-            let is_held = y[j].simd_le(self.lower[j]) & gradient[j].simd_ge(0.0)
-                | y[j].simd_ge(self.upper[j]) & gradient[j].simd_le(0.0);
-            (face.metric[j], gradient[j]) =
-                (is_held.choose(0.0, face.metric[j]), is_held.choose(0.0, gradient[j]));
-        }
-        for (k, group) in self.tapes.groups.iter().enumerate() {
-            face.inverse_norms[k] = face.inverse_norms[k] * inverse_norm(group, face);
-        }
+            for &j in &self.tapes.bounded {
+                let is_held = y[j].simd_le(self.lower[j]) & gradient[j].simd_ge(0.0)
+                    | y[j].simd_ge(self.upper[j]) & gradient[j].simd_le(0.0);
+                (face.metric[j], gradient[j]) =
+                    (is_held.choose(0.0, face.metric[j]), is_held.choose(0.0, gradient[j]));
+            }
+            for (k, group) in self.tapes.groups.iter().enumerate() {
+                face.inverse_norms[k] = face.inverse_norms[k] * inverse_norm(group, face);
+            }
+        })
     }
 }
 

@@ -6,10 +6,9 @@ use super::region::{Face, Region};
 use crate::TINY;
 use crate::analysis::normal::Sense;
 use crate::board::{Ending, MOST_VIOLATION, Outcome};
-use crate::lanes::{Choose, Lanes, Mask, all, dot, zeros};
+use crate::lanes::{Choose, Lanes, Mask, all, dot, vectorized, zeros};
 use crate::starts::Block;
 use fearless_simd::prelude::*;
-use fearless_simd_macros::simd;
 use graph::scalar::LaneRunner;
 use std::sync::Arc;
 
@@ -170,71 +169,77 @@ impl<S: Simd> Search<S> {
     }
 
     /// Brings the trial point into the region, and reads it.
-    #[simd]
     pub(super) fn read_trial(&mut self, simd: S) {
-        let Reading { y, gradient, face, values, rows, kinks } = &mut self.trial;
-        self.region.retract(simd, y, face);
-        self.merit.run(&[y, &self.multipliers, &self.penalties]);
-        let mut entry = 0;
-        for list in [&mut values[..], gradient, rows, &mut kinks[self.tapes.kinks..]] {
-            for own in list {
-                (*own, entry) = (self.merit.output(entry), entry + 1);
+        vectorized!(simd, {
+            let Reading { y, gradient, face, values, rows, kinks } = &mut self.trial;
+            self.region.retract(simd, y, face);
+            self.merit.run(&[y, &self.multipliers, &self.penalties]);
+            let mut entry = 0;
+            for list in [&mut values[..], gradient, rows, &mut kinks[self.tapes.kinks..]] {
+                for own in list {
+                    (*own, entry) = (self.merit.output(entry), entry + 1);
+                }
             }
-        }
-        self.region.reduce(simd, y, face, gradient);
+            self.region.reduce(simd, y, face, gradient);
+        })
     }
 
     /// Takes the trial point if it gains. Says where it did, and where it has any value.
-    #[simd]
     fn judge(&mut self, simd: S) -> [Mask<S>; 2] {
-        let Self { here, trial, course, memory, .. } = self;
-        let [mut slope, mut norm] = [all(simd, 0.0); 2];
-        for j in 0..here.y.len() {
-            slope = here.gradient[j].mul_add(trial.y[j] - here.y[j], slope);
-            norm = (trial.gradient[j] * trial.face.metric[j]).mul_add(trial.gradient[j], norm);
-        }
-        let (is_new, is_fresh) = (course.evaluations.simd_eq(0.0), course.in_round.simd_eq(0.0));
-        let is_finite = (norm + trial.values[0]).is_finite();
-        let is_taken = is_fresh
-            | is_finite & trial.values[0].simd_lt(slope.min(0.0).mul_add(ARMIJO, here.values[0]));
-        let variation = (norm * here.y.len() as f64).sqrt();
-        course.least_size = is_new.select(variation * LEAST_SIZE + TINY, course.least_size);
-        course.share = is_taken.choose(1.0, course.share * BACKTRACK);
-        memory.learn(
-            is_finite & !is_fresh,
-            [&here.y, &here.gradient, &here.face.metric],
-            [&trial.y, &trial.gradient, &trial.face.metric],
-        );
-        // A failure that the pairs do not mend at once is left to the gradient.
-        memory.forget(is_new | course.share.simd_lt(BACKTRACK.powi(3)));
-        let first_length = FIRST_STEP * here.y.len() as f64 / variation.max(TINY);
-        memory.length = (is_new | is_fresh & course.evaluations.simd_eq(1.0))
-            .select(first_length, memory.length);
-        here.take(is_taken, trial);
-        (course.evaluations, course.in_round) = (course.evaluations + 1.0, course.in_round + 1.0);
-        [is_taken, is_finite | !is_fresh]
+        vectorized!(simd, {
+            let Self { here, trial, course, memory, .. } = self;
+            let [mut slope, mut norm] = [all(simd, 0.0); 2];
+            for j in 0..here.y.len() {
+                slope = here.gradient[j].mul_add(trial.y[j] - here.y[j], slope);
+                norm = (trial.gradient[j] * trial.face.metric[j]).mul_add(trial.gradient[j], norm);
+            }
+            let (is_new, is_fresh) =
+                (course.evaluations.simd_eq(0.0), course.in_round.simd_eq(0.0));
+            let is_finite = (norm + trial.values[0]).is_finite();
+            let is_taken = is_fresh
+                | is_finite
+                    & trial.values[0].simd_lt(slope.min(0.0).mul_add(ARMIJO, here.values[0]));
+            let variation = (norm * here.y.len() as f64).sqrt();
+            course.least_size = is_new.select(variation * LEAST_SIZE + TINY, course.least_size);
+            course.share = is_taken.choose(1.0, course.share * BACKTRACK);
+            memory.learn(
+                is_finite & !is_fresh,
+                [&here.y, &here.gradient, &here.face.metric],
+                [&trial.y, &trial.gradient, &trial.face.metric],
+            );
+            // A failure that the pairs do not mend at once is left to the gradient.
+            memory.forget(is_new | course.share.simd_lt(BACKTRACK.powi(3)));
+            let first_length = FIRST_STEP * here.y.len() as f64 / variation.max(TINY);
+            memory.length = (is_new | is_fresh & course.evaluations.simd_eq(1.0))
+                .select(first_length, memory.length);
+            here.take(is_taken, trial);
+            (course.evaluations, course.in_round) =
+                (course.evaluations + 1.0, course.in_round + 1.0);
+            [is_taken, is_finite | !is_fresh]
+        })
     }
 
     /// Sets the next trial point. Gives the gain that a full step promises.
-    #[simd]
     fn propose(&mut self, simd: S) -> Lanes<S> {
-        let Self { here, trial: Reading { y: step, .. }, course, .. } = self;
-        step.copy_from_slice(&here.gradient);
-        self.memory.apply(simd, &here.face.metric, step);
-        here.face.confine(simd, &self.tapes, step);
-        let (promise, [mut square, mut way]) =
-            (dot(simd, step, &here.gradient), [all(simd, 0.0), all(simd, step.len() as f64)]);
-        for (j, &step) in step.iter().enumerate() {
-            let moved = here.y[j] - self.origin[j];
-            square = (step * self.inverse_metric[j]).mul_add(step, square);
-            way = (moved * self.inverse_metric[j]).mul_add(moved, way);
-        }
-        course.is_unbounded = way.simd_gt(RUNAWAY * RUNAWAY);
-        let length = -course.share * ((way / square.max(TINY)).sqrt() * LONGEST_STEP).min(1.0);
-        for (step, &y) in step.iter_mut().zip(&here.y) {
-            *step = step.mul_add(length, y);
-        }
-        promise
+        vectorized!(simd, {
+            let Self { here, trial: Reading { y: step, .. }, course, .. } = self;
+            step.copy_from_slice(&here.gradient);
+            self.memory.apply(simd, &here.face.metric, step);
+            here.face.confine(simd, &self.tapes, step);
+            let (promise, [mut square, mut way]) =
+                (dot(simd, step, &here.gradient), [all(simd, 0.0), all(simd, step.len() as f64)]);
+            for (j, &step) in step.iter().enumerate() {
+                let moved = here.y[j] - self.origin[j];
+                square = (step * self.inverse_metric[j]).mul_add(step, square);
+                way = (moved * self.inverse_metric[j]).mul_add(moved, way);
+            }
+            course.is_unbounded = way.simd_gt(RUNAWAY * RUNAWAY);
+            let length = -course.share * ((way / square.max(TINY)).sqrt() * LONGEST_STEP).min(1.0);
+            for (step, &y) in step.iter_mut().zip(&here.y) {
+                *step = step.mul_add(length, y);
+            }
+            promise
+        })
     }
 
     /// A penalised row's next multiplier.
@@ -263,62 +268,65 @@ impl<S: Simd> Search<S> {
     }
 
     /// Updates z and ρ. The merit is then another, so `y` is read again.
-    #[simd]
     fn next_round(&mut self, is_over: Mask<S>, error: Lanes<S>, size: Lanes<S>) {
-        let is_first = self.course.evaluations.simd_eq(1.0);
-        let is_slow = is_over & !is_first & error.simd_gt(self.course.last_error * GOOD_ROUND);
-        self.course.stiffness *= is_slow.choose(
-            STIFFNESS[1],
-            (is_over & error.simd_eq(0.0) & self.course.stiffness.simd_gt(STIFFNESS[0]))
-                .choose(STIFFNESS[1].recip(), 1.0),
-        );
-        for (k, &(_, sense)) in self.tapes.penalised.iter().enumerate() {
-            let row_size = self.here.rows[self.margins.len() + k];
-            let row_size = row_size.simd_gt(TINY).choose(row_size, 1.0);
-            let penalty = self.course.stiffness * size / (row_size * row_size);
-            let margin = row_size * if sense == Sense::Equal { 0.0 } else { MARGIN };
-            let multiplier = penalty.mul_add(margin, is_first.choose(0.0, self.next_multiplier(k)));
-            self.multipliers[k] = is_over.select(multiplier, self.multipliers[k]);
-            self.penalties[k] = is_over.select(penalty, self.penalties[k]);
-            self.margins[k] = is_over.select(margin, self.margins[k]);
-        }
-        self.course.last_error =
-            is_over.select(is_first.choose(f64::INFINITY, error), self.course.last_error);
-        self.course.in_round = is_over.choose(0.0, self.course.in_round);
-        is_over.copy(&self.here.y, &mut self.trial.y);
+        vectorized!(is_over.token(), {
+            let is_first = self.course.evaluations.simd_eq(1.0);
+            let is_slow = is_over & !is_first & error.simd_gt(self.course.last_error * GOOD_ROUND);
+            self.course.stiffness *= is_slow.choose(
+                STIFFNESS[1],
+                (is_over & error.simd_eq(0.0) & self.course.stiffness.simd_gt(STIFFNESS[0]))
+                    .choose(STIFFNESS[1].recip(), 1.0),
+            );
+            for (k, &(_, sense)) in self.tapes.penalised.iter().enumerate() {
+                let row_size = self.here.rows[self.margins.len() + k];
+                let row_size = row_size.simd_gt(TINY).choose(row_size, 1.0);
+                let penalty = self.course.stiffness * size / (row_size * row_size);
+                let margin = row_size * if sense == Sense::Equal { 0.0 } else { MARGIN };
+                let multiplier =
+                    penalty.mul_add(margin, is_first.choose(0.0, self.next_multiplier(k)));
+                self.multipliers[k] = is_over.select(multiplier, self.multipliers[k]);
+                self.penalties[k] = is_over.select(penalty, self.penalties[k]);
+                self.margins[k] = is_over.select(margin, self.margins[k]);
+            }
+            self.course.last_error =
+                is_over.select(is_first.choose(f64::INFINITY, error), self.course.last_error);
+            self.course.in_round = is_over.choose(0.0, self.course.in_round);
+            is_over.copy(&self.here.y, &mut self.trial.y);
+        })
     }
 
     /// One evaluation in each lane. Says which are done.
-    #[simd]
     pub(super) fn advance(&mut self, simd: S, tolerance: f64) -> Mask<S> {
-        self.read_trial(simd);
-        let [is_taken, has_value] = self.judge(simd);
-        let (promise, course) = (self.propose(simd), &mut self.course);
-        let (size, is_new) =
-            (self.here.values[2].max(course.least_size), course.evaluations.simd_eq(1.0));
-        let is_calm = promise.simd_le(size * tolerance) & !is_new;
-        course.calm_steps = is_calm.choose(course.calm_steps + is_taken.choose(1.0, 0.5), 0.0);
-        let is_stuck = course.share.simd_lt(SHORTEST);
-        let (mut is_solved, mut gives_up) = (course.calm_steps.simd_ge(CALM_STEPS), is_stuck);
-        if !self.margins.is_empty() {
-            let ([violation, error], course) = (self.errors(simd), self.course);
-            is_solved &= violation.simd_le(0.1 * MOST_VIOLATION) & error.simd_le(3.0 * MARGIN);
-            gives_up = course.stiffness.simd_gt(STIFFNESS[2]);
-            let enough = (course.stiffness * error * error * SETTLED.0).min(SETTLED.1);
-            let is_settled =
-                is_taken & promise.simd_le(size * enough) & course.in_round.simd_ge(ROUND.0);
-            let is_over =
-                (is_new | is_stuck | is_settled | course.in_round.simd_ge(ROUND.1)) & !is_solved;
-            if is_over.any_true() {
-                self.next_round(is_over, error, size);
+        vectorized!(simd, {
+            self.read_trial(simd);
+            let [is_taken, has_value] = self.judge(simd);
+            let (promise, course) = (self.propose(simd), &mut self.course);
+            let (size, is_new) =
+                (self.here.values[2].max(course.least_size), course.evaluations.simd_eq(1.0));
+            let is_calm = promise.simd_le(size * tolerance) & !is_new;
+            course.calm_steps = is_calm.choose(course.calm_steps + is_taken.choose(1.0, 0.5), 0.0);
+            let is_stuck = course.share.simd_lt(SHORTEST);
+            let (mut is_solved, mut gives_up) = (course.calm_steps.simd_ge(CALM_STEPS), is_stuck);
+            if !self.margins.is_empty() {
+                let ([violation, error], course) = (self.errors(simd), self.course);
+                is_solved &= violation.simd_le(0.1 * MOST_VIOLATION) & error.simd_le(3.0 * MARGIN);
+                gives_up = course.stiffness.simd_gt(STIFFNESS[2]);
+                let enough = (course.stiffness * error * error * SETTLED.0).min(SETTLED.1);
+                let is_settled =
+                    is_taken & promise.simd_le(size * enough) & course.in_round.simd_ge(ROUND.0);
+                let is_over = (is_new | is_stuck | is_settled | course.in_round.simd_ge(ROUND.1))
+                    & !is_solved;
+                if is_over.any_true() {
+                    self.next_round(is_over, error, size);
+                }
             }
-        }
-        self.course.is_solved = is_solved;
-        is_solved
-            | gives_up
-            | !has_value
-            | self.course.is_unbounded
-            | self.course.evaluations.simd_ge(MOST_EVALUATIONS)
+            self.course.is_solved = is_solved;
+            is_solved
+                | gives_up
+                | !has_value
+                | self.course.is_unbounded
+                | self.course.evaluations.simd_ge(MOST_EVALUATIONS)
+        })
     }
 
     /// How a lane ended. Writes its rows' multipliers.

@@ -2,10 +2,9 @@
 //! symbolic factorisation serves every lane of every block.
 
 use crate::TINY;
-use crate::lanes::{Lanes, zeros};
+use crate::lanes::{Lanes, vectorized, zeros};
 use crate::limits::MOST_FACTOR;
 use fearless_simd::prelude::*;
-use fearless_simd_macros::simd;
 use std::ops::Range;
 
 /// What rounding leaves of a pivot that should be 0, relative to the terms that it is the sum of.
@@ -133,37 +132,39 @@ impl<S: Simd> Factor<S> {
 
     /// The first `positive` unknowns get positive pivots and the others negative ones, each of at least its
     /// entry of `least`. That turns negative curvature into descent.
-    #[simd]
     pub(super) fn factor(
         &mut self,
-        _simd: S,
+        simd: S,
         symbolic: &Symbolic,
         positive: usize,
         diagonal: &[Lanes<S>],
         least: &[Lanes<S>],
     ) {
-        for (j, &unknown) in symbolic.order.iter().enumerate() {
-            let rows = &symbolic.rows[symbolic.column(j)];
-            for (&row, &value) in rows.iter().zip(&self.values[symbolic.column(j)]) {
-                self.work[row as usize] = value;
-            }
-            let mut pivot = [diagonal[unknown], diagonal[unknown].abs()];
-            for update in &symbolic.updates[symbolic.starts[j][1]..symbolic.starts[j + 1][1]] {
-                match update.count {
-                    1 => self.subtract::<1>(symbolic, update, &mut pivot),
-                    2 => self.subtract::<2>(symbolic, update, &mut pivot),
-                    3 => self.subtract::<3>(symbolic, update, &mut pivot),
-                    _ => self.subtract::<TOGETHER>(symbolic, update, &mut pivot),
+        vectorized!(simd, {
+            for (j, &unknown) in symbolic.order.iter().enumerate() {
+                let rows = &symbolic.rows[symbolic.column(j)];
+                for (&row, &value) in rows.iter().zip(&self.values[symbolic.column(j)]) {
+                    self.work[row as usize] = value;
+                }
+                let mut pivot = [diagonal[unknown], diagonal[unknown].abs()];
+                for update in &symbolic.updates[symbolic.starts[j][1]..symbolic.starts[j + 1][1]] {
+                    match update.count {
+                        1 => self.subtract::<1>(symbolic, update, &mut pivot),
+                        2 => self.subtract::<2>(symbolic, update, &mut pivot),
+                        3 => self.subtract::<3>(symbolic, update, &mut pivot),
+                        _ => self.subtract::<TOGETHER>(symbolic, update, &mut pivot),
+                    }
+                }
+                let size =
+                    pivot[0].abs().max(pivot[1].mul_add(ROUNDING, least[unknown] + TINY * TINY));
+                let used = if unknown < positive { size } else { -size };
+                let inverse = used.recip();
+                (self.found[j], self.pivots[j], self.inverses[j]) = (pivot[0], used, inverse);
+                for (&row, value) in rows.iter().zip(&mut self.values[symbolic.column(j)]) {
+                    *value = self.work[row as usize] * inverse;
                 }
             }
-            let size = pivot[0].abs().max(pivot[1].mul_add(ROUNDING, least[unknown] + TINY * TINY));
-            let used = if unknown < positive { size } else { -size };
-            let inverse = used.recip();
-            (self.found[j], self.pivots[j], self.inverses[j]) = (pivot[0], used, inverse);
-            for (&row, value) in rows.iter().zip(&mut self.values[symbolic.column(j)]) {
-                *value = self.work[row as usize] * inverse;
-            }
-        }
+        })
     }
 
     /// `pivot` holds its value, and the size of its terms.
@@ -196,31 +197,34 @@ impl<S: Simd> Factor<S> {
     }
 
     /// Leaves `D⁻¹·L⁻¹·right` in `work`.
-    #[simd]
-    pub(super) fn forward(&mut self, _simd: S, symbolic: &Symbolic, right: &[Lanes<S>]) {
-        for (own, &unknown) in self.work.iter_mut().zip(&symbolic.order) {
-            *own = right[unknown];
-        }
-        for j in 0..right.len() {
-            let (entry, column) = (-self.work[j], symbolic.column(j));
-            for (&row, value) in symbolic.rows[column.clone()].iter().zip(&self.values[column]) {
-                self.work[row as usize] = value.mul_add(entry, self.work[row as usize]);
+    pub(super) fn forward(&mut self, simd: S, symbolic: &Symbolic, right: &[Lanes<S>]) {
+        vectorized!(simd, {
+            for (own, &unknown) in self.work.iter_mut().zip(&symbolic.order) {
+                *own = right[unknown];
             }
-            self.work[j] = -entry * self.inverses[j];
-        }
+            for j in 0..right.len() {
+                let (entry, column) = (-self.work[j], symbolic.column(j));
+                for (&row, value) in symbolic.rows[column.clone()].iter().zip(&self.values[column])
+                {
+                    self.work[row as usize] = value.mul_add(entry, self.work[row as usize]);
+                }
+                self.work[j] = -entry * self.inverses[j];
+            }
+        })
     }
 
     /// Writes `L⁻ᵀ·work`.
-    #[simd]
-    pub(super) fn backward(&mut self, _simd: S, symbolic: &Symbolic, out: &mut [Lanes<S>]) {
-        for (j, &unknown) in symbolic.order.iter().enumerate().rev() {
-            let (mut sum, column) = (-self.work[j], symbolic.column(j));
-            for (&row, value) in
-                symbolic.rows[column.clone()].iter().zip(&self.values[column]).rev()
-            {
-                sum = value.mul_add(self.work[row as usize], sum);
+    pub(super) fn backward(&mut self, simd: S, symbolic: &Symbolic, out: &mut [Lanes<S>]) {
+        vectorized!(simd, {
+            for (j, &unknown) in symbolic.order.iter().enumerate().rev() {
+                let (mut sum, column) = (-self.work[j], symbolic.column(j));
+                for (&row, value) in
+                    symbolic.rows[column.clone()].iter().zip(&self.values[column]).rev()
+                {
+                    sum = value.mul_add(self.work[row as usize], sum);
+                }
+                (self.work[j], out[unknown]) = (-sum, -sum);
             }
-            (self.work[j], out[unknown]) = (-sum, -sum);
-        }
+        })
     }
 }

@@ -6,10 +6,9 @@ use super::kkt::Kkt;
 use super::system::{System, used_share};
 use crate::TINY;
 use crate::analysis::normal::Sense;
-use crate::lanes::{Choose, Lanes, Mask, all, zeros};
+use crate::lanes::{Choose, Lanes, Mask, all, vectorized, zeros};
 use crate::starts::Block;
 use fearless_simd::prelude::*;
-use fearless_simd_macros::simd;
 use graph::scalar::{LaneRunner, LaneTape};
 
 const MOST_STEPS: usize = 200;
@@ -98,58 +97,64 @@ impl<S: Simd> Newton<S> {
     }
 
     /// Sets the reach, and the rows' sizes. A start of a larger size does not loosen those.
-    #[simd]
     fn measure(&mut self, simd: S, system: &mut System<S>, block: &Block<S>) {
-        let shrinkage = block.factor.max(1.0).recip();
-        for j in 0..system.kkt.variables {
-            let moved = (system.y[j] - block.first[j]).abs();
-            (self.reach[j], self.trial.y[j]) =
-                (moved + block.sizes[j], block.sizes[j].mul_add(shrinkage, moved));
-        }
-        system.measure_rows(simd, &self.trial.y);
+        vectorized!(simd, {
+            let shrinkage = block.factor.max(1.0).recip();
+            for j in 0..system.kkt.variables {
+                let moved = (system.y[j] - block.first[j]).abs();
+                (self.reach[j], self.trial.y[j]) =
+                    (moved + block.sizes[j], block.sizes[j].mul_add(shrinkage, moved));
+            }
+            system.measure_rows(simd, &self.trial.y);
+        })
     }
 
-    #[simd]
     fn start(&mut self, simd: S, system: &mut System<S>, block: &Block<S>) {
-        let (n, bounds, kinks) = (system.kkt.variables, system.kkt.bounds.len(), system.kkt.kinks);
-        for j in 0..n {
-            let margin = block.spans[j] * block.barrier;
-            system.y[j] = block.point[j].max(block.lower[j] + margin).min(block.upper[j] - margin);
-            let nearby = block.spans[j].mul_add((1.0 + j as f64).sin(), system.y[j]);
-            self.trial.y[j] = nearby.max(block.lower[j]).min(block.upper[j]);
-        }
-        system.kinks[..kinks].fill(all(simd, TINY));
-        system.kinks[kinks..].fill(all(simd, 0.0));
-        system.evaluate();
-        self.values.fix(&[&block.coefficients]);
-        if kinks > 0 {
-            self.values.run(&[&self.trial.y, &system.kinks]);
-        }
-        for (size, entry) in self.kink_sizes.iter_mut().zip(system.kkt.arguments()) {
-            let here = system.derivatives.output(entry);
-            let change = (self.values.output(entry) - here).abs();
-            *size = change.is_finite().choose(change, 0.0) + here.abs() + TINY;
-        }
-        let mut variation = system.size() * 1e-6;
-        for j in 0..n {
-            variation = system.slope(j).abs().mul_add(block.spans[j], variation);
-        }
-        self.variation = variation.simd_gt(TINY).choose(variation, 1.0);
-        (self.barrier, self.trust) = (block.barrier * self.variation / n as f64, all(simd, 1.0));
-        self.size = system.size().max(self.variation * LEAST_SIZE);
-        self.measure(simd, system, block);
-        for k in 0..system.kkt.pairs() {
-            let gap = match system.kkt.bounds.get(k) {
-                Some(bound) => bound.gap(block, &system.y),
-                None => (-system.row(k - bounds)).max(system.row_sizes[k - bounds] * block.barrier),
-            };
-            system.gaps[k] = system.present[k].choose(gap, 1.0);
-            system.duals[k] = system.present[k].choose(self.barrier / gap, 0.0);
-        }
+        vectorized!(simd, {
+            let (n, bounds, kinks) =
+                (system.kkt.variables, system.kkt.bounds.len(), system.kkt.kinks);
+            for j in 0..n {
+                let margin = block.spans[j] * block.barrier;
+                system.y[j] =
+                    block.point[j].max(block.lower[j] + margin).min(block.upper[j] - margin);
+                let nearby = block.spans[j].mul_add((1.0 + j as f64).sin(), system.y[j]);
+                self.trial.y[j] = nearby.max(block.lower[j]).min(block.upper[j]);
+            }
+            system.kinks[..kinks].fill(all(simd, TINY));
+            system.kinks[kinks..].fill(all(simd, 0.0));
+            system.evaluate();
+            self.values.fix(&[&block.coefficients]);
+            if kinks > 0 {
+                self.values.run(&[&self.trial.y, &system.kinks]);
+            }
+            for (size, entry) in self.kink_sizes.iter_mut().zip(system.kkt.arguments()) {
+                let here = system.derivatives.output(entry);
+                let change = (self.values.output(entry) - here).abs();
+                *size = change.is_finite().choose(change, 0.0) + here.abs() + TINY;
+            }
+            let mut variation = system.size() * 1e-6;
+            for j in 0..n {
+                variation = system.slope(j).abs().mul_add(block.spans[j], variation);
+            }
+            self.variation = variation.simd_gt(TINY).choose(variation, 1.0);
+            (self.barrier, self.trust) =
+                (block.barrier * self.variation / n as f64, all(simd, 1.0));
+            self.size = system.size().max(self.variation * LEAST_SIZE);
+            self.measure(simd, system, block);
+            for k in 0..system.kkt.pairs() {
+                let gap = match system.kkt.bounds.get(k) {
+                    Some(bound) => bound.gap(block, &system.y),
+                    None => {
+                        (-system.row(k - bounds)).max(system.row_sizes[k - bounds] * block.barrier)
+                    }
+                };
+                system.gaps[k] = system.present[k].choose(gap, 1.0);
+                system.duals[k] = system.present[k].choose(self.barrier / gap, 0.0);
+            }
+        })
     }
 
     /// Evaluates the state, and sets the rows and the diagonal. Only running lanes change their size.
-    #[simd]
     fn linearise(
         &mut self,
         simd: S,
@@ -157,67 +162,71 @@ impl<S: Simd> Newton<S> {
         block: &Block<S>,
         is_running: Mask<S>,
     ) {
-        let (n, share) = (system.kkt.variables, (self.barrier / self.size).min(1.0));
-        for (width, &size) in system.kinks.iter_mut().zip(&self.kink_sizes) {
-            *width = size * share;
-        }
-        system.evaluate();
-        self.size = is_running.select(system.size().max(self.variation * LEAST_SIZE), self.size);
-        self.measure(simd, system, block);
-        for (r, sense) in system.kkt.senses.iter().enumerate() {
-            let size = system.row_sizes[r];
-            self.relaxations[r] = size
-                * match sense {
-                    Sense::AtMost => RELAXATION,
-                    Sense::Below => -RELAXATION,
-                    Sense::Equal => 0.0,
-                };
-            system.rows[r] = system.row(r) - self.relaxations[r];
-            system.added[n + r] = -size * size / (self.size * STIFFNESS);
-        }
-        system.find_forces(simd, block);
-        let mut largest = all(simd, 0.0);
-        for (force, &reach) in system.right.iter_mut().zip(&self.reach) {
-            *force = force.abs() * reach;
-            largest = largest.max(*force);
-        }
-        let (shared, softness) = (largest * SHARED_DAMPING, (self.trust * LONGEST_STEP).recip());
-        for j in 0..n {
-            let unit = (self.reach[j] * self.reach[j]).recip();
-            system.least[j] = self.size * unit * (LAST_BARRIER * LAST_BARRIER.sqrt());
-            system.added[j] =
-                is_running.choose((system.right[j] + shared) * softness * unit, system.least[j]);
-        }
-        system.add_barrier(simd, block);
+        vectorized!(simd, {
+            let (n, share) = (system.kkt.variables, (self.barrier / self.size).min(1.0));
+            for (width, &size) in system.kinks.iter_mut().zip(&self.kink_sizes) {
+                *width = size * share;
+            }
+            system.evaluate();
+            self.size =
+                is_running.select(system.size().max(self.variation * LEAST_SIZE), self.size);
+            self.measure(simd, system, block);
+            for (r, sense) in system.kkt.senses.iter().enumerate() {
+                let size = system.row_sizes[r];
+                self.relaxations[r] = size
+                    * match sense {
+                        Sense::AtMost => RELAXATION,
+                        Sense::Below => -RELAXATION,
+                        Sense::Equal => 0.0,
+                    };
+                system.rows[r] = system.row(r) - self.relaxations[r];
+                system.added[n + r] = -size * size / (self.size * STIFFNESS);
+            }
+            system.find_forces(simd, block);
+            let mut largest = all(simd, 0.0);
+            for (force, &reach) in system.right.iter_mut().zip(&self.reach) {
+                *force = force.abs() * reach;
+                largest = largest.max(*force);
+            }
+            let (shared, softness) =
+                (largest * SHARED_DAMPING, (self.trust * LONGEST_STEP).recip());
+            for j in 0..n {
+                let unit = (self.reach[j] * self.reach[j]).recip();
+                system.least[j] = self.size * unit * (LAST_BARRIER * LAST_BARRIER.sqrt());
+                system.added[j] = is_running
+                    .choose((system.right[j] + shared) * softness * unit, system.least[j]);
+            }
+            system.add_barrier(simd, block);
+        })
     }
 
     /// Sets the steps, and gives the gain that they promise.
-    #[simd]
     fn find_step(&mut self, simd: S, system: &mut System<S>) -> Lanes<S> {
-        system.factor(simd);
-        system.targets.fill(self.barrier);
-        system.begin_step(simd);
-        let (bent, mut kicks, mut promise) =
-            (self.size.min(self.variation) * SADDLE, all(simd, 0.0), all(simd, 0.0));
-        for (&place, &reach) in system.kkt.symbolic.places.iter().zip(&self.reach) {
-            let entry = &mut system.factor.work[place];
-            let is_saddle = (system.factor.found[place] * reach * reach).simd_lt(-bent)
-                & entry.abs().simd_lt(reach * SADDLE);
-            *entry = is_saddle.select((reach * KICK).copysign(*entry), *entry);
-            kicks += is_saddle.choose(bent, 0.0);
-        }
-        system.end_step(simd);
-        // The step times the right side that is left when the rows are eliminated.
-        for (unknown, (&right, &step)) in system.right.iter().zip(&system.step).enumerate() {
-            let is_variable = unknown < system.kkt.variables;
-            promise +=
-                right * if is_variable { step } else { step - right / system.added[unknown] };
-        }
-        promise.abs() + kicks
+        vectorized!(simd, {
+            system.factor(simd);
+            system.targets.fill(self.barrier);
+            system.begin_step(simd);
+            let (bent, mut kicks, mut promise) =
+                (self.size.min(self.variation) * SADDLE, all(simd, 0.0), all(simd, 0.0));
+            for (&place, &reach) in system.kkt.symbolic.places.iter().zip(&self.reach) {
+                let entry = &mut system.factor.work[place];
+                let is_saddle = (system.factor.found[place] * reach * reach).simd_lt(-bent)
+                    & entry.abs().simd_lt(reach * SADDLE);
+                *entry = is_saddle.select((reach * KICK).copysign(*entry), *entry);
+                kicks += is_saddle.choose(bent, 0.0);
+            }
+            system.end_step(simd);
+            // The step times the right side that is left when the rows are eliminated.
+            for (unknown, (&right, &step)) in system.right.iter().zip(&system.step).enumerate() {
+                let is_variable = unknown < system.kkt.variables;
+                promise +=
+                    right * if is_variable { step } else { step - right / system.added[unknown] };
+            }
+            promise.abs() + kicks
+        })
     }
 
     /// The barrier function with a penalty at a trial step of this length, less the present barrier terms.
-    #[simd]
     fn merit(
         &mut self,
         simd: S,
@@ -225,69 +234,72 @@ impl<S: Simd> Newton<S> {
         block: &Block<S>,
         length: Lanes<S>,
     ) -> Lanes<S> {
-        let (kkt, Trial { y, gaps, arguments }) = (&system.kkt, &mut self.trial);
-        for (j, y) in y.iter_mut().enumerate() {
-            *y = system.step[j].mul_add(length, system.y[j]);
-        }
-        for (k, bound) in kkt.bounds.iter().enumerate() {
-            let (j, side) = (bound.variable, bound.side);
-            let farthest = system.present[k]
-                .choose(system.y[j] * side - system.gaps[k] * MOST_SHARE, f64::NEG_INFINITY);
-            y[j] = (y[j] * side).max(farthest).max(bound.of(block) * side) * side;
-        }
-        for (k, bound) in kkt.bounds.iter().enumerate() {
-            gaps[k] = system.present[k].choose(bound.gap(block, y), 1.0);
-        }
-        self.values.run(&[y, &system.kinks]);
-        let mut merit = self.values.output(0);
-        for (r, k) in (kkt.bounds.len()..system.duals.len()).enumerate() {
-            let mut excess = self.values.output(Kkt::ROWS + r) - self.relaxations[r];
-            if r < kkt.inequalities {
-                let linear = system.gap_steps[k]
-                    .mul_add(length, system.gaps[k])
-                    .max(system.gaps[k] * (1.0 - MOST_SHARE));
-                // A slack takes up its constraint's curvature where it can.
-                gaps[k] = (-excess).simd_gt(linear * 0.3).select(-excess, linear);
-                excess += gaps[k];
-            } else {
-                merit += excess * (system.duals[k] + system.dual_steps[k]);
+        vectorized!(simd, {
+            let (kkt, Trial { y, gaps, arguments }) = (&system.kkt, &mut self.trial);
+            for (j, y) in y.iter_mut().enumerate() {
+                *y = system.step[j].mul_add(length, system.y[j]);
             }
-            merit += excess.abs() * self.weights[r];
-        }
-        for (argument, entry) in arguments.iter_mut().zip(kkt.arguments()) {
-            *argument = self.values.output(entry);
-        }
-        // One logarithm serves eight gaps.
-        for (new, old) in gaps.chunks(8).zip(system.gaps.chunks(8)) {
-            let mut ratio = all(simd, 1.0);
-            for (&new, &old) in new.iter().zip(old) {
-                ratio *= new / old;
+            for (k, bound) in kkt.bounds.iter().enumerate() {
+                let (j, side) = (bound.variable, bound.side);
+                let farthest = system.present[k]
+                    .choose(system.y[j] * side - system.gaps[k] * MOST_SHARE, f64::NEG_INFINITY);
+                y[j] = (y[j] * side).max(farthest).max(bound.of(block) * side) * side;
             }
-            merit -= self.barrier * graph::engine::ln(ratio.max(f64::MIN_POSITIVE).min(f64::MAX));
-        }
-        merit
+            for (k, bound) in kkt.bounds.iter().enumerate() {
+                gaps[k] = system.present[k].choose(bound.gap(block, y), 1.0);
+            }
+            self.values.run(&[y, &system.kinks]);
+            let mut merit = self.values.output(0);
+            for (r, k) in (kkt.bounds.len()..system.duals.len()).enumerate() {
+                let mut excess = self.values.output(Kkt::ROWS + r) - self.relaxations[r];
+                if r < kkt.inequalities {
+                    let linear = system.gap_steps[k]
+                        .mul_add(length, system.gaps[k])
+                        .max(system.gaps[k] * (1.0 - MOST_SHARE));
+                    // A slack takes up its constraint's curvature where it can.
+                    gaps[k] = (-excess).simd_gt(linear * 0.3).select(-excess, linear);
+                    excess += gaps[k];
+                } else {
+                    merit += excess * (system.duals[k] + system.dual_steps[k]);
+                }
+                merit += excess.abs() * self.weights[r];
+            }
+            for (argument, entry) in arguments.iter_mut().zip(kkt.arguments()) {
+                *argument = self.values.output(entry);
+            }
+            // One logarithm serves eight gaps.
+            for (new, old) in gaps.chunks(8).zip(system.gaps.chunks(8)) {
+                let mut ratio = all(simd, 1.0);
+                for (&new, &old) in new.iter().zip(old) {
+                    ratio *= new / old;
+                }
+                merit -=
+                    self.barrier * graph::engine::ln(ratio.max(f64::MIN_POSITIVE).min(f64::MAX));
+            }
+            merit
+        })
     }
 
     /// Sets the merit's weights, and gives the merit of the present state and the penalty in it.
-    #[simd]
     fn weigh(&mut self, simd: S, system: &System<S>) -> [Lanes<S>; 2] {
-        let (mut merit, mut penalty) = (system.objective(), all(simd, 0.0));
-        for (r, k) in (system.kkt.bounds.len()..system.duals.len()).enumerate() {
-            let (dual, mut excess) = (system.duals[k] + system.dual_steps[k], system.rows[r]);
-            if r < system.kkt.inequalities {
-                self.weights[r] = dual.abs().max(system.duals[k]) * 2.0;
-                excess += system.gaps[k];
-            } else {
-                self.weights[r] = dual.abs() * 0.5 + self.size * 1e-3 / system.row_sizes[r];
-                merit += excess * dual;
+        vectorized!(simd, {
+            let (mut merit, mut penalty) = (system.objective(), all(simd, 0.0));
+            for (r, k) in (system.kkt.bounds.len()..system.duals.len()).enumerate() {
+                let (dual, mut excess) = (system.duals[k] + system.dual_steps[k], system.rows[r]);
+                if r < system.kkt.inequalities {
+                    self.weights[r] = dual.abs().max(system.duals[k]) * 2.0;
+                    excess += system.gaps[k];
+                } else {
+                    self.weights[r] = dual.abs() * 0.5 + self.size * 1e-3 / system.row_sizes[r];
+                    merit += excess * dual;
+                }
+                penalty += excess.abs() * self.weights[r];
             }
-            penalty += excess.abs() * self.weights[r];
-        }
-        [merit + penalty, penalty]
+            [merit + penalty, penalty]
+        })
     }
 
     /// Leaves the best of three trials and of staying in `best`, and sets the trust. Returns its length.
-    #[simd]
     fn search(
         &mut self,
         simd: S,
@@ -296,104 +308,116 @@ impl<S: Simd> Newton<S> {
         [merit, promise]: [Lanes<S>; 2],
         is_running: Mask<S>,
     ) -> Lanes<S> {
-        self.best.y.copy_from_slice(&system.y);
-        self.best.gaps.copy_from_slice(&system.gaps);
-        for (argument, entry) in self.best.arguments.iter_mut().zip(system.kkt.arguments()) {
-            *argument = system.derivatives.output(entry);
-        }
-        let used = used_share(simd, &system.gaps, &system.gap_steps);
-        let (inside, noise) =
-            ((used / MOST_SHARE).max(1.0).recip().min(self.trust), self.size * LAST_BARRIER * 1e-3);
-        let (mut least, mut best, mut is_open) = (merit + noise * 10.0, all(simd, 0.0), is_running);
-        let mut last = all(simd, 0.0);
-        for length in [all(simd, 1.0), inside, inside * SHORT] {
-            if (is_open & length.simd_ne(last)).any_true() {
-                let found = self.merit(simd, system, block, length);
-                // A NaN never wins.
-                let wins =
-                    is_open & found.simd_lt(least - noise) & found.simd_gt(f64::NEG_INFINITY);
-                wins.copy(&self.trial.y, &mut self.best.y);
-                wins.copy(&self.trial.gaps, &mut self.best.gaps);
-                wins.copy(&self.trial.arguments, &mut self.best.arguments);
-                (least, best) = (wins.select(found, least), wins.select(length, best));
-                is_open &= !(wins & found.simd_lt(merit - promise * length * GOOD_GAIN));
+        vectorized!(simd, {
+            self.best.y.copy_from_slice(&system.y);
+            self.best.gaps.copy_from_slice(&system.gaps);
+            for (argument, entry) in self.best.arguments.iter_mut().zip(system.kkt.arguments()) {
+                *argument = system.derivatives.output(entry);
             }
-            last = length;
-        }
-        let change = best.simd_eq(0.0).choose(DISTRUST, best.simd_lt(inside).choose(0.25, 4.0));
-        self.trust = is_running.select((self.trust * change).min(1.0), self.trust);
-        best
+            let used = used_share(simd, &system.gaps, &system.gap_steps);
+            let (inside, noise) = (
+                (used / MOST_SHARE).max(1.0).recip().min(self.trust),
+                self.size * LAST_BARRIER * 1e-3,
+            );
+            let (mut least, mut best, mut is_open) =
+                (merit + noise * 10.0, all(simd, 0.0), is_running);
+            let mut last = all(simd, 0.0);
+            for length in [all(simd, 1.0), inside, inside * SHORT] {
+                if (is_open & length.simd_ne(last)).any_true() {
+                    let found = self.merit(simd, system, block, length);
+                    // A NaN never wins.
+                    let wins =
+                        is_open & found.simd_lt(least - noise) & found.simd_gt(f64::NEG_INFINITY);
+                    wins.copy(&self.trial.y, &mut self.best.y);
+                    wins.copy(&self.trial.gaps, &mut self.best.gaps);
+                    wins.copy(&self.trial.arguments, &mut self.best.arguments);
+                    (least, best) = (wins.select(found, least), wins.select(length, best));
+                    is_open &= !(wins & found.simd_lt(merit - promise * length * GOOD_GAIN));
+                }
+                last = length;
+            }
+            let change = best.simd_eq(0.0).choose(DISTRUST, best.simd_lt(inside).choose(0.25, 4.0));
+            self.trust = is_running.select((self.trust * change).min(1.0), self.trust);
+            best
+        })
     }
 
     /// Moves the running lanes to `best`.
-    #[simd]
-    fn advance(&mut self, _simd: S, system: &mut System<S>, is_running: Mask<S>) {
-        let (pairs, kinks) = (system.kkt.pairs(), system.kkt.kinks);
-        for k in 0..system.duals.len() {
-            let old = system.duals[k];
-            // Newton's multiplier, kept from collapsing, and from leaping on a step that was cut short.
-            let new = if k < pairs {
-                let newton = (self.barrier - old * system.gap_steps[k].max(system.gaps[k] * -10.0))
-                    / system.gaps[k];
-                system.present[k]
-                    .choose(newton.max(old.min(self.barrier / self.best.gaps[k]) * 0.1), 0.0)
-            } else {
-                old + system.dual_steps[k]
-            };
-            system.duals[k] = (is_running & new.is_finite()).select(new, old);
-        }
-        for (k, entry) in system.kkt.arguments().enumerate() {
-            let (u, width, old) =
-                (system.derivatives.output(entry), system.kinks[k], system.kinks[kinks + k]);
-            let radius = u.mul_add(u, width * width).sqrt();
-            let new = (u + (1.0 - old * u / radius) * (self.best.arguments[k] - u)) / radius;
-            let new = new.max(old - (old + 1.0) * MOST_TURN).min(old + (1.0 - old) * MOST_TURN);
-            system.kinks[kinks + k] = is_running.select(new, old);
-        }
-        system.y.copy_from_slice(&self.best.y);
-        system.gaps.copy_from_slice(&self.best.gaps);
+    fn advance(&mut self, simd: S, system: &mut System<S>, is_running: Mask<S>) {
+        vectorized!(simd, {
+            let (pairs, kinks) = (system.kkt.pairs(), system.kkt.kinks);
+            for k in 0..system.duals.len() {
+                let old = system.duals[k];
+                // Newton's multiplier, kept from collapsing, and from leaping on a step that was cut short.
+                let new = if k < pairs {
+                    let newton = (self.barrier
+                        - old * system.gap_steps[k].max(system.gaps[k] * -10.0))
+                        / system.gaps[k];
+                    system.present[k]
+                        .choose(newton.max(old.min(self.barrier / self.best.gaps[k]) * 0.1), 0.0)
+                } else {
+                    old + system.dual_steps[k]
+                };
+                system.duals[k] = (is_running & new.is_finite()).select(new, old);
+            }
+            for (k, entry) in system.kkt.arguments().enumerate() {
+                let (u, width, old) =
+                    (system.derivatives.output(entry), system.kinks[k], system.kinks[kinks + k]);
+                let radius = u.mul_add(u, width * width).sqrt();
+                let new = (u + (1.0 - old * u / radius) * (self.best.arguments[k] - u)) / radius;
+                let new = new.max(old - (old + 1.0) * MOST_TURN).min(old + (1.0 - old) * MOST_TURN);
+                system.kinks[kinks + k] = is_running.select(new, old);
+            }
+            system.y.copy_from_slice(&self.best.y);
+            system.gaps.copy_from_slice(&self.best.gaps);
+        })
     }
 
-    #[simd]
     pub(super) fn solve(
         &mut self,
         simd: S,
         system: &mut System<S>,
         block: &Block<S>,
     ) -> Endings<S> {
-        self.start(simd, system, block);
-        let [mut is_solved, mut is_unbounded] = [Mask::splat(simd, false); 2];
-        let (mut is_running, count) =
-            (system.objective().is_finite(), system.kkt.variables + system.kkt.inequalities);
-        for _ in 0..MOST_STEPS {
-            if is_running.all_false() {
-                break;
-            }
-            self.linearise(simd, system, block, is_running);
-            let promise = self.find_step(simd, system);
-            let [merit, penalty] = self.weigh(simd, system);
-            let length = self.search(simd, system, block, [merit, promise + penalty], is_running);
-            self.advance(simd, system, is_running);
+        vectorized!(simd, {
+            self.start(simd, system, block);
+            let [mut is_solved, mut is_unbounded] = [Mask::splat(simd, false); 2];
+            let (mut is_running, count) =
+                (system.objective().is_finite(), system.kkt.variables + system.kkt.inequalities);
+            for _ in 0..MOST_STEPS {
+                if is_running.all_false() {
+                    break;
+                }
+                self.linearise(simd, system, block, is_running);
+                let promise = self.find_step(simd, system);
+                let [merit, penalty] = self.weigh(simd, system);
+                let length =
+                    self.search(simd, system, block, [merit, promise + penalty], is_running);
+                self.advance(simd, system, is_running);
 
-            let (left, last) = ((promise + penalty) / count as f64, self.size * LAST_BARRIER);
-            let allowed = last
-                * length.simd_lt(0.9).choose(FLAT_VALLEY, 0.5)
-                * (self.trust * FLAT_VALLEY).min(1.0);
-            is_solved |= is_running
-                & self.barrier.simd_lt(last * 2.0)
-                & left.simd_lt(allowed)
-                & system.violation(simd).simd_le(10.0 * RELAXATION);
-            let fall =
-                length.simd_gt(0.9).choose(FAST_FALL, length.simd_gt(0.3).choose(SLOW_FALL, 1.0));
-            let barrier =
-                (left * FAST_FALL * FAST_FALL).max(self.barrier * fall).min(self.barrier).max(last);
-            self.barrier = is_running.select(barrier, self.barrier);
-            for (&reach, &size) in self.reach.iter().zip(&block.sizes) {
-                is_unbounded |= is_running & reach.simd_gt(size * RUNAWAY);
+                let (left, last) = ((promise + penalty) / count as f64, self.size * LAST_BARRIER);
+                let allowed = last
+                    * length.simd_lt(0.9).choose(FLAT_VALLEY, 0.5)
+                    * (self.trust * FLAT_VALLEY).min(1.0);
+                is_solved |= is_running
+                    & self.barrier.simd_lt(last * 2.0)
+                    & left.simd_lt(allowed)
+                    & system.violation(simd).simd_le(10.0 * RELAXATION);
+                let fall = length
+                    .simd_gt(0.9)
+                    .choose(FAST_FALL, length.simd_gt(0.3).choose(SLOW_FALL, 1.0));
+                let barrier = (left * FAST_FALL * FAST_FALL)
+                    .max(self.barrier * fall)
+                    .min(self.barrier)
+                    .max(last);
+                self.barrier = is_running.select(barrier, self.barrier);
+                for (&reach, &size) in self.reach.iter().zip(&block.sizes) {
+                    is_unbounded |= is_running & reach.simd_gt(size * RUNAWAY);
+                }
+                is_running &= !(is_solved | is_unbounded) & self.trust.simd_ge(LEAST_TRUST);
             }
-            is_running &= !(is_solved | is_unbounded) & self.trust.simd_ge(LEAST_TRUST);
-        }
-        self.linearise(simd, system, block, Mask::splat(simd, false));
-        Endings { is_solved, is_unbounded, violation: system.violation(simd) }
+            self.linearise(simd, system, block, Mask::splat(simd, false));
+            Endings { is_solved, is_unbounded, violation: system.violation(simd) }
+        })
     }
 }

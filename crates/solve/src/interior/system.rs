@@ -11,10 +11,9 @@ use super::kkt::{Bound, Kkt};
 use super::ldl::Factor;
 use crate::TINY;
 use crate::analysis::normal::Sense;
-use crate::lanes::{Choose, Lanes, Mask, all, zeros};
+use crate::lanes::{Choose, Lanes, Mask, all, vectorized, zeros};
 use crate::starts::Block;
 use fearless_simd::prelude::*;
-use fearless_simd_macros::simd;
 use graph::scalar::LaneRunner;
 use std::sync::Arc;
 
@@ -72,15 +71,16 @@ impl<S: Simd> System<S> {
         }
     }
 
-    #[simd]
     pub(super) fn load(&mut self, simd: S, block: &Block<S>) {
-        self.derivatives.fix(&[&block.coefficients]);
-        for (present, bound) in self.present.iter_mut().zip(&self.kkt.bounds) {
-            *present = bound.of(block).is_finite()
-                & block.lower[bound.variable].simd_lt(block.upper[bound.variable]);
-        }
-        self.duals.fill(all(simd, 0.0));
-        self.least.fill(all(simd, 0.0));
+        vectorized!(simd, {
+            self.derivatives.fix(&[&block.coefficients]);
+            for (present, bound) in self.present.iter_mut().zip(&self.kkt.bounds) {
+                *present = bound.of(block).is_finite()
+                    & block.lower[bound.variable].simd_lt(block.upper[bound.variable]);
+            }
+            self.duals.fill(all(simd, 0.0));
+            self.least.fill(all(simd, 0.0));
+        })
     }
 
     pub(super) fn multipliers(&self) -> &[Lanes<S>] {
@@ -126,103 +126,120 @@ impl<S: Simd> System<S> {
     }
 
     /// A row's size is its value, and its change over a step of `reach`.
-    #[simd]
-    pub(super) fn measure_rows(&mut self, _simd: S, reach: &[Lanes<S>]) {
-        for r in 0..self.kkt.rows() {
-            self.row_sizes[r] = self.row(r).abs() + TINY;
-        }
-        for (k, &[r, j]) in self.kkt.jacobian.iter().enumerate() {
-            self.row_sizes[r] = self.entry(k).abs().mul_add(reach[j], self.row_sizes[r]);
-        }
+    pub(super) fn measure_rows(&mut self, simd: S, reach: &[Lanes<S>]) {
+        vectorized!(simd, {
+            for r in 0..self.kkt.rows() {
+                self.row_sizes[r] = self.row(r).abs() + TINY;
+            }
+            for (k, &[r, j]) in self.kkt.jacobian.iter().enumerate() {
+                self.row_sizes[r] = self.entry(k).abs().mul_add(reach[j], self.row_sizes[r]);
+            }
+        })
     }
 
     /// The largest share of its size by which a row is broken.
-    #[simd]
     pub(super) fn violation(&self, simd: S) -> Lanes<S> {
-        let mut worst = all(simd, 0.0);
-        for (r, sense) in self.kkt.senses.iter().enumerate().filter(|own| *own.1 != Sense::Below) {
-            let excess = if *sense == Sense::Equal { self.row(r).abs() } else { self.row(r) }
-                / self.row_sizes[r];
-            worst =
-                excess.simd_le(worst).choose(worst, excess.is_nan().choose(f64::INFINITY, excess));
-        }
-        worst
+        vectorized!(simd, {
+            let mut worst = all(simd, 0.0);
+            for (r, sense) in
+                self.kkt.senses.iter().enumerate().filter(|own| *own.1 != Sense::Below)
+            {
+                let excess = if *sense == Sense::Equal { self.row(r).abs() } else { self.row(r) }
+                    / self.row_sizes[r];
+                worst = excess
+                    .simd_le(worst)
+                    .choose(worst, excess.is_nan().choose(f64::INFINITY, excess));
+            }
+            worst
+        })
     }
 
     /// Writes the Lagrangian's gradient with the bounds' multipliers into `right`.
-    #[simd]
-    pub(super) fn find_forces(&mut self, _simd: S, block: &Block<S>) {
-        for j in 0..self.kkt.variables {
-            self.right[j] = block.lower[j].simd_lt(block.upper[j]).choose(self.slope(j), 0.0);
-        }
-        for (bound, &dual) in self.kkt.bounds.iter().zip(&self.duals) {
-            self.right[bound.variable] -= dual * bound.side;
-        }
+    pub(super) fn find_forces(&mut self, simd: S, block: &Block<S>) {
+        vectorized!(simd, {
+            for j in 0..self.kkt.variables {
+                self.right[j] = block.lower[j].simd_lt(block.upper[j]).choose(self.slope(j), 0.0);
+            }
+            for (bound, &dual) in self.kkt.bounds.iter().zip(&self.duals) {
+                self.right[bound.variable] -= dual * bound.side;
+            }
+        })
     }
 
     /// Adds the barrier's terms to what `added` holds for the variables, and sets those of the inequalities.
-    #[simd]
-    pub(super) fn add_barrier(&mut self, _simd: S, block: &Block<S>) {
-        let (n, bounds) = (self.kkt.variables, self.kkt.bounds.len());
-        for (k, bound) in self.kkt.bounds.iter().enumerate() {
-            let j = bound.variable;
-            let is_free = block.lower[j].simd_lt(block.upper[j]);
-            self.added[j] =
-                is_free.choose(self.added[j] + self.duals[k] / self.gaps[k], TINY.recip());
-        }
-        for r in 0..self.kkt.inequalities {
-            self.added[n + r] = -self.gaps[bounds + r] / self.duals[bounds + r];
-        }
+    pub(super) fn add_barrier(&mut self, simd: S, block: &Block<S>) {
+        vectorized!(simd, {
+            let (n, bounds) = (self.kkt.variables, self.kkt.bounds.len());
+            for (k, bound) in self.kkt.bounds.iter().enumerate() {
+                let j = bound.variable;
+                let is_free = block.lower[j].simd_lt(block.upper[j]);
+                self.added[j] =
+                    is_free.choose(self.added[j] + self.duals[k] / self.gaps[k], TINY.recip());
+            }
+            for r in 0..self.kkt.inequalities {
+                self.added[n + r] = -self.gaps[bounds + r] / self.duals[bounds + r];
+            }
+        })
     }
 
-    #[simd]
     pub(super) fn factor(&mut self, simd: S) {
-        self.factor.values.fill(all(simd, 0.0));
-        for (k, &slot) in self.kkt.slots.iter().enumerate() {
-            self.factor.values[slot] = self.entry(k);
-        }
-        self.step.copy_from_slice(&self.added);
-        for j in 0..self.kkt.variables {
-            self.step[j] = self.added[j] + self.curvature(j);
-        }
-        self.factor.factor(simd, &self.kkt.symbolic, self.kkt.variables, &self.step, &self.least);
+        vectorized!(simd, {
+            self.factor.values.fill(all(simd, 0.0));
+            for (k, &slot) in self.kkt.slots.iter().enumerate() {
+                self.factor.values[slot] = self.entry(k);
+            }
+            self.step.copy_from_slice(&self.added);
+            for j in 0..self.kkt.variables {
+                self.step[j] = self.added[j] + self.curvature(j);
+            }
+            self.factor.factor(
+                simd,
+                &self.kkt.symbolic,
+                self.kkt.variables,
+                &self.step,
+                &self.least,
+            );
+        })
     }
 
     /// The first half of a step towards the `targets`. It may be changed in the factor's `work`.
-    #[simd]
     pub(super) fn begin_step(&mut self, simd: S) {
-        let (n, bounds) = (self.kkt.variables, self.kkt.bounds.len());
-        for j in 0..n {
-            self.right[j] = -self.slope(j);
-        }
-        for (k, bound) in self.kkt.bounds.iter().enumerate() {
-            self.dual_steps[k] = self.present[k].choose(self.targets[k] / self.gaps[k], 0.0);
-            self.right[bound.variable] += self.dual_steps[k] * bound.side;
-        }
-        for (r, &row) in self.rows.iter().enumerate() {
-            self.right[n + r] = -row;
-        }
-        for k in bounds..self.kkt.pairs() {
-            self.gap_steps[k] = self.targets[k] / self.duals[k];
-            self.right[n + k - bounds] -= self.gap_steps[k];
-        }
-        self.factor.forward(simd, &self.kkt.symbolic, &self.right);
+        vectorized!(simd, {
+            let (n, bounds) = (self.kkt.variables, self.kkt.bounds.len());
+            for j in 0..n {
+                self.right[j] = -self.slope(j);
+            }
+            for (k, bound) in self.kkt.bounds.iter().enumerate() {
+                self.dual_steps[k] = self.present[k].choose(self.targets[k] / self.gaps[k], 0.0);
+                self.right[bound.variable] += self.dual_steps[k] * bound.side;
+            }
+            for (r, &row) in self.rows.iter().enumerate() {
+                self.right[n + r] = -row;
+            }
+            for k in bounds..self.kkt.pairs() {
+                self.gap_steps[k] = self.targets[k] / self.duals[k];
+                self.right[n + k - bounds] -= self.gap_steps[k];
+            }
+            self.factor.forward(simd, &self.kkt.symbolic, &self.right);
+        })
     }
 
     /// The second half. The steps are then set.
-    #[simd]
     pub(super) fn end_step(&mut self, simd: S) {
-        let (n, bounds) = (self.kkt.variables, self.kkt.bounds.len());
-        self.factor.backward(simd, &self.kkt.symbolic, &mut self.step);
-        for (k, bound) in self.kkt.bounds.iter().enumerate() {
-            self.gap_steps[k] = self.present[k].choose(self.step[bound.variable] * bound.side, 0.0);
-            self.dual_steps[k] -= self.duals[k] * (self.gap_steps[k] / self.gaps[k] + 1.0);
-        }
-        self.dual_steps[bounds..].copy_from_slice(&self.step[n..]);
-        for k in bounds..self.kkt.pairs() {
-            self.gap_steps[k] +=
-                self.added[n + k - bounds].mul_add(self.dual_steps[k], -self.gaps[k]);
-        }
+        vectorized!(simd, {
+            let (n, bounds) = (self.kkt.variables, self.kkt.bounds.len());
+            self.factor.backward(simd, &self.kkt.symbolic, &mut self.step);
+            for (k, bound) in self.kkt.bounds.iter().enumerate() {
+                self.gap_steps[k] =
+                    self.present[k].choose(self.step[bound.variable] * bound.side, 0.0);
+                self.dual_steps[k] -= self.duals[k] * (self.gap_steps[k] / self.gaps[k] + 1.0);
+            }
+            self.dual_steps[bounds..].copy_from_slice(&self.step[n..]);
+            for k in bounds..self.kkt.pairs() {
+                self.gap_steps[k] +=
+                    self.added[n + k - bounds].mul_add(self.dual_steps[k], -self.gaps[k]);
+            }
+        })
     }
 
     /// Factors the matrix of a solution that has been recalled.
@@ -234,14 +251,15 @@ impl<S: Simd> System<S> {
     }
 
     /// Leaves in `step` how the unknowns change with a function's weight.
-    #[simd]
     pub(super) fn find_tangents(&mut self, simd: S, function: usize) {
-        self.right.fill(all(simd, 0.0));
-        for j in 0..self.kkt.variables {
-            self.right[j] = -self.slopes.output(function * self.kkt.variables + j);
-        }
-        self.factor.forward(simd, &self.kkt.symbolic, &self.right);
-        self.factor.backward(simd, &self.kkt.symbolic, &mut self.step);
+        vectorized!(simd, {
+            self.right.fill(all(simd, 0.0));
+            for j in 0..self.kkt.variables {
+                self.right[j] = -self.slopes.output(function * self.kkt.variables + j);
+            }
+            self.factor.forward(simd, &self.kkt.symbolic, &self.right);
+            self.factor.backward(simd, &self.kkt.symbolic, &mut self.step);
+        })
     }
 }
 
@@ -259,13 +277,14 @@ impl Bound {
 }
 
 /// The largest share of a positive value that its step uses up.
-#[simd]
 pub(super) fn used_share<S: Simd>(simd: S, values: &[Lanes<S>], steps: &[Lanes<S>]) -> Lanes<S> {
-    // Fractions are compared without dividing.
-    let (mut used, mut of) = (all(simd, 0.0), all(simd, 1.0));
-    for (&value, &step) in values.iter().zip(steps) {
-        let is_more = (-step * of).simd_gt(used * value);
-        (used, of) = (is_more.select(-step, used), is_more.select(value, of));
-    }
-    used / of
+    vectorized!(simd, {
+        // Fractions are compared without dividing.
+        let (mut used, mut of) = (all(simd, 0.0), all(simd, 1.0));
+        for (&value, &step) in values.iter().zip(steps) {
+            let is_more = (-step * of).simd_gt(used * value);
+            (used, of) = (is_more.select(-step, used), is_more.select(value, of));
+        }
+        used / of
+    })
 }
