@@ -102,3 +102,43 @@ fn a_mistake_names_the_shapes() {
         assert!(later.fault().is_some_and(|fault| fault.contains(cause)), "{later:?}");
     }
 }
+
+#[test]
+fn a_large_product_is_one_instruction_with_the_values_and_slopes_of_plain_loops() {
+    let (rows, inner, columns) = (7, 40, 9);
+    let (a, b) = (Array::input([rows, inner]), Array::input([inner, columns]));
+    let numbers =
+        |count: usize, turn: f64| (0..count).map(|k| (turn * k as f64).sin()).collect::<Vec<_>>();
+    let (left, samples) = (numbers(rows * inner, 1.3), numbers(19 * inner * columns, 0.7));
+    let entry = |right: &[f64], k: usize| {
+        (0..inner)
+            .map(|i| left[k / columns * inner + i] * right[i * columns + k % columns])
+            .sum::<f64>()
+    };
+    let inputs = [a.clone(), b.clone()];
+    let (tape, mut found) = (
+        Tape::new(&Function::new(&inputs, &[a.matmul(&b)]).unwrap()).unwrap(),
+        vec![0.0; 19 * rows * columns],
+    );
+    assert!(format!("{tape:?}").contains("instructions: 1,"));
+    tape.run(&left, &samples, &mut found).unwrap();
+    for (right, found) in samples.chunks(inner * columns).zip(found.chunks(rows * columns)) {
+        assert!(found.iter().enumerate().all(|(k, found)| (found - entry(right, k)).abs() < 1e-12));
+    }
+
+    // Only some entries are read, one operand is negated, and the slope of Σ (AB)² is 2·(AB)·Bᵀ.
+    let some = (-&a).matmul(&b).flatten().slice(0, 0..2 * columns + 3).square().sum();
+    let (tape, right, mut slopes) = (
+        DerivativeTape::new(&Function::new(&inputs, &[some]).unwrap()).unwrap(),
+        &samples[..inner * columns],
+        left.clone(),
+    );
+    tape.run(&left, right, None, &mut [0.0], &mut slopes).unwrap();
+    for (k, slope) in slopes.iter().enumerate() {
+        let read = (0..columns).filter(|j| k / inner * columns + j < 2 * columns + 3);
+        let expected: f64 = read
+            .map(|j| 2.0 * entry(right, k / inner * columns + j) * right[k % inner * columns + j])
+            .sum();
+        assert!((slope - expected).abs() < 1e-11, "entry {k}");
+    }
+}

@@ -2,6 +2,7 @@
 //!
 //! A sum alone loads two vectors for each multiply-add, and loading is what takes the time.
 
+use super::product::Grid;
 use super::scalars::Scalars;
 use super::schedule::{Kind, Planned};
 
@@ -19,6 +20,8 @@ pub(super) struct Bundle {
     pub(super) members: Vec<Planned>,
     /// For the added and the subtracted terms: each shared factor, and then its partner in each member.
     pub(super) shared: [Vec<usize>; 2],
+    /// If the members are the entries of a matrix product.
+    pub(super) grid: Option<Grid>,
 }
 
 impl Bundle {
@@ -27,7 +30,16 @@ impl Bundle {
             .iter()
             .flat_map(|member| &member.reads)
             .chain(self.shared.iter().flatten())
+            .chain(self.grid.iter().flat_map(|grid| &grid.sides).flatten().flatten())
             .copied()
+    }
+
+    /// The matrix product that the first instructions make up.
+    fn of_product(planned: &[Planned], scalars: &Scalars, pending: &[bool]) -> Self {
+        let grid = Grid::of(planned, scalars, pending);
+        let members =
+            planned[..grid.places.len()].iter().map(|own| Planned { reads: Vec::new(), ..*own });
+        Self { members: members.collect(), shared: Default::default(), grid: Some(grid) }
     }
 
     fn of_sums(sums: &[&Planned]) -> Option<Self> {
@@ -47,8 +59,11 @@ impl Bundle {
             shared
         });
         let count = (shared[0].len() + shared[1].len()) / (sums.len() + 1);
-        (count >= LEAST_SHARED && 4 * count >= sums[0].reads.len())
-            .then_some(Self { members, shared })
+        (count >= LEAST_SHARED && 4 * count >= sums[0].reads.len()).then_some(Self {
+            members,
+            shared,
+            grid: None,
+        })
     }
 }
 
@@ -96,8 +111,10 @@ pub(super) fn bundles(planned: Vec<Planned>, scalars: &Scalars) -> Vec<Bundle> {
         let ahead = planned[place..].iter().take(if is_ready(&first) { WINDOW } else { 0 });
         let sums: Vec<&Planned> = ahead.filter(is_ready).take(SIZES[0]).collect();
         let bundle = SIZES.iter().find_map(|&size| Bundle::of_sums(sums.get(..size)?));
-        let bundle = bundle
-            .unwrap_or_else(|| Bundle { members: vec![first.clone()], shared: Default::default() });
+        let bundle = bundle.unwrap_or_else(|| match first.kind {
+            Kind::Product => Bundle::of_product(&planned[place..], scalars, &pending),
+            _ => Bundle { members: vec![first.clone()], shared: Default::default(), grid: None },
+        });
         bundle.members.iter().for_each(|member| pending[member.node] = false);
         bundles.push(bundle);
     }

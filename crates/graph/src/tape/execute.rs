@@ -81,6 +81,45 @@ fn sums<S: Simd, V: Vector<S>, const N: usize, const G: usize, const ROW: usize>
     }
 }
 
+/// A matrix product, in tiles whose sums stay in registers. At an edge, the last row or column is repeated.
+#[inline(always)]
+fn product<S: Simd, V: Vector<S>, const N: usize>(
+    simd: S,
+    instruction: &Instruction,
+    matrices: &mut &[Slot],
+    slots: &mut [[V; N]],
+) {
+    const TILE: (usize, usize) = (2, 4);
+    let [rows, columns, inner] =
+        [instruction.a, instruction.b, instruction.out].map(|side| side as usize);
+    let [left, right, out] =
+        [rows * inner, columns * inner, rows * columns].map(|size| next(matrices, size));
+    for first_row in (0..rows).step_by(TILE.0) {
+        for first_column in (0..columns).step_by(TILE.1) {
+            let i: [usize; TILE.0] = std::array::from_fn(|k| (first_row + k).min(rows - 1));
+            let j: [usize; TILE.1] = std::array::from_fn(|k| (first_column + k).min(columns - 1));
+            let (a, b) =
+                (i.map(|i| &left[i * inner..][..inner]), j.map(|j| &right[j * inner..][..inner]));
+            for n in 0..N {
+                let mut sums = [[V::splat(simd, 0.0); TILE.1]; TILE.0];
+                for k in 0..inner {
+                    for (column, b) in b.iter().enumerate() {
+                        let b = slots[b[k] as usize][n];
+                        for (sums, a) in sums.iter_mut().zip(a) {
+                            sums[column] = slots[a[k] as usize][n].mul_add(b, sums[column]);
+                        }
+                    }
+                }
+                for (sums, i) in sums.iter().zip(i) {
+                    for (&sum, j) in sums.iter().zip(j) {
+                        slots[out[i * columns + j] as usize][n] = sum;
+                    }
+                }
+            }
+        }
+    }
+}
+
 #[inline(always)]
 pub(super) fn run<S: Simd, V: Vector<S>, const N: usize>(
     simd: S,
@@ -89,6 +128,7 @@ pub(super) fn run<S: Simd, V: Vector<S>, const N: usize>(
 ) {
     let (mut instructions, mut factors, mut shared) =
         (&code.instructions[..], &code.factors[..], &code.shared_factors[..]);
+    let mut matrices = &code.matrices[..];
     while let Some(instruction) = instructions.split_off_first() {
         let (a, b) = (instruction.a as usize, instruction.b as usize);
         let mut result = [V::splat(simd, 0.0); N];
@@ -100,6 +140,10 @@ pub(super) fn run<S: Simd, V: Vector<S>, const N: usize>(
                     4 => sums::<S, V, N, 4, 5>(result, bundle, (&mut shared, &mut factors), slots),
                     _ => sums::<S, V, N, 2, 3>(result, bundle, (&mut shared, &mut factors), slots),
                 }
+                continue;
+            }
+            Kind::Product => {
+                product(simd, instruction, &mut matrices, slots);
                 continue;
             }
             Kind::Unary(op) => for_each_op!(

@@ -18,6 +18,13 @@ impl Scalars {
     /// The partial derivatives of a node in those of its operands that are `active`.
     pub fn edges(&mut self, node: usize, active: impl Fn(usize) -> bool) -> Vec<(usize, Signed)> {
         let (scalar, out, mut edges) = (self.nodes[node], Signed::of(node), Vec::new());
+        if let Scalar::Dot([a, b]) = scalar {
+            let pairs = self
+                .entries(a)
+                .zip(self.entries(b))
+                .flat_map(|(a, b)| [(a.node(), b), (b.node(), a)]);
+            return pairs.filter(|edge| active(edge.0)).collect();
+        }
         for (which, &operand) in scalar.operands().iter().enumerate() {
             if !active(operand.node()) {
                 continue;
@@ -25,7 +32,8 @@ impl Scalars {
             let partial = match &scalar {
                 Scalar::Unary(op, a) => rules::of_unary(self, *op, a, &out),
                 Scalar::Binary(op, [a, b]) => rules::of_binary(self, *op, [a, b], &out, which),
-                _ => rules::of_select(scalar.operands()[0], which),
+                Scalar::Select([condition, ..]) => rules::of_select(*condition, which),
+                _ => Partial::Zero,
             };
             let factor = match partial {
                 Partial::Zero => continue,

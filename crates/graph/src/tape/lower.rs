@@ -86,16 +86,9 @@ impl Scalars {
                 sums
             }
             &Op::MatMul([_, inner, columns]) => {
-                let entry = |k: usize| {
-                    (0..inner).fold(Signed::ZERO, |sum, i| {
-                        let product = self.multiply(
-                            at(0, k / columns * inner + i),
-                            at(1, i * columns + k % columns),
-                        );
-                        self.add(sum, product)
-                    })
-                };
-                entries.map(entry).collect()
+                let column = |j: usize| operands[1][j..].iter().step_by(columns).copied().collect();
+                let rows: Vec<_> = operands[0].chunks(inner).map(<[Signed]>::to_vec).collect();
+                self.product(&rows, &(0..columns).map(column).collect::<Vec<_>>())
             }
             // A function's inputs come first, and it holds no fault.
             Op::Concat | Op::Input | Op::Fault(_) => operands.concat(),

@@ -13,6 +13,7 @@ pub(crate) mod lower;
 mod machine;
 pub(crate) mod math;
 mod pool;
+mod product;
 mod program;
 pub(crate) mod scalars;
 mod schedule;

@@ -4,13 +4,15 @@
 
 use super::bundle::{Bundle, bundles};
 use super::lower::Lowered;
+use super::product::Grid;
 use super::scalars::{Signed, Stage};
 use super::schedule::{Kind, Planned, behind_detach, schedule};
 
 pub(super) type Slot = u32;
 
 /// A sum adds the next `a` pairs of factors and subtracts the `b` after them. Sums do so for the
-/// shared factors of the next `out` instructions. A selection's condition is in the next pair.
+/// shared factors of the next `out` instructions. A selection's condition is in the next pair. A product
+/// has `a` rows and `b` columns of `out` entries.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Instruction {
     pub(super) kind: Kind,
@@ -25,6 +27,8 @@ pub(super) struct Code {
     pub(super) factors: Vec<[Slot; 2]>,
     /// For each shared factor of some sums: its slot, and then the other factor in each sum.
     pub(super) shared_factors: Vec<Slot>,
+    /// For each product: its rows, its columns and its result.
+    pub(super) matrices: Vec<Slot>,
 }
 
 /// The shared input is in the first slots, and the sample in the next. The one after those holds
@@ -97,19 +101,29 @@ impl Program {
         let lasting: Vec<usize> = (0..slots.len()).filter(outlives).collect();
         let mut free = Vec::new();
         for (time, bundle) in bundles.iter().enumerate() {
+            // A product still reads its operands while it writes.
+            let before = free.len();
             for read in bundle.reads() {
                 if last_read[read] == time {
                     last_read[read] = FOREVER;
                     free.push(slots[read]);
                 }
             }
+            let mut held = free.split_off(if bundle.grid.is_some() { before } else { free.len() });
             for member in &bundle.members {
                 slots[member.node] = free.pop().unwrap_or_else(|| program.new_slot());
             }
-            match scalars.stages[bundle.members[0].node] {
-                Stage::Sample => program.body.push_bundle(bundle, &slots),
-                _ => program.prologue.push_bundle(bundle, &slots),
+            // The entries that nothing reads go here.
+            let waste =
+                bundle.grid.as_ref().map(|_| free.pop().unwrap_or_else(|| program.new_slot()));
+            let is_body = scalars.stages[bundle.members[0].node] == Stage::Sample;
+            let code = if is_body { &mut program.body } else { &mut program.prologue };
+            match bundle.grid.as_ref().zip(waste) {
+                Some((grid, waste)) => code.push_product(grid, &bundle.members, &slots, waste),
+                None => code.push_bundle(bundle, &slots),
             }
+            held.extend(waste);
+            free.append(&mut held);
         }
         program.lasting = lasting.into_iter().map(|node| slots[node]).collect();
         program.outputs = roots.iter().map(|&root| slots[root]).collect();
@@ -124,7 +138,29 @@ impl Program {
 }
 
 impl Code {
-    fn push_bundle(&mut self, Bundle { members, shared }: &Bundle, slots: &[Slot]) {
+    fn push_product(
+        &mut self,
+        Grid { sides, places }: &Grid,
+        members: &[Planned],
+        slots: &[Slot],
+        waste: Slot,
+    ) {
+        let [rows, columns, inner] = [sides[0].len(), sides[1].len(), sides[0][0].len()];
+        self.instructions.push(Instruction {
+            kind: Kind::Product,
+            out: inner as Slot,
+            a: rows as u32,
+            b: columns as u32,
+        });
+        self.matrices.extend(sides.iter().flatten().flatten().map(|&node| slots[node]));
+        let first = self.matrices.len();
+        self.matrices.resize(first + rows * columns, waste);
+        for (member, [i, j]) in members.iter().zip(places) {
+            self.matrices[first + i * columns + j] = slots[member.node];
+        }
+    }
+
+    fn push_bundle(&mut self, Bundle { members, shared, .. }: &Bundle, slots: &[Slot]) {
         if members.len() > 1 {
             let [a, b] =
                 shared.each_ref().map(|factors| (factors.len() / (members.len() + 1)) as u32);
@@ -150,12 +186,15 @@ impl Code {
                 self.factors.push([read(0); 2]);
                 (read(1), read(2))
             }
-            Kind::Unary(_) | Kind::Binary(_) => (read(0), read(1)),
+            Kind::Unary(_) | Kind::Binary(_) | Kind::Product => (read(0), read(1)),
         };
         self.instructions.push(Instruction { kind, out: slots[node], a, b });
     }
 
     pub(super) fn work(&self) -> usize {
-        self.instructions.len() + self.factors.len() + self.shared_factors.len() / 2
+        let products = self.instructions.iter().filter(|own| own.kind == Kind::Product);
+        let products: usize =
+            products.map(|own| own.a as usize * own.b as usize * own.out as usize).sum();
+        self.instructions.len() + self.factors.len() + (self.shared_factors.len() + products) / 2
     }
 }

@@ -54,6 +54,10 @@ pub enum Scalar {
     Unary(Unary, Signed),
     Binary(Binary, [Signed; 2]),
     Select([Signed; 3]),
+    /// No number, but a list of them: the first, and the rest or the last.
+    List([Signed; 2]),
+    /// The sum of the products of two lists.
+    Dot([Signed; 2]),
 }
 
 impl Scalar {
@@ -61,7 +65,7 @@ impl Scalar {
         match self {
             Self::Constant(_) | Self::Input => &[],
             Self::Unary(_, operand) => std::slice::from_ref(operand),
-            Self::Binary(_, operands) => operands,
+            Self::Binary(_, operands) | Self::List(operands) | Self::Dot(operands) => operands,
             Self::Select(operands) => operands,
         }
     }
@@ -74,6 +78,8 @@ impl Scalar {
             Self::Unary(op, operand) => Self::Unary(op, other(operand)),
             Self::Binary(op, operands) => Self::Binary(op, operands.map(other)),
             Self::Select(operands) => Self::Select(operands.map(other)),
+            Self::List(operands) => Self::List(operands.map(other)),
+            Self::Dot(operands) => Self::Dot(operands.map(other)),
         }
     }
 }
@@ -118,6 +124,17 @@ impl Scalars {
             Scalar::Unary(op, a) => self.unary(op, &a),
             Scalar::Binary(op, [a, b]) => self.binary(op, &a, &b),
             Scalar::Select([condition, then, otherwise]) => self.select(condition, then, otherwise),
+            Scalar::List(entries) => {
+                let entries = entries.map(|entry| self.plain(entry));
+                self.node(Scalar::List(entries))
+            }
+            Scalar::Dot(lists)
+                if lists.iter().any(|list| self.stages[list.node()] == Stage::Constant) =>
+            {
+                let [a, b] = lists.map(|list| self.entries(list).collect::<Vec<_>>());
+                self.sum_of_products(&a, &b)
+            }
+            Scalar::Dot(_) => self.node(scalar),
         }
     }
 

@@ -11,6 +11,8 @@ pub(super) enum Kind {
     Sum,
     /// Several sums that share factors.
     Sums,
+    /// An entry of a matrix product, and as an instruction the whole.
+    Product,
     Unary(Unary),
     Binary(Binary),
     Select,
@@ -88,7 +90,8 @@ fn plan(fusion: &Fusion, node: usize) -> Option<Planned> {
     let scalar = &fusion.scalars.nodes[node];
     let operands = || scalar.operands().iter().map(|operand| operand.node()).collect();
     let (kind, mut reads, added): (_, Vec<usize>, _) = match *scalar {
-        Scalar::Constant(_) | Scalar::Input => return None,
+        Scalar::Constant(_) | Scalar::Input | Scalar::List(_) => return None,
+        Scalar::Dot(_) => (Kind::Product, operands(), 0),
         _ if fusion.is_sum(Signed::of(node)) => match fusion.terms(node)[..] {
             [([a, ONE], true)] => (Kind::Unary(Unary::Negate), vec![a], 0),
             [([a, ONE], false), ([b, ONE], negated)] => {
@@ -122,6 +125,9 @@ pub(super) fn schedule(scalars: &Scalars, roots: &[usize], late: usize) -> Vec<P
     }
     let (fusion, mut planned) = (Fusion { scalars, readers }, Vec::new());
     for node in (0..count).rev() {
+        if let (true, Scalar::List(entries)) = (needed[node], scalars.nodes[node]) {
+            entries.iter().for_each(|entry| needed[behind_detach(scalars, entry.node())] = true);
+        }
         if needed[node]
             && let Some(instruction) = plan(&fusion, node)
         {

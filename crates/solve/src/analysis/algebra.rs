@@ -82,10 +82,14 @@ impl Algebra {
         self.scalar(value) == Scalar::Input && self.degree(value) == Degree::Linear
     }
 
-    /// The nodes that depend on the variables and lead to the roots, in order.
+    /// The nodes that depend on the variables and lead to the roots, in order. A list is no number, and so
+    /// counts even if it is fixed.
     pub(crate) fn varying_cone(&mut self, roots: &[Signed]) -> Vec<usize> {
         self.learn();
-        self.cone(roots, |node| self.facts[node].degree == Degree::Fixed)
+        self.cone(roots, |node| {
+            self.facts[node].degree == Degree::Fixed
+                && !matches!(self.nodes()[node], Scalar::List(_))
+        })
     }
 
     fn known(&self, value: Signed) -> Facts {
@@ -104,13 +108,17 @@ impl Algebra {
         let highest = scalar.operands().iter().map(degree).max().unwrap_or(Degree::Fixed);
         match scalar {
             _ if highest == Degree::Fixed => highest,
-            Scalar::Unary(Unary::Copy, _) | Scalar::Binary(Binary::Add, _) => highest,
+            Scalar::Unary(Unary::Copy, _) | Scalar::Binary(Binary::Add, _) | Scalar::List(_) => {
+                highest
+            }
             Scalar::Select([condition, ..]) if degree(&condition) == Degree::Fixed => highest,
-            Scalar::Binary(Binary::Multiply, [a, b]) => match degree(&a).min(degree(&b)) {
-                Degree::Fixed => highest,
-                _ if highest == Degree::Linear => Degree::Quadratic,
-                _ => Degree::Other,
-            },
+            Scalar::Binary(Binary::Multiply, [a, b]) | Scalar::Dot([a, b]) => {
+                match degree(&a).min(degree(&b)) {
+                    Degree::Fixed => highest,
+                    _ if highest == Degree::Linear => Degree::Quadratic,
+                    _ => Degree::Other,
+                }
+            }
             _ => Degree::Other,
         }
     }
@@ -193,6 +201,10 @@ impl Algebra {
                 Scalar::Binary(Binary::Multiply, [a, b]) if is_fixed(own, b) => {
                     return vec![(a.node(), b)];
                 }
+                Scalar::Dot([a, b]) if is_fixed(own, a) || is_fixed(own, b) => {
+                    let [fixed, other] = if is_fixed(own, a) { [a, b] } else { [b, a] };
+                    return own.entries(other).map(Signed::node).zip(own.entries(fixed)).collect();
+                }
                 Scalar::Select([condition, ..]) => is_fixed(own, condition),
                 _ => false,
             };
@@ -208,17 +220,66 @@ impl Algebra {
 
     /// Each variable that it depends on, in order, with the derivative in that.
     pub(crate) fn gradient(&mut self, root: Signed) -> Vec<(Signed, Signed)> {
-        let mut gradient = Vec::new();
+        let (mut gradient, mut products) =
+            (Vec::new(), BTreeMap::<Signed, Vec<[Signed; 2]>>::new());
         self.learn();
-        self.backward(root, |own, node, slope| {
-            if own.scalar(node) == Scalar::Input && own.known(node).degree == Degree::Linear {
-                gradient.push((node, slope));
+        self.backward(root, |own, node, slope| match own.scalar(node) {
+            Scalar::Input => {
+                gradient
+                    .extend((own.known(node).degree == Degree::Linear).then_some((node, slope)));
+                Vec::new()
             }
-            let Self { scalars, facts, .. } = own;
-            scalars.edges(node.node(), |operand| facts[operand].degree != Degree::Fixed)
+            // A matrix product's entries come after all its lists, which then take its derivative together.
+            Scalar::Dot([a, b]) => {
+                let varying = [[a, b], [b, a]]
+                    .into_iter()
+                    .filter(|pair| own.known(pair[0]).degree != Degree::Fixed);
+                let wait = |[list, partner]: [Signed; 2]| {
+                    products.entry(list).or_default().push([partner, slope]);
+                    (list.node(), Signed::ONE)
+                };
+                varying.map(wait).collect()
+            }
+            Scalar::List(_) => own.through_products(std::mem::take(&mut products)),
+            _ => {
+                let Self { scalars, facts, .. } = own;
+                scalars.edges(node.node(), |operand| facts[operand].degree != Degree::Fixed)
+            }
         });
         gradient.reverse();
         gradient
+    }
+
+    /// What passes to the entries of some lists, given each one's partners in dot products and the slopes in
+    /// those. Lists with the same partners make one matrix product.
+    fn through_products(
+        &mut self,
+        products: BTreeMap<Signed, Vec<[Signed; 2]>>,
+    ) -> Vec<(usize, Signed)> {
+        let mut alike = BTreeMap::<Vec<Signed>, (Vec<Signed>, Vec<Vec<Signed>>)>::new();
+        for (list, pairs) in products {
+            let (lists, slopes) =
+                alike.entry(pairs.iter().map(|pair| pair[0]).collect()).or_default();
+            lists.push(list);
+            slopes.push(pairs.iter().map(|pair| pair[1]).collect());
+        }
+        let mut passed = Vec::new();
+        for (partners, (lists, slopes)) in alike {
+            let mut across = vec![Vec::new(); self.entries(partners[0]).count()];
+            for partner in partners {
+                across
+                    .iter_mut()
+                    .zip(self.entries(partner))
+                    .for_each(|(own, entry)| own.push(entry));
+                self.visits += across.len();
+            }
+            let found = self.product(&slopes, &across);
+            passed.extend(
+                lists.into_iter().flat_map(|list| self.entries(list)).map(Signed::node).zip(found),
+            );
+        }
+        passed.retain(|&(node, _)| self.facts[node].degree != Degree::Fixed);
+        passed
     }
 
     /// The derivative in each of these variables.
@@ -239,9 +300,15 @@ impl Algebra {
             if factor == Signed::ZERO {
                 continue;
             }
+            // A list only waits for its turn. What it passes on is complete.
+            let is_list = |own: &Self, node: usize| matches!(own.nodes()[node], Scalar::List(_));
             for (operand, partial) in visit(self, Signed::of(node), factor) {
                 let sum = open.entry(operand).or_insert(Signed::ZERO);
-                *sum = self.add_product(*sum, factor, partial);
+                *sum = if is_list(self, operand) {
+                    Signed::ONE
+                } else {
+                    self.add_product(*sum, factor, partial)
+                };
             }
         }
     }
