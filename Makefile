@@ -8,7 +8,7 @@ export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 # OSQP is built with cmake. Where none can be had, Clarabel solves the surrogate problems.
 FEATURES = $$(command -v cmake >/dev/null || echo --no-default-features --features flex,clarabel)
 
-.PHONY: demo test test-rust test-python python bench build cmake
+.PHONY: demo test test-rust test-python python soak bench build cmake
 
 demo: cmake
 	cargo build --locked --profile demo $(FEATURES)
@@ -33,6 +33,10 @@ $(VENV): python/tests/requirements.txt
 	python3 -m venv $@
 	$@/bin/pip install --quiet --requirement $<
 	@touch $@
+
+# Hunts for false claims. SOAK="--first 5000 --count 100" chooses other problems.
+soak: python
+	$(VENV)/bin/python -m soak $(SOAK)
 
 bench: build python $(TOOLS)/jax $(TOOLS)/cvxpy
 	PYTHONPATH=$(TOOLS)/cvxpy $(VENV)/bin/python benches/against_cvxpy.py

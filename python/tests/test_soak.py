@@ -13,6 +13,7 @@ from soak.restatements import RESTATEMENTS
 from soak.score import score, unserved
 from soak.shrink import shrink
 from soak.sources import make_source
+from soak.trial import trial
 from soak.workers import run
 
 SEEDS = [0, 1, 2, 3, 4, 5, 6, 8, 9, 11, 15, 16, 19, 20, 34, 36]
@@ -131,3 +132,14 @@ def test_a_printed_case_reads_back():
         assert Case.parse(str(case)) == case
     with pytest.raises(ValueError, match="the source cannot be series"):
         Case.parse("joint seed=1 size=2 series")
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        "newsvendor seed=244 size=1 sampler sample_units idle_constraint",
+        "beam seed=254 size=4 sampler starts variable_units constraint_units inert_long_term",
+    ],
+)
+def test_far_limits_and_tiny_starts_do_not_mislead(case):
+    assert trial(Case.parse(case)).outcome == "right"

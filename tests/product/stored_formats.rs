@@ -16,6 +16,9 @@ fn models_of_every_format_give_their_stored_decisions() {
         (2, "plan-automatic", "../format-2/days.npz", &["x", "y"]),
         (2, "plan-unrolled", "../format-2/days.npz", &["x", "y"]),
         (3, "fair", "../format-3/links.npz", &["boost", "power"]),
+        (4, "linear", "../format-4/demands.npz", &["x", "y"]),
+        (4, "newton", "../format-4/demands.npz", &["x", "y"]),
+        (4, "descent", "../format-4/gains.npz", &["y"]),
     ] {
         let model = format!("@tests/fixtures/format-{format}/{name}.safetensors");
         desk.json(&format!("apply {model} --data @tests/fixtures/format-1/{data} --out out.npz"));
@@ -53,6 +56,7 @@ fn checkpoints_of_every_format_resume_with_their_own_layers() {
     assert_resumes(1, "everyone", 2.0115);
     assert_resumes(2, "selected", 2.2853);
     assert_resumes(3, "selected", 2.5591);
+    assert_resumes(4, "selected", 2.5591);
 }
 
 #[cfg(all(feature = "osqp", feature = "flex"))]

@@ -34,6 +34,8 @@ impl Domain {
         }
         nearest.iter_mut().zip(&solution.displacement).for_each(|(x, d)| *x += d);
         self.clamp(&mut nearest);
-        Ok(nearest)
+        // The error is a share of the way, which from far off is much beside the result.
+        let is_from_afar = nearest.iter().all(|x| x.abs() < 1e-3 * size);
+        if is_from_afar && nearest != point { self.project(&nearest, solver) } else { Ok(nearest) }
     }
 }

@@ -112,6 +112,10 @@ impl Run {
         }
         (*context, *point) = serving::serve_many(context, point)?;
         *context = serving::without_needless_cuts(context, point)?;
+        let first_sizes = context.definition().variables.clone();
+        if let Some(resized) = context.network.resized(point, &context.pilot(16).rows)? {
+            *context = context.with_network(resized);
+        }
         if may_move && let Some(stronger) = setup::strengthen(context, point)? {
             (*point, *context) = (dual::score(&stronger, point)?.point, stronger);
         }
@@ -127,8 +131,8 @@ impl Run {
             x.abs() > RUNAWAY * v.step_from(v.start)
                 && (if *x > 0.0 { v.upper } else { v.lower }).is_infinite()
         };
-        evidence.x_is_unbounded = !evidence.long_term.has_passed()
-            && context.definition().variables.iter().zip(&point.x).any(has_run_away);
+        evidence.x_is_unbounded =
+            !evidence.long_term.has_passed() && first_sizes.iter().zip(&point.x).any(has_run_away);
         Ok(())
     }
 

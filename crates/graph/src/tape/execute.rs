@@ -100,6 +100,7 @@ fn product<S: Simd, V: Vector<S>, const N: usize>(
             let j: [usize; TILE.1] = std::array::from_fn(|k| (first_column + k).min(columns - 1));
             let (a, b) =
                 (i.map(|i| &left[i * inner..][..inner]), j.map(|j| &right[j * inner..][..inner]));
+            #[expect(clippy::needless_range_loop, reason = "n indexes a slot, and not the slots")]
             for n in 0..N {
                 let mut sums = [[V::splat(simd, 0.0); TILE.1]; TILE.0];
                 for k in 0..inner {

@@ -12,7 +12,7 @@ use crate::starts::Block;
 use fearless_simd::prelude::*;
 
 const MOST_STEPS: usize = 80;
-const SCALING_ROUNDS: usize = 3;
+const SCALING_ROUNDS: usize = 5;
 /// The factors on the first gaps and on the first multipliers. Too large a start costs fewer steps than too small a one.
 const ROOM: (f64, f64) = (2.0, 10.0);
 /// The duality gap and the residuals at which it stops, each relative to its terms.
@@ -302,6 +302,10 @@ impl<S: Simd> Mehrotra<S> {
             }
             for j in 0..n {
                 system.y[j] = system.y[j].max(block.lower[j]).min(block.upper[j]);
+            }
+            // A solve that failed may have had far too large sizes, which would hide its violation.
+            for (reach, y) in self.reach.iter_mut().zip(&system.y) {
+                *reach = is_solved.select(*reach, reach.mul_add(LEAST_SIZE, y.abs()));
             }
             system.measure_rows(simd, &self.reach);
             Endings { is_solved, is_unbounded, violation: system.violation(simd) }

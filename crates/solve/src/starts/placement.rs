@@ -11,7 +11,7 @@ use graph::scalar::{LaneTape, Signed};
 /// Starts lie within this many sizes of the first decision, or in the whole of a box that is not
 /// much wider.
 const RADIUS: f64 = 4.0;
-const WIDEST_BOX: f64 = 100.0;
+const WIDEST_BOX: f64 = 500.0;
 /// A ball gives its variables their sizes, unless it is over this many times as wide as theirs.
 const WIDEST_BALL: f64 = 16.0;
 

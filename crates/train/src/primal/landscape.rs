@@ -11,6 +11,8 @@ use unroll::internal::Batch;
 const PRICED_EXCESS: f64 = 0.2;
 /// Any other may grow by this share of its tolerance.
 const UNPRICED_EXCESS: f64 = 0.1;
+/// A point that needs a projection on linear constraints costs about as many operations more.
+const PROJECTION: usize = 1 << 20;
 
 /// Less is better, the violation first. The cost is in sizes of the objective.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -101,6 +103,12 @@ impl Landscape {
         Ok(if_defined(moments)?
             .map(|moments| (x, self.height_of(&moments)))
             .filter(|own| own.1.cost.is_finite()))
+    }
+
+    /// The operations of one visit.
+    pub(super) fn cost(context: &Context, samples: &Batch) -> usize {
+        let projects = !context.definition().linear_constraints.is_empty();
+        context.network.cost() * samples.count() + PROJECTION * usize::from(projects)
     }
 
     /// The problem's own entries of `x` that can move.

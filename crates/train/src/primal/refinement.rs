@@ -27,6 +27,7 @@ const NUDGE: f64 = 0.05;
 const LEAST_GAIN: f64 = 5e-4;
 const LARGE_GAIN: f64 = 5e-3;
 const MOST_ROUNDS: usize = 10;
+const HALVINGS: usize = 3;
 
 /// What one search found. The gains are shares of the objective.
 struct Finding {
@@ -142,6 +143,24 @@ fn conclusion(
     (point, check)
 }
 
+/// The best fit along a move. One that leaves the constraints fails or is moved back, and is then halved.
+fn feasible_part(judge: &Context, before: &Fit, moved: &Point) -> Result<Option<Fit>> {
+    let (mut moved, mut best) = (moved.clone(), None::<Fit>);
+    let enough = before.score.objective - LARGE_GAIN * judge.objective_size(&before.moments);
+    for _ in 0..=if before.violated.is_empty() { HALVINGS } else { 0 } {
+        let after = if_defined(dual::score(judge, &moved))?;
+        if let Some(after) = after.filter(|after| after.violated.is_empty()) {
+            let is_done = after.point.x == moved.x || after.score.objective < enough;
+            best = best.filter(|best| best.score < after.score).or(Some(after));
+            if is_done {
+                break;
+            }
+        }
+        moved.x.iter_mut().zip(&before.point.x).for_each(|(x, first)| *x = x.midpoint(*first));
+    }
+    Ok(best)
+}
+
 /// What a move gains on the judge's samples, after an `apparent` gain by steps. `None` if it is not feasible.
 fn judged(
     judge: &Context,
@@ -149,11 +168,7 @@ fn judged(
     moved: &Point,
     apparent: Option<f64>,
 ) -> Result<Option<Finding>> {
-    let Some(after) =
-        if_defined(dual::score(judge, moved))?.filter(|after| after.violated.is_empty())
-    else {
-        return Ok(None);
-    };
+    let Some(after) = feasible_part(judge, before, moved)? else { return Ok(None) };
     let is_fresh_optimum = apparent.is_some() && planes::suit(judge) && !judge.source.is_sample();
     let apparent = apparent.unwrap_or(0.0);
     if !before.violated.is_empty() {
@@ -211,7 +226,7 @@ fn descend(context: &Context, from: &Point, count: usize) -> Result<(Point, f64)
             !curvature.is_growing() && context.network.is_anchored(&state.iterate, jacobian);
         seen.len() > MOST_STEPS || (is_still && is_met && rests)
     })?;
-    let end = descent.last_defined();
+    let end = context.confined(&descent.last_defined())?;
     let lagrangian = |means: &[f64]| context.network.lagrangian(&end, means);
     let gain = lagrangian(&before.means) - lagrangian(&context.moments(&end, &samples)?.means);
     Ok((end, gain / size))

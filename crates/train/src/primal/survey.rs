@@ -20,8 +20,6 @@ const RANDOM_WAYS: usize = 3;
 /// A glance and a full search: the milliseconds that each may take, and its least number of points.
 const GLANCE: (usize, usize) = (16, 12);
 const SEARCH: (usize, usize) = (1500, 100);
-/// A point that needs a projection on linear constraints costs about as many operations more.
-const PROJECTION: usize = 1 << 20;
 /// The shares of the objective that a move must gain, and that a sweep must for another to follow.
 const LEAST_GAINS: (f64, f64) = (2e-5, 1e-3);
 const MOST_SWEEPS: usize = 12;
@@ -40,9 +38,7 @@ pub(super) fn survey(
     let cost = context.network.cost();
     let search = |count: usize, (milliseconds, least): (usize, usize), is_glance: bool| {
         let samples = Batch::of(context.pass(Purpose::Calibration, count));
-        let projection =
-            PROJECTION * usize::from(!context.definition().linear_constraints.is_empty());
-        let budget = affordable(cost * samples.count() + projection, milliseconds).max(least);
+        let budget = affordable(Landscape::cost(context, &samples), milliseconds).max(least);
         let Some(landscape) = Landscape::new(context, point, samples, unpriced)? else {
             return Ok(None);
         };
@@ -54,6 +50,7 @@ pub(super) fn survey(
             landscape,
             budget,
         };
+        search.try_given_starts()?;
         if is_glance {
             search.glance()?
         } else {
@@ -132,6 +129,17 @@ impl Search<'_> {
             (self.x, self.height) = better;
         }
         Ok(height)
+    }
+
+    /// Steps may have left one that was better than where they ended.
+    fn try_given_starts(&mut self) -> Result<()> {
+        let (from, free) = (self.x.clone(), Landscape::free(self.context));
+        for start in &self.context.definition().other_starts {
+            let way: Vec<_> = free.iter().map(|&j| (j, start[j] - from[j])).collect();
+            self.budget += 1;
+            self.try_move(&from, &way, 1.0)?;
+        }
+        Ok(())
     }
 
     /// Tries every length of a move, and then looks closer at each dip.

@@ -126,12 +126,10 @@ impl Training {
     }
 
     fn check(&mut self) -> Result<()> {
-        let (context, mut candidate) = (&self.descent.context, self.descent.mean());
+        let context = &self.descent.context;
         // Earlier iterates did not know the latest cuts.
+        let mut candidate = context.confined(&self.descent.mean())?;
         let is_cut_off = |x: &[f64]| context.network.cuts().iter().any(|cut| cut.excess(x) > 0.0);
-        if is_cut_off(&candidate.x) {
-            candidate = context.confined(&candidate)?;
-        }
         if is_cut_off(&self.best.x) {
             self.best_score = UNKNOWN;
         }

@@ -10,7 +10,7 @@ use crate::{Result, dual};
 use unroll::{Point, Random};
 
 /// The milliseconds that the random points may take, and their least and greatest number.
-const POINTS: (usize, usize, usize) = (12, 8, 96);
+const POINTS: (usize, usize, usize) = (48, 8, 1024);
 /// They lie within these many large steps of the start, or anywhere within the bounds.
 const RADII: [f64; 6] = [1.0, 4.0, 0.25, 16.0, 2.0, 1.0 / 16.0];
 /// The best points that are compared, and the starts that are kept without constraints and with them.
@@ -27,7 +27,7 @@ pub(super) fn starts(context: &Context, first: &Point) -> Result<Vec<Vec<f64>>> 
         return only_first;
     }
     let samples = context.pilot(affordable(32 * cost, 1).clamp(FEW_SAMPLES / 16, FEW_SAMPLES));
-    let count = affordable(cost * samples.count(), POINTS.0).clamp(POINTS.1, POINTS.2);
+    let count = affordable(Landscape::cost(context, &samples), POINTS.0).clamp(POINTS.1, POINTS.2);
     let Some(landscape) =
         Landscape::new(context, first, samples, &dual::unpriced(context, first)?)?
     else {

@@ -4,8 +4,8 @@ use crate::context::Context;
 use crate::{Error, Result};
 use unroll::Point;
 
-/// The moves that are tried, in large steps.
-const MOVES: [f64; 5] = [0.5, 0.05, 5.0, 1e-3, 1e3];
+/// The moves that are tried, in large steps. Under a far bound, a large step is far too long.
+const MOVES: [f64; 11] = [0.5, 0.05, 5.0, 1e-3, 1e3, 1e-5, 1e-7, 1e-9, 1e-12, 1e-15, 1e-18];
 
 /// The start itself if it is regular. Otherwise the entries that are at 0 or at a bound move inwards.
 pub(super) fn avoided(context: &Context, start: Point) -> Result<Point> {

@@ -13,6 +13,8 @@ use std::sync::Arc;
 const KEY: &str = "adaptation";
 /// The share of the objective that a cheaper solver may lose against the audit's.
 const MOST_LOSS: f64 = 3e-3;
+/// A variable at this many times its size has outgrown it.
+const OUTGROWN: f64 = 1e3;
 /// The starts that are screened and those that are solved, in order of cost.
 const STARTS: [(usize, usize); 8] =
     [(1, 1), (16, 1), (64, 1), (256, 1), (256, 2), (256, 4), (256, 8), (256, 16)];
@@ -207,6 +209,18 @@ impl Network {
             sizes: Sizes::measure(&statement, point, samples, self.has_convex_recourse())?,
             ..(*self.adaptation).clone()
         })
+    }
+
+    /// With the sizes of `x` measured again, if it has far outgrown those of a tiny start.
+    pub fn resized(&self, point: &Point, samples: &[f64]) -> Result<Option<Network>, Error> {
+        let mut adaptation = (*self.adaptation).clone();
+        let mut sizes = adaptation.sizes.variables.iter().zip(&point.x);
+        if !sizes.any(|(size, x)| size.is_some_and(|size| x.abs() > OUTGROWN * size)) {
+            return Ok(None);
+        }
+        adaptation.sizes.variables =
+            Sizes::measure(&self.recorded_statement()?, point, samples, true)?.variables;
+        self.adapted(adaptation).map(Some)
     }
 
     /// With as many starts and digits as pay at this point, if that is more than it has.

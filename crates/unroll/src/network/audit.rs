@@ -11,7 +11,7 @@ use crate::{Error, Point};
 const LOCAL: Effort = Effort { candidates: 4, kept: 4, digits: 6, is_second_method: false };
 /// The starts of the second method, where there is one.
 const SECOND_STARTS: usize = 2;
-/// The measured sizes may be wrong, so one start each takes these multiples of them.
+/// The measured sizes may be wrong, so one start each takes these multiples of them. The widest is screened.
 const OTHER_SIZES: [f64; 3] = [1e-8, 1e-3, 1e2];
 /// The operations that one audit may take, and the samples that it takes in any case.
 const BUDGET: usize = 1 << 31;
@@ -164,7 +164,10 @@ impl<'a> Auditor<'a> {
                 let resized = OTHER_SIZES.map(|factor| {
                     solver.with(
                         &sizes.decisions.iter().map(|size| size * factor).collect::<Vec<_>>(),
-                        Effort::default(),
+                        Effort {
+                            candidates: if factor > 1.0 { 64 } else { 1 },
+                            ..Effort::default()
+                        },
                     )
                 });
                 let all = [solver].into_iter().chain(&resized);

@@ -22,14 +22,17 @@ impl Network {
     ) -> Result<Option<(Self, Point)>, Error> {
         let (variables, functions) = (self.parameter_variables(), self.definition.functions());
         // The mean Lagrangian and the objective's size, where the functions have values.
-        let measure = |point: &Point| {
-            let (values, mut sums) = (self.values(point, &samples.rows).ok()?, [0.0; 2]);
+        let measure_on = |point: &Point, rows: &[f64]| {
+            let (values, mut sums) = (self.values(point, rows).ok()?, [0.0; 2]);
             for (row, weight) in values.chunks(functions).zip(samples.weights()) {
                 sums[0] += weight * self.lagrangian(point, row);
                 sums[1] += weight * self.objective_of(point, row).abs();
             }
             Some(sums)
         };
+        let measure = |point: &Point| measure_on(point, &samples.rows);
+        // Rounding errors, made large, may gain by chance. These rows have other ones.
+        let jittered: Vec<f64> = samples.rows.iter().map(|value| value * (1.0 + 1e-9)).collect();
         let (mut point, mut resized) = (start.clone(), Vec::new());
         for entries in self.profile().unsized_parameters {
             let signs: &[f64] =
@@ -57,8 +60,14 @@ impl Network {
                 .chain(measure(&point))
                 .fold(f64::INFINITY, |least, [own, _]| least.min(own));
             let far = far.into_iter().min_by(|a, b| a.0[0].total_cmp(&b.0[0]));
+            let gains = |[own, size]: [f64; 2]| own + CLEAR_GAIN * size < near;
+            let repeats = |found: [f64; 2], moved: &Point| {
+                measure_on(moved, &jittered).is_some_and(|again| {
+                    (again[0] - found[0]).abs() <= 1e-3 * (near - found[0]).min(found[1])
+                })
+            };
             if let Some((_, moved, _)) =
-                far.filter(|&([own, size], ..)| own + CLEAR_GAIN * size < near)
+                far.filter(|(found, moved, _)| gains(*found) && repeats(*found, moved))
             {
                 (point, resized) = (moved, resized.into_iter().chain(entries).collect());
             }

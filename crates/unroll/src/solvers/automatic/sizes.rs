@@ -18,6 +18,7 @@ const BUDGET: usize = 1 << 26;
 const GROUPS: (usize, usize) = (16, 64);
 /// A smaller change, relative to the value, may be rounding.
 const LEAST_CHANGE: f64 = 1e-7;
+const PRECISION: f64 = 1e-11;
 /// The change in the logarithm of the growth that counts as a bend.
 const BEND: f64 = 0.2;
 /// `ln(1 + y)` first moves in jumps of rounding, which look like a bend and last for some rungs. Its
@@ -114,6 +115,10 @@ impl Prober<'_> {
                     let beyond_rounding = bend_after(first + ROUNDED_RUNGS);
                     beyond_rounding.filter(|&rung| rung >= first + FAR_RUNGS).or(bend_after(first))
                 });
+                // So far beyond a constraint's level, its constants are lost in rounding.
+                let is_rounding =
+                    |rung: usize| i > 0 && level > 0.0 && PRECISION * values[rung + 1][i] > level;
+                let bent = bent.filter(|&rung| !is_rounding(rung));
                 let place = |rung: usize| rung as f64 + 0.5 - f64::from(RUNGS);
                 // Beyond a bound nothing changes any more.
                 let is_bound = |rung: usize| {

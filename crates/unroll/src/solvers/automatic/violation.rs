@@ -7,6 +7,8 @@ use crate::{Error, Point};
 /// A constraint with no constant has no size while its decisions are 0. It then gets this share of its size at
 /// typical decisions. Where all are near 0, those are that share of their measured sizes.
 const TYPICAL: (f64, f64) = (0.1, 1e-3);
+/// A constant below this share of that size counts as none.
+const NO_CONSTANT: f64 = 1e-6;
 
 impl Statement {
     /// The largest excess, as a share of its constraint's terms in that sample or on average.
@@ -43,7 +45,7 @@ impl Statement {
             let mean = |k: usize| {
                 each().map(|own| own[k]).filter(|size| size.is_finite()).sum::<f64>() / count as f64
             };
-            let least = if mean(2) > 0.0 {
+            let least = if mean(2) > NO_CONSTANT * at_typical[first + 1] {
                 mean(1)
             } else {
                 mean(1).max(TYPICAL.0 * at_typical[first + 1])
