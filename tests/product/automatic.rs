@@ -118,7 +118,7 @@ fn badly_chosen_steps_are_not_called_converged_or_infeasible() {
 }
 
 #[test]
-fn stand_ins_for_constraints_are_not_called_converged_or_infeasible() {
+fn stand_ins_for_constraints_are_solved_or_not_called_converged() {
     let power = Variable::new(1.0).bounds(0.0, f64::INFINITY);
     let limit = || Definition::minimise("power").constraints([Constraint::at_most("outage", 0.05)]);
     let gains = || (POSITIVE, exponentials(vec![1.0]));
@@ -130,7 +130,10 @@ fn stand_ins_for_constraints_are_not_called_converged_or_infeasible() {
         |x, _, g| vec![x.clone(), (g * x).less(1.0)],
         unscored,
     );
-    assert!(matches!(automatic(&indicator).status, Status::Missed(_)));
+    // An indicator of x is smoothed, and reaches P(g·x < 1) = 0.05.
+    let trained = automatic(&indicator);
+    assert_eq!(trained.status, Status::Converged);
+    assert!((trained.policy.point().x[0] * -(0.95_f64.ln()) - 1.0).abs() < 0.02, "{trained}");
 
     let sigmoid = Case::new(
         ("", 0.0),

@@ -20,6 +20,11 @@ pub(crate) fn audit(context: &Context, found: &Fit, evidence: &mut Evidence) -> 
     let name = |i: usize| context.definition().name(i + 1).to_owned();
     evidence.conflict = conflict(context, found)?.into_iter().map(name).collect();
     evidence.infeasibility = attempted(context, || {
+        let is_noise =
+            |&i: &usize| context.excess(&found.moments, i) < found.moments.standard_error(i + 1);
+        if found.violated.iter().all(is_noise) {
+            return Ok(Check::NotRun("the conflict is within sampling error".into()));
+        }
         let left = left_by_solver(context, found)?;
         if left < LEFT_BY_SOLVER {
             return Ok(Check::Failed(left));

@@ -16,6 +16,8 @@ const MOST_VARIABLES: usize = 256;
 const MOST_STEPS: (usize, usize, usize) = (40, 6, 12_000);
 /// A step is lengthened until it promises this share of the objective. Where even the longest does not, it ends.
 const LEAST_GAIN: f64 = 5e-4;
+/// The same for scenarios that are cheap, since their optimum is exact.
+const LEAST_EXACT_GAIN: f64 = 1e-6;
 /// The point moves if it gains this share of the promise. With that share, the reach grows.
 const GAINS: (f64, f64) = (0.05, 0.5);
 /// τ is the objective's size over the reach and a large step's square.
@@ -152,6 +154,8 @@ pub(crate) fn descend(context: &Context, from: &Point, samples: &Batch) -> Resul
     let (mut context, affordable) =
         (context.clone(), affordable(context.network.cost(), MOST_STEPS.2) / samples.count());
     let most = (MOST_STEPS.0 + MOST_STEPS.1 * from.x.len()).min(affordable.max(MOST_STEPS.0));
+    let is_cheap = samples.probabilities.is_some() && affordable >= MOST_STEPS.2;
+    let least_gain = if is_cheap { LEAST_EXACT_GAIN } else { LEAST_GAIN };
     context.meter.expect(most / 2 * samples.count());
     let first = Plane { weight: 1.0, ..Plane::at(&mut context, from.clone(), samples)? };
     let mut moments = context.moments(&from.at(first.x.clone()), &samples.thinned(32))?;
@@ -163,11 +167,11 @@ pub(crate) fn descend(context: &Context, from: &Point, samples: &Batch) -> Resul
     while steps < most {
         match bundle.propose(&context) {
             Some((_, promise))
-                if promise < LEAST_GAIN * bundle.size && bundle.reach >= LONGEST_REACH =>
+                if promise < least_gain * bundle.size && bundle.reach >= LONGEST_REACH =>
             {
                 break;
             }
-            Some((_, promise)) if promise < LEAST_GAIN * bundle.size => {
+            Some((_, promise)) if promise < least_gain * bundle.size => {
                 bundle.reach *= GROWTH;
                 continue;
             }

@@ -13,8 +13,7 @@ use unroll::{Point, Random};
 const POINTS: (usize, usize, usize) = (48, 8, 1024);
 /// They lie within these many large steps of the start, or anywhere within the bounds.
 const RADII: [f64; 6] = [1.0, 4.0, 0.25, 16.0, 2.0, 1.0 / 16.0];
-/// The best points that are compared, and the starts that are kept without constraints and with them.
-const COMPARED: usize = 8;
+/// The starts that are kept without constraints and with them.
 const MOST_STARTS: [usize; 2] = [8, 4];
 /// A hill is higher by this share of the objective.
 const HILL: f64 = 2e-3;
@@ -34,6 +33,8 @@ pub(super) fn starts(context: &Context, first: &Point) -> Result<Vec<Vec<f64>>> 
         return only_first;
     };
     let (mut random, mut points) = (Random::new(context.settings.seed, 0), Vec::new());
+    let steps = free.iter().map(|&j| context.definition().variables[j].step_from(first.x[j]));
+    let widest = steps.fold(0.0, f64::max);
     for k in 0..count {
         let mut x = first.x.clone();
         for &j in &free {
@@ -42,7 +43,9 @@ pub(super) fn starts(context: &Context, first: &Point) -> Result<Vec<Vec<f64>>> 
             let radius = if is_boxed {
                 f64::INFINITY
             } else {
-                RADII[k / 2 % RADII.len()] * own.step_from(x[j])
+                // An entry that happens to start small may have as far to go as the others.
+                let step = if k % 5 < 2 { widest } else { own.step_from(x[j]) };
+                RADII[k / 2 % RADII.len()] * step
             };
             let (low, high) = (own.lower.max(x[j] - radius), own.upper.min(x[j] + radius));
             x[j] = low + random.uniform() * (high - low);
@@ -50,7 +53,7 @@ pub(super) fn starts(context: &Context, first: &Point) -> Result<Vec<Vec<f64>>> 
         points.extend(landscape.visit(&x)?);
     }
     points.sort_by(|a, b| a.1.partial_cmp(&b.1).unwrap_or(std::cmp::Ordering::Equal));
-    points.truncate(COMPARED.min(count / 2));
+    points.truncate((count / 8).max(MOST_STARTS[0]).min(count / 2));
 
     let are_apart =
         |(a, at_a): &(Vec<f64>, Height), (b, at_b): &(Vec<f64>, Height)| -> Result<bool> {
@@ -64,7 +67,11 @@ pub(super) fn starts(context: &Context, first: &Point) -> Result<Vec<Vec<f64>>> 
         };
     let own = (first.x.clone(), landscape.at_origin);
     let (mut valleys, mut rest, mut has_hills) = (vec![&own], Vec::new(), false);
+    let most = MOST_STARTS[usize::from(!first.multipliers.is_empty())];
     for (k, point) in points.iter().enumerate() {
+        if valleys.len() == most {
+            break;
+        }
         let mut is_new = true;
         for other in &valleys {
             is_new = is_new && are_apart(other, point)?;
@@ -78,7 +85,6 @@ pub(super) fn starts(context: &Context, first: &Point) -> Result<Vec<Vec<f64>>> 
     if !has_hills {
         return only_first;
     }
-    let most = MOST_STARTS[usize::from(!first.multipliers.is_empty())];
     Ok(valleys.into_iter().chain(rest).take(most).map(|own| own.0.clone()).collect())
 }
 

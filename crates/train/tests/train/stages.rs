@@ -11,8 +11,8 @@ fn progress_moves_in_every_stage_and_counts_its_solves() {
     let trainer = Trainer::observed(tracker(), normal(1, 3.0), Settings::default(), observer);
     let trained = trainer.unwrap().train().unwrap();
     let stages: Vec<Stage> = trained.stages.iter().map(|cost| cost.stage).collect();
-    use Stage::{Auditing, Calibrating, Refining, Scaling, Testing, Training};
-    assert_eq!(stages, [Scaling, Training, Refining, Calibrating, Testing, Auditing]);
+    use Stage::{Auditing, Calibrating, Racing, Refining, Scaling, Testing, Training};
+    assert_eq!(stages, [Scaling, Racing, Training, Refining, Calibrating, Testing, Auditing]);
     let seen = seen.lock().unwrap();
     assert!(seen.iter().all(|progress| progress.done <= progress.total));
     for cost in &trained.stages {

@@ -232,7 +232,9 @@ fn each_method_has_the_derivatives_of_finite_differences() {
                 values.iter().skip(k / start.len()).step_by(jacobian.values.len()).sum::<f64>()
                     / 12.0
             };
-            let expected = (mean(tolerance) - mean(-tolerance)) / (2.0 * tolerance);
+            // A long step crosses changes of the active set, but L-BFGS is too rough for a short one.
+            let step = if method.ends_with("interior point") { 0.1 * tolerance } else { tolerance };
+            let expected = (mean(step) - mean(-step)) / (2.0 * step);
             assert!(
                 (slope - expected).abs() < 3.0 * tolerance * (0.3 + expected.abs()),
                 "case {case}, entry {k}: {slope} against {expected}"

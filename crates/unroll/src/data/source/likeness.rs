@@ -105,6 +105,8 @@ fn slowest_run(table: &dyn Table, rows: &[usize]) -> usize {
         }
         run
     };
+    // A column that only rises counts the rows, as a time does, and says nothing of the others.
+    columns.retain(|column| !column.is_sorted());
     columns.into_iter().map(run).max().unwrap_or(1).min(rows.len() / LEAST_GROUPS).max(1)
 }
 
