@@ -63,6 +63,18 @@ def test_a_precoder_for_one_user_is_its_channel():
     assert gain == pytest.approx(0.2 * (abs(fresh["h"]) ** 2).sum(1), rel=1e-3)
 
 
+def test_a_rate_that_starts_in_rounding_still_gets_the_whole_power():
+    # With orthogonal users, equal powers are optimal.
+    h, w = pdd.Sample("h", (6, 16), complex=True), pdd.ShortTerm("w", (16, 6), complex=True)
+    heard, own = abs(h @ w) ** 2, np.eye(6)
+    rates = np.log2(1 + (heard * own).sum(1) / ((heard * (1 - own)).sum(1) + 1))
+    problem = pdd.Problem(pdd.Maximize(pdd.E(rates.sum())), [(abs(w) ** 2).sum() <= 600])
+    drawn = np.random.default_rng(0).normal(size=(4, 16, 6, 2)) @ [1, 1j]
+    channels = np.linalg.qr(drawn)[0].swapaxes(1, 2)
+    result = problem.train({"h": channels}, probabilities=[0.25] * 4)
+    assert result.objective == pytest.approx(6 * np.log2(101), rel=1e-3)
+
+
 def must_serve(capacity=lambda x: x, **bounds):
     x, y, d = pdd.LongTerm("x", lower=0, **bounds), pdd.ShortTerm("y"), pdd.Sample("d")
     return pdd.Problem(pdd.Minimize(x + pdd.E(y)), [y <= capacity(x), y >= d])

@@ -18,13 +18,13 @@ const BUDGET: usize = 1 << 26;
 const GROUPS: (usize, usize) = (16, 64);
 /// A smaller change, relative to the value, may be rounding.
 const LEAST_CHANGE: f64 = 1e-7;
+/// What is below this share of a value is nearly lost in its rounding.
 const PRECISION: f64 = 1e-11;
 /// The change in the logarithm of the growth that counts as a bend.
 const BEND: f64 = 0.2;
 /// `ln(1 + y)` first moves in jumps of rounding, which look like a bend and last for some rungs. Its
-/// true bend then lies far above them, as the precision of a double has 26 rungs.
+/// true bend then lies far above them, where those jumps are lost beside the change.
 const ROUNDED_RUNGS: usize = 8;
-const FAR_RUNGS: usize = 18;
 /// A bound or a slack constraint this many rungs beyond the other sizes says nothing.
 const IDLE_RUNGS: f64 = 5.0;
 
@@ -113,7 +113,9 @@ impl Prober<'_> {
                 };
                 let bent = clear.and_then(|first| {
                     let beyond_rounding = bend_after(first + ROUNDED_RUNGS);
-                    beyond_rounding.filter(|&rung| rung >= first + FAR_RUNGS).or(bend_after(first))
+                    let is_far =
+                        |&rung: &usize| PRECISION * changes[rung + 1][i] > changes[first][i];
+                    beyond_rounding.filter(is_far).or(bend_after(first))
                 });
                 // So far beyond a constraint's level, its constants are lost in rounding.
                 let is_rounding =
