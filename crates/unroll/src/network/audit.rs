@@ -11,8 +11,8 @@ use crate::{Error, Point};
 const LOCAL: Effort = Effort { candidates: 4, kept: 4, digits: 6, is_second_method: false };
 /// The starts of the second method, where there is one.
 const SECOND_STARTS: usize = 2;
-/// The measured sizes may be wrong, so one start each takes these multiples of them. The wide ones are screened.
-const OTHER_SIZES: [f64; 4] = [1e-8, 1e-3, 1e2, 1e6];
+/// The measured sizes may be wrong, so one start each takes these multiples of them. The widest is screened.
+const OTHER_SIZES: [f64; 3] = [1e-8, 1e-3, 1e2];
 /// The operations that one audit may take, and the samples that it takes in any case.
 const BUDGET: usize = 1 << 31;
 const LEAST_SAMPLES: usize = 32;
