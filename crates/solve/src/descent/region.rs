@@ -101,8 +101,8 @@ impl<S: Simd> Region<S> {
         Self {
             tapes: Arc::clone(tapes),
             runner: tapes.normals.runner(simd),
-            lower: list(),
-            upper: list(),
+            lower: vec![all(simd, f64::NEG_INFINITY); tapes.variables],
+            upper: vec![all(simd, f64::INFINITY); tapes.variables],
             metric: list(),
             centres: list(),
             levels: zeros(simd, tapes.groups.len()),

@@ -154,6 +154,17 @@ fn kinks_that_are_pushed_on_make_a_linear_programme() {
 }
 
 #[test]
+fn free_variables_under_a_linear_row_end_at_the_projection() {
+    let problem =
+        Stated { equalities: |_, y, _| vec![y.sum() - 50.0], ..Stated::new(200, distance) };
+    let (network, sample) = (problem.network(), problem.samples(1));
+    assert_eq!(network.choice().unwrap().method, "projected L-BFGS");
+    let shift = (50.0 - sample.iter().sum::<f64>()) / 200.0;
+    let y = network.decisions(&network.start(), &sample).unwrap();
+    assert!(excess_distance(&y, sample.iter().map(|entry| entry + shift), &sample).abs() < 1e-4);
+}
+
+#[test]
 fn independent_parts_each_find_their_own_best_optimum() {
     // Each entry has a well near 1 and one near −1, and the sample tilts them.
     let problem = Stated::new(500, |_, y, sample| {
