@@ -40,7 +40,7 @@ def make_source(kind: str, problem: Problem, stated: Model, rng: Rng, folder: Pa
 
     points = qmc.Sobol(problem.width, seed=rng).random(problem.solved_rows)
     solved = _equally_likely(problem.samples(ndtri(points.clip(1e-9, 1 - 1e-9))))
-    scored = _equally_likely(draw(rng, problem.scored_rows))
+    scored = fresh_rows(problem, rng, problem.scored_rows)
     if kind == "sampler":
         sampler = {"samples": lambda own, count: stated.restate_samples(draw(own, count))}
         return Source(sampler, solved, scored)
@@ -51,6 +51,10 @@ def make_source(kind: str, problem: Problem, stated: Model, rng: Rng, folder: Pa
         _correlate(normals[:, :-1], rng.uniform(0.5, 0.9))
     rows = stated.restate_samples(problem.samples(normals))
     return Source({"samples": _write(rows, folder, rng)}, solved, scored)
+
+
+def fresh_rows(problem: Problem, rng: Rng, count: int) -> Rows:
+    return _equally_likely(problem.samples(rng.standard_normal((count, problem.width))))
 
 
 def _equally_likely(rows: Arrays) -> Rows:

@@ -8,10 +8,13 @@ from pathlib import Path
 
 from . import product
 from .case import Case
-from .judge import FINITE_SOURCES, Verdict, judge, judge_error
-from .model import take
-from .score import score, unserved
-from .sources import Rows, make_source
+from .judge import ACCURACY, FINITE_SOURCES, Verdict, judge, judge_error
+from .model import Arrays, take
+from .score import Score, score, unserved
+from .sources import Rows, fresh_rows, make_source
+
+# A score too noisy to tell right from wrong is taken again, on this many times the rows.
+MORE_ROWS = 16
 
 
 def trial(case: Case) -> Verdict:
@@ -34,19 +37,26 @@ def _train_and_judge(case: Case, folder: Path) -> Verdict:
     except Exception as error:  # noqa: BLE001 - any exception is a finding
         return replace(judge_error(error), details=traceback.format_exc())
 
-    # Scenarios are all known in training, so none may go unserved.
-    excuses = problem.must_serve and not source.scored.are_exact
-    chosen, served = product.decide(stated, result.policy, source.scored.values, excuses)
-    weights = source.scored.weights[served]
-    rows = Rows(
-        take(source.scored.values, served), weights / weights.sum(), source.scored.are_exact
-    )
-    best = problem.solve(source.solved.values, source.solved.weights)(rows.values)
+    optimal = problem.solve(source.solved.values, source.solved.weights)
     widths = product.half_widths(stated, result) if case.source in FINITE_SOURCES else {}
-    measured = score(problem, chosen, best, rows, widths)
-    if excuses:
-        missed = unserved(len(served), problem.scored_rows, result["unserved_share"] or 0.0)
-        measured = replace(measured, missed=measured.missed + missed)
+
+    def measure(scored: Rows) -> tuple[Score, Arrays, Arrays]:
+        # Scenarios are all known in training, so none may go unserved.
+        excuses = problem.must_serve and not scored.are_exact
+        chosen, served = product.decide(stated, result.policy, scored.values, excuses)
+        weights = scored.weights[served]
+        rows = Rows(take(scored.values, served), weights / weights.sum(), scored.are_exact)
+        best = optimal(rows.values)
+        found = score(problem, chosen, best, rows, widths)
+        if excuses:
+            missed = unserved(len(served), len(scored.weights), result["unserved_share"] or 0.0)
+            found = replace(found, missed=found.missed + missed)
+        return found, chosen, best
+
+    measured, chosen, best = measure(source.scored)
+    if abs(measured.error - ACCURACY) < 2 * measured.noise:
+        more = fresh_rows(problem, case.rng("more"), MORE_ROWS * problem.scored_rows)
+        measured, chosen, best = measure(more)
 
     lines = [
         result.text,

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ..model import Problem, Rng
-from . import chance, complex_valued, convex, discontinuous, linear, nonconvex
+from . import chance, complex_valued, convex, discontinuous, large, linear, nonconvex
 
 
 @dataclass(frozen=True)
@@ -43,5 +43,8 @@ FAMILIES = {
         ("discontinuous", discontinuous.flat_fee, 1, 10),
         ("discontinuous", discontinuous.whole_units, 1, 4),
         ("discontinuous", discontinuous.price_breaks, 1, 4),
+        ("large", large.planted, 2, 65),
+        ("large", large.carriers, 2, 65),
+        ("large", large.precoder, 3, 8),
     )
 }
