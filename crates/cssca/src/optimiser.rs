@@ -114,7 +114,7 @@ impl Cssca {
         if solved {
             let gamma = self.gamma.at(state.steps);
             state.iterate.iter_mut().zip(&solution.displacement).for_each(|(x, d)| *x += gamma * d);
-            self.domain.clamp(&mut state.iterate);
+            self.domain.confine(&mut state.iterate, self.solver);
         }
         if solution.update == Update::Objective {
             state.multipliers =

@@ -8,7 +8,7 @@ use crate::starts::table::Table;
 use crate::{Error, Solver};
 use graph::Runner;
 
-/// A part that is feasible but unsettled gets this many further starts.
+/// A part that is feasible but not solved gets this many further starts.
 const SECOND_CHANCES: usize = 2;
 
 /// What was found for one sample.
@@ -173,7 +173,7 @@ impl Workspace {
             {
                 let needs_it = |job: &Job| match board.outcomes[job.sample * parts + job.part] {
                     own if own.is_feasible() => {
-                        own.ending == Ending::Unsettled && tried < SECOND_CHANCES
+                        own.ending != Ending::Solved && tried < SECOND_CHANCES
                     }
                     _ => true,
                 };

@@ -10,7 +10,9 @@ use crate::{Observer, Result, Settings};
 use cssca::Domain;
 use std::sync::{Arc, OnceLock};
 use unroll::internal::{Batch, Cut};
-use unroll::{Definition, Error, Jacobian, Network, Pass, Point, Policy, Purpose, Source};
+use unroll::{
+    Definition, Error, Jacobian, Network, Pass, Point, Policy, Purpose, Source, Variable,
+};
 
 /// An objective whose mean is near 0 is measured by these shares of its spread, and of its first size.
 const OF_SPREAD: f64 = 0.1;
@@ -162,12 +164,12 @@ impl Context {
         Ok(jacobian)
     }
 
-    /// The domain of `x` with its cuts, followed by further variables with these bounds.
-    pub(crate) fn domain(&self, further: &[(f64, f64)]) -> Domain {
+    /// The bounds of these entries, which begin with `x`, and the linear constraints on that.
+    pub(crate) fn domain(&self, entries: &[Variable]) -> Domain {
         let Definition { variables, linear_constraints, .. } = self.definition();
-        let bounds = variables.iter().map(|v| (v.lower, v.upper)).chain(further.iter().copied());
         let ((mut lower, mut upper), mut rows): ((Vec<f64>, Vec<f64>), _) =
-            (bounds.unzip(), linear_constraints.clone());
+            (entries.iter().map(|own| (own.lower, own.upper)).unzip(), linear_constraints.clone());
+        let zeros = vec![0.0; entries.len() - variables.len()];
         for Cut { normal, bound, margin, .. } in self.network.cuts() {
             let mut entries = normal.iter().enumerate().filter(|(_, a)| **a != 0.0);
             match (entries.next(), entries.next(), bound - margin) {
@@ -177,7 +179,6 @@ impl Context {
                 (.., bound) => rows.push((normal.clone(), bound)),
             }
         }
-        let zeros = vec![0.0; further.len()];
         rows.iter().fold(Domain::bounded(lower, upper), |domain, (row, bound)| {
             domain.linear([row.as_slice(), &zeros].concat(), *bound)
         })
@@ -185,7 +186,7 @@ impl Context {
 
     /// The nearest `x` within the bounds and the linear constraints.
     pub(crate) fn project(&self, x: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.domain(&[]).project(x, self.settings.solver)?)
+        Ok(self.domain(&self.definition().variables).project(x, self.settings.solver)?)
     }
 
     /// With `x` and the parameters back within their bounds.

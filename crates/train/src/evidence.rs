@@ -55,7 +55,7 @@ pub struct Evidence {
     /// The share of new samples that may have no feasible decision at this `x`. It is 0 unless some sample
     /// had none at some `x`.
     pub unserved: f64,
-    /// On a dataset, the share by which its rows flatter the objective. Their sampling error in `x` may cost
+    /// On a dataset, the share by which its rows may flatter the objective. Their sampling error in `x` may cost
     /// as much.
     pub sampling_cost: f64,
     /// The share of a violation that a harder search leaves. It passes if that confirms the conflict.

@@ -151,9 +151,7 @@ impl Run {
         } else {
             audit::infeasibility::audit(&fitting, &found, evidence)?;
         }
-        let flattery = optimism
-            .as_ref()
-            .map_or(0.0, |own| context.network.lagrangian(&found.point, &own.shifts));
+        let flattery = optimism.as_ref().map_or(0.0, |own| own.most);
         evidence.sampling_cost =
             (flattery / context.objective_size(&found.moments)).clamp(0.0, 1.0);
         (*point, self.optimism) = (found.point, optimism);

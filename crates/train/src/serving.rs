@@ -6,7 +6,7 @@
 use crate::context::Context;
 use crate::statistics::sizes::{self, affordable};
 use crate::{Error, Result};
-use unroll::internal::Cut;
+use unroll::internal::{Cut, dot};
 use unroll::{Pass, Point, Purpose};
 
 /// The samples whose cuts are taken at once, and the rounds of that before it gives up.
@@ -76,7 +76,7 @@ fn until_served(
 
 /// A context with these further cuts, and the nearest `x` that they allow.
 fn within(context: &Context, x: &[f64], new: Vec<Cut>) -> Result<(Context, Vec<f64>)> {
-    let length = |cut: &Cut| cut.normal.iter().map(|a| a * a).sum::<f64>().sqrt();
+    let length = |cut: &Cut| dot(&cut.normal, &cut.normal).sqrt();
     let are_parallel = |a: &Cut, b: &Cut| {
         let (of_a, of_b) = (length(a), length(b));
         a.normal
@@ -109,8 +109,7 @@ fn within(context: &Context, x: &[f64], new: Vec<Cut>) -> Result<(Context, Vec<f
 fn beyond(context: &Context, point: &Point, cut: &Cut, excess: f64) -> Point {
     let (steps, variables) = (context.network.step_sizes(point), &context.definition().variables);
     let way: Vec<f64> = cut.normal.iter().zip(steps).map(|(a, step)| a * step * step).collect();
-    let length = (excess - cut.excess(&point.x))
-        / way.iter().zip(&cut.normal).map(|(a, b)| a * b).sum::<f64>();
+    let length = (excess - cut.excess(&point.x)) / dot(&way, &cut.normal);
     let moved = point
         .x
         .iter()

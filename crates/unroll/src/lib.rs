@@ -66,5 +66,6 @@ pub use storage::archive::Archive;
 pub mod internal {
     pub use crate::data::batch::Batch;
     pub use crate::network::{Auditor, Cut, Grid, Specification, decision_tape};
+    pub use crate::problem::point::dot;
     pub use crate::solvers::profile::{Advice, Profile, Reference, Stronger};
 }

@@ -77,12 +77,16 @@ impl<S: Simd> Mehrotra<S> {
     }
 
     /// Multiplies those sizes by the distance that `y` is likely to go, and finds the cost of that.
-    fn measure(&mut self, simd: S, system: &System<S>, block: &Block<S>) {
+    fn measure(&mut self, simd: S, system: &mut System<S>, block: &Block<S>) {
         vectorized!(simd, {
             let (n, mut by_rows, mut violation) =
                 (system.kkt.variables, GeometricMean::new(simd), all(simd, 0.0));
+            self.reach.iter_mut().zip(&system.y).for_each(|(reach, y)| *reach = y.abs());
+            system.measure_rows(simd, &self.reach);
             for (r, &sense) in system.kkt.senses.iter().enumerate() {
-                let distance = system.row(r) / self.sizes[n + r];
+                // What is left of terms that cancel is no distance.
+                let is_clear = system.row(r).abs().simd_gt(system.row_sizes[r] * LAST_RESIDUAL);
+                let distance = is_clear.choose(system.row(r), 0.0) / self.sizes[n + r];
                 by_rows.add(distance.abs());
                 violation =
                     violation.max(if sense == Sense::Equal { distance.abs() } else { distance });

@@ -14,12 +14,10 @@ pub(crate) struct Dearest(Mutex<Vec<(f64, Vec<f64>)>>);
 impl Dearest {
     /// Takes in some samples with their functions.
     pub(crate) fn note(&self, context: &Context, point: &Point, samples: &[f64], values: &[f64]) {
+        let rows = values.chunks(context.definition().functions());
+        let costs: Vec<f64> = rows.map(|row| context.network.lagrangian(point, row)).collect();
         let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        for (sample, row) in samples
-            .chunks(context.source.width())
-            .zip(values.chunks(context.definition().functions()))
-        {
-            let cost = context.network.lagrangian(point, row);
+        for (sample, cost) in samples.chunks(context.source.width()).zip(costs) {
             let place = kept.partition_point(|own| (own.0, &own.1[..]) > (cost, sample));
             if place < KEPT && kept.get(place).is_none_or(|own| own.1 != sample) {
                 kept.insert(place, (cost, sample.into()));

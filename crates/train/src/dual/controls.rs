@@ -12,6 +12,7 @@ use crate::statistics::sizes::FEW_SAMPLES;
 
 use nalgebra::DMatrix;
 use unroll::Point;
+use unroll::internal::dot;
 
 /// Raising its position eases its constraint.
 #[derive(Clone, Debug)]
@@ -80,7 +81,7 @@ fn along_faces(context: &Context, x: &[f64], steps: &[f64], direction: Vector) -
     let mut faces = Vec::new();
     for (row, bound) in &context.definition().linear_constraints {
         let normal = Vector::from_fn(steps.len(), |j, _| row.get(j).map_or(0.0, |a| a * steps[j]));
-        let slack = bound - row.iter().zip(x).map(|(a, x)| a * x).sum::<f64>();
+        let slack = bound - dot(row, x);
         faces.extend(normal.try_normalize(0.0).filter(|_| slack < BINDING * normal.norm()));
     }
     if faces.is_empty() {

@@ -84,8 +84,10 @@ impl Path {
 fn best_share(paths: &[Path]) -> usize {
     let last = SHARES.len() - 1;
     let total = |of: &dyn Fn(&Path) -> f64| paths.iter().map(of).sum::<f64>();
-    let gain = total(&|path| path.seen[0] - path.seen[last]);
-    if gain <= HARMLESS_GAIN * total(&|path| path.size) {
+    let gain = |share: usize| total(&|path| path.seen[share] - path.seen[last]);
+    let harmless = HARMLESS_GAIN * total(&|path| path.size);
+    // A fold that ends worse on its own rows than it was on the way has not overfitted, but gone astray.
+    if gain(0) <= harmless || (1..last).any(|share| gain(share) < -harmless) {
         return last;
     }
     let score = |&share: &usize| {

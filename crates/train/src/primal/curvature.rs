@@ -3,20 +3,24 @@
 //! With `τ_ij = rms(∂f_i/∂z_j) / r_j`, each surrogate has its minimum about half of `r_j` away,
 //! where `r_j` is the size of a large step in `z_j`. No unit of any function or variable remains.
 
+use unroll::Variable;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Curvature {
     /// `r_j` where it is fixed. Elsewhere it follows the size of the variable, down to the least.
     fixed: Vec<Option<f64>>,
     least: Vec<f64>,
-    bounds: Vec<(f64, f64)>,
-    /// Running means of `|z_j|` and of the squared Jacobian.
+    /// Each variable's origin, and the width of its bounds.
+    origins: Vec<f64>,
+    widths: Vec<f64>,
+    /// Running means of the distance of `z_j` from its origin, and of the squared Jacobian.
     pub(crate) sizes: Vec<f64>,
     pub(crate) squares: Vec<f64>,
     /// Empty unless the steps [follow the directions](Self::follow_directions).
     courses: Vec<Course>,
 }
 
-/// A variable's last value and move, and the factor on its `r_j`.
+/// A variable's last offset from its origin, its last move, and the factor on its `r_j`.
 #[derive(Clone, Copy, Debug)]
 struct Course {
     value: f64,
@@ -35,14 +39,15 @@ const MOST_STRETCH: f64 = 4.0;
 const SHARED: f64 = 0.01;
 
 impl Curvature {
-    /// `steps` holds each variable's first step size, and whether that stays fixed.
-    pub(crate) fn new(steps: &[(f64, bool)], bounds: Vec<(f64, f64)>, functions: usize) -> Self {
+    /// For the entries of `z`, each at its `start`.
+    pub(crate) fn new(entries: &[Variable], functions: usize) -> Self {
         Self {
-            fixed: steps.iter().map(|&(size, fixed)| fixed.then_some(size)).collect(),
-            least: vec![0.0; steps.len()],
-            bounds,
-            sizes: steps.iter().map(|(size, _)| *size).collect(),
-            squares: vec![0.0; functions * steps.len()],
+            fixed: entries.iter().map(|own| own.scale).collect(),
+            least: vec![0.0; entries.len()],
+            origins: entries.iter().map(|own| own.origin).collect(),
+            widths: entries.iter().map(|own| own.upper - own.lower).collect(),
+            sizes: entries.iter().map(|own| own.step_from(own.start)).collect(),
+            squares: vec![0.0; functions * entries.len()],
             courses: Vec::new(),
         }
     }
@@ -72,7 +77,8 @@ impl Curvature {
     pub(crate) fn update(&mut self, iterate: &[f64], jacobian: &[f64], weight: f64) {
         let squares = self.squares.iter_mut().zip(jacobian);
         squares.for_each(|(mean, slope)| *mean += weight * (slope * slope - *mean));
-        for (course, &value) in self.courses.iter_mut().zip(iterate) {
+        let offsets = || iterate.iter().zip(&self.origins).map(|(z, origin)| z - origin);
+        for (course, value) in self.courses.iter_mut().zip(offsets()) {
             let change = value - course.value;
             let factor = match change * course.change {
                 product if product > 0.0 => GROWTH,
@@ -83,8 +89,8 @@ impl Curvature {
             *course =
                 Course { value, change, stretch, has_turned: course.has_turned || factor < 1.0 };
         }
-        // This slower memory of its size lets a variable cross zero, or leave a bound at zero.
-        for (size, z) in self.sizes.iter_mut().zip(iterate).filter(|(_, z)| **z != 0.0) {
+        // This slower memory of its size lets a variable cross its origin, or leave a bound there.
+        for (size, z) in self.sizes.iter_mut().zip(offsets()).filter(|(_, z)| *z != 0.0) {
             *size += 0.5 * weight.min(0.5) * (z.abs() - *size);
         }
     }
@@ -92,10 +98,10 @@ impl Curvature {
     /// The table of τ at an iterate.
     pub(crate) fn tau(&self, iterate: &[f64]) -> Vec<f64> {
         let step = |j: usize| {
-            let (lower, upper) = self.bounds[j];
-            let relative = (0.5 * iterate[j].abs().max(self.sizes[j])).max(self.least[j]);
+            let size = (iterate[j] - self.origins[j]).abs().max(self.sizes[j]);
+            let relative = (0.5 * size).max(self.least[j]);
             let stretch = self.courses.get(j).map_or(1.0, |course| course.stretch);
-            (stretch * self.fixed[j].unwrap_or(relative.min(upper - lower))).clamp(1e-100, 1e60)
+            (stretch * self.fixed[j].unwrap_or(relative.min(self.widths[j]))).clamp(1e-100, 1e60)
         };
         let steps: Vec<f64> = (0..iterate.len()).map(step).collect();
         let mut tau = Vec::with_capacity(self.squares.len());

@@ -7,7 +7,7 @@ use crate::context::Context;
 use crate::error::if_defined;
 use crate::statistics::sizes::affordable;
 use crate::{Result, serving};
-use unroll::internal::Batch;
+use unroll::internal::{Batch, dot};
 use unroll::{Point, Variable};
 
 /// With more variables, the planes are too few to describe the cost.
@@ -63,8 +63,7 @@ impl Plane {
     /// How far it lies below the best point. One that lies above, where the cost is not convex, is lowered.
     fn error(&self, best: &Self) -> f64 {
         let way = best.x.iter().zip(&self.x).map(|(to, from)| to - from);
-        (best.value - self.value - way.zip(&self.gradient).map(|(d, slope)| d * slope).sum::<f64>())
-            .abs()
+        (best.value - self.value - dot(&way.collect::<Vec<_>>(), &self.gradient)).abs()
     }
 }
 
@@ -81,8 +80,8 @@ impl Bundle {
     /// A small variable may move until it matters as much as a typical one.
     fn large_steps(&self, context: &Context) -> Vec<f64> {
         let (x, variables) = (&self.planes[0].x, &context.definition().variables);
-        let typical = x.iter().zip(&self.slopes).map(|(x, slope)| (x * slope).abs()).sum::<f64>()
-            / x.len() as f64;
+        let offsets = x.iter().zip(variables).map(|(x, v)| (x - v.origin).abs());
+        let typical = dot(&offsets.collect::<Vec<_>>(), &self.slopes) / x.len() as f64;
         let step = |((v, &x), slope): ((&Variable, &f64), &f64)| {
             let usual = v.step_from(x);
             let most = (MOST_STRETCH * usual.max(v.step_from(v.start))).min(v.upper - v.lower);
@@ -99,16 +98,14 @@ impl Bundle {
             self.planes.iter().flat_map(|plane| &plane.gradient).copied().collect();
         let guess: Vec<f64> = self.planes.iter().map(|plane| plane.weight).collect();
         let tau: Vec<f64> = self.large_steps(context).iter().map(tau).collect();
-        let [step, weights] = context.domain(&[]).minimax(
+        let [step, weights] = context.domain(&context.definition().variables).minimax(
             &best.x,
             [&values, &gradients],
             &tau,
             &guess,
             context.settings.solver,
         )?;
-        let height = |(value, plane): (&f64, &Plane)| {
-            value + plane.gradient.iter().zip(&step).map(|(g, d)| g * d).sum::<f64>()
-        };
+        let height = |(value, plane): (&f64, &Plane)| value + dot(&plane.gradient, &step);
         let promise =
             -values.iter().zip(&self.planes).map(height).fold(f64::NEG_INFINITY, f64::max);
         let (x, total) =
@@ -175,7 +172,6 @@ pub(crate) fn descend(context: &Context, from: &Point, samples: &Batch) -> Resul
                 bundle.reach *= GROWTH;
                 continue;
             }
-
             Some((x, promise)) => {
                 let point = from.at(context.project(&x)?);
                 match if_defined(Plane::at(&mut context, point, samples))? {
@@ -183,7 +179,6 @@ pub(crate) fn descend(context: &Context, from: &Point, samples: &Batch) -> Resul
                     None => bundle.reach *= SHRINKAGE,
                 }
             }
-
             None => bundle.reach *= SHRINKAGE,
         }
         steps += 1;

@@ -3,6 +3,7 @@
 use super::curvature::Curvature;
 use crate::Result;
 use crate::context::Context;
+use crate::scales::ConstraintScale;
 use cssca::{Cssca, State, Tau, Update};
 use std::ops::Range;
 use unroll::{Jacobian, Network, Point, Variable};
@@ -38,26 +39,26 @@ impl Surrogates {
         let Context { network, settings, scales, .. } = context;
         let (definition, logarithmic) = (network.definition(), settings.log_multipliers);
         let encode = |multiplier: f64| if logarithmic { multiplier.ln() } else { multiplier };
-        let (variables, constraints) = (&definition.variables, &scales.constraints);
-        let prices: Vec<f64> = scales.within_range(&start.multipliers).collect();
-        let iterate = start.priced(prices.iter().copied().map(encode)).iter().copied().collect();
-        let mut further: Vec<_> =
-            constraints.iter().map(|c| (encode(c.floor), encode(c.cap))).collect();
-        let parameters = network.parameter_variables();
-        further.extend(parameters.iter().map(|v| (v.lower, v.upper)));
-
-        let step = |(v, &x): (&Variable, _)| (v.step_from(x), v.scale.is_some());
-        let mut steps: Vec<_> = variables.iter().zip(&start.x).map(step).collect();
-        let log_step = log_multiplier_step(start.x.len());
-        let price_step = |&price: &f64| if logarithmic { (log_step, true) } else { (price, false) };
-        steps.extend(prices.iter().map(price_step));
-        steps.extend(parameters.iter().zip(&start.parameters).map(step));
+        let constraints = &scales.constraints;
+        let at = |(mut own, &value): (Variable, &f64)| {
+            own.start = value;
+            own
+        };
+        let multiplier = |(price, c): (f64, &ConstraintScale)| {
+            let own = Variable::new(encode(price)).bounds(encode(c.floor), encode(c.cap));
+            if logarithmic { own.scale(log_multiplier_step(start.x.len())) } else { own }
+        };
+        let entries: Vec<Variable> = (definition.variables.iter().copied().zip(&start.x).map(at))
+            .chain(scales.within_range(&start.multipliers).zip(constraints).map(multiplier))
+            .chain(network.parameter_variables().iter().copied().zip(&start.parameters).map(at))
+            .collect();
+        let iterate = entries.iter().map(|own| own.start).collect();
 
         let divisor = |i| if settings.scale_functions { scales.of_function(i) } else { 1.0 };
         let divisors: Vec<f64> = (0..definition.functions()).map(divisor).collect();
         let relaxations = constraints.iter().map(|scale| RELAXATION * scale.tolerance);
         let mut builder = Cssca::builder(iterate, constraints.len())
-            .domain(context.domain(&further))
+            .domain(context.domain(&entries))
             .tau(Tau::uniform(settings.tau.unwrap_or(1.0)))
             .rho(settings.rho)
             .gamma(settings.gamma)
@@ -66,14 +67,13 @@ impl Surrogates {
             let divisor = divisors[constraints.len().min(*function)];
             builder = builder.convex_part(*function, hessian.iter().map(|h| h / divisor).collect());
         }
-        let bounds = variables.iter().map(|v| (v.lower, v.upper)).chain(further).collect();
         Ok(Self {
             // A step learns from a sample that goes unserved.
             context: context.with_network(network.sparing(false)),
             divisors,
             relaxations: [0.0].into_iter().chain(relaxations).collect(),
             optimiser: builder.build()?,
-            curvature: Curvature::new(&steps, bounds, definition.functions()),
+            curvature: Curvature::new(&entries, definition.functions()),
             multipliers: start.x.len()..start.x.len() + start.multipliers.len(),
             jacobian: Jacobian::default(),
         })

@@ -92,7 +92,8 @@ impl Search<'_> {
         };
         let mut ways: Vec<Vec<(usize, f64)>> = free.iter().map(|&j| vec![(j, step(j))]).collect();
         if free.len() > 1 {
-            ways.push(free.iter().map(|&j| (j, self.x[j])).collect());
+            let offset = |j: usize| self.x[j] - self.context.definition().variables[j].origin;
+            ways.push(free.iter().map(|&j| (j, offset(j))).collect());
             ways.extend(
                 (0..RANDOM_WAYS)
                     .map(|_| free.iter().map(|&j| (j, step(j) * random.normal())).collect()),

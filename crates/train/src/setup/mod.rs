@@ -8,7 +8,7 @@ use crate::error::if_defined;
 use crate::scales::Scales;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::FEW_SAMPLES;
-use crate::{Result, dual, serving};
+use crate::{Error, Result, dual, serving};
 use unroll::Point;
 
 /// An equality has slack if that is this many standard errors beyond its tolerance.
@@ -37,9 +37,13 @@ pub(crate) fn prepare(context: &Context, given: Option<&Point>) -> Result<Start>
     }
     let samples = &context.pilot(FEW_SAMPLES);
     start = network.anchored(&start, samples, 0)?;
-    let sized = context.with_network(network.sized(&start, &samples.rows)?);
+    let sized_at =
+        |at: &Point| Ok::<_, Error>(context.with_network(network.sized(at, &samples.rows)?));
+    let mut sized = sized_at(&start)?;
     start.multipliers = sized.network.start().multipliers;
-    let start = singular::avoided(&sized, start)?;
+    if let Some(moved) = singular::avoided(&sized, &start)? {
+        (sized, start) = (sized_at(&moved)?, moved);
+    }
     let (sized, mut start) = serving::serve(&sized, &start, few)?;
     for round in (1..=ANCHOR_ROUNDS).filter(|_| network.is_composite()) {
         start = if_defined(measure(&sized, start.clone(), true))?.map_or(start, |fitted| fitted.1);

@@ -14,6 +14,8 @@ const DECAY: f64 = 0.75;
 /// A difference between two policies that is within their optimism is put down to chance. It may be
 /// real, so this share of it counts as a standard error.
 const DOUBT: f64 = 0.5;
+/// Of the interval whose upper end is the most that sampling error may cost.
+const COVERAGE: f64 = 0.9;
 
 /// What to add to each function's mean over a dataset, to estimate it on new data.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -23,6 +25,9 @@ pub struct Optimism {
     errors: Vec<f64>,
     /// The spread of one group's mean under a policy that has not seen it.
     deviations: Vec<f64>,
+    /// The most that the Lagrangian's shift may be.
+    #[serde(default)]
+    pub(crate) most: f64,
 }
 
 impl Optimism {
@@ -34,7 +39,7 @@ impl Optimism {
         let (source, functions) = (&context.source, context.definition().functions());
         let (mut shifts, mut errors) = (vec![0.0; functions], vec![0.0; functions]);
         if folds.is_empty() {
-            return Ok(Self { deviations: errors.clone(), shifts, errors });
+            return Ok(Self { deviations: errors.clone(), shifts, errors, most: 0.0 });
         }
         let (mut unseen, mut gaps, mut groups) = (Vec::new(), Vec::new(), Vec::new());
         let mut differences = vec![0.0; functions];
@@ -77,10 +82,12 @@ impl Optimism {
             shifts[i] = flattered * (decay * gap - by_chance);
             errors[i] = flattered * decay * (trust.sqrt() * error).hypot(DOUBT * by_chance);
         }
+        let doubt = gaps.interval_factor(COVERAGE) * gaps.standard_error(functions);
         let unseen = Moments::grouped(&unseen, functions, &groups);
         Ok(Self {
             shifts,
             errors,
+            most: decay * (gaps.means[functions].max(0.0) + doubt),
             deviations: (0..functions).map(|i| unseen.deviation(i)).collect(),
         })
     }

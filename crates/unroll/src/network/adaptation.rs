@@ -6,6 +6,7 @@ use crate::solvers::automatic::{Automatic, Choice, Effort, Sizes, Statement, Str
 use crate::solvers::profile::Reference;
 use crate::{
     Archive, Backend, BackendKind, ClosedForm, Engine, Error, Expr, NotCompiled, Point, Problem,
+    Variable,
 };
 use serde::{Deserialize, Serialize};
 use std::sync::Arc;
@@ -153,8 +154,9 @@ impl Network {
     fn adapted(&self, adaptation: Adaptation) -> Result<Self, Error> {
         let mut definition = (*self.definition).clone();
         definition.decision_sizes.clone_from(&adaptation.sizes.decisions);
-        for (variable, size) in definition.variables.iter_mut().zip(&adaptation.sizes.variables) {
-            variable.size_at_zero = *size;
+        let Sizes { variables, origins, .. } = &adaptation.sizes;
+        for (j, (variable, size)) in definition.variables.iter_mut().zip(variables).enumerate() {
+            (variable.origin, variable.size_at_origin) = (*origins.get(j).unwrap_or(&0.0), *size);
         }
         for (i, constraint) in
             definition.constraints.iter_mut().enumerate().filter(|(_, c)| c.equality)
@@ -213,14 +215,16 @@ impl Network {
 
     /// With the sizes of `x` measured again, if it has far outgrown those of a tiny start.
     pub fn resized(&self, point: &Point, samples: &[f64]) -> Result<Option<Network>, Error> {
-        let mut adaptation = (*self.adaptation).clone();
-        let mut sizes = adaptation.sizes.variables.iter().zip(&point.x);
-        if !sizes.any(|(size, x)| size.is_some_and(|size| x.abs() > OUTGROWN * size)) {
+        let has_outgrown = |(v, x): (&Variable, &f64)| {
+            v.size_at_origin.is_some_and(|size| (x - v.origin).abs() > OUTGROWN * size)
+        };
+        if !self.definition.variables.iter().zip(&point.x).any(has_outgrown) {
             return Ok(None);
         }
-        adaptation.sizes.variables =
-            Sizes::measure(&self.recorded_statement()?, point, samples, true)?.variables;
-        self.adapted(adaptation).map(Some)
+        let Sizes { variables, origins, .. } =
+            Sizes::measure(&self.recorded_statement()?, point, samples, true)?;
+        let sizes = Sizes { variables, origins, ..self.adaptation.sizes.clone() };
+        self.adapted(Adaptation { sizes, ..(*self.adaptation).clone() }).map(Some)
     }
 
     /// With as many starts and digits as pay at this point, if that is more than it has.

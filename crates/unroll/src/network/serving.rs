@@ -6,6 +6,7 @@
 
 use super::Network;
 
+use crate::problem::point::dot;
 use crate::solvers::automatic::Automatic;
 use crate::{Definition, Error, Point};
 use serde::{Deserialize, Serialize};
@@ -34,7 +35,7 @@ pub struct Cut {
 impl Cut {
     /// By how much `x` is past the bound.
     pub fn excess(&self, x: &[f64]) -> f64 {
-        self.normal.iter().zip(x).map(|(a, x)| a * x).sum::<f64>() - self.bound
+        dot(&self.normal, x) - self.bound
     }
 
     pub(super) fn fits(&self, definition: &Definition) -> bool {

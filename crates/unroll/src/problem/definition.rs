@@ -308,8 +308,8 @@ fn positive(value: f64) -> bool {
     value > 0.0 && value.is_finite()
 }
 
-/// Below this share of its measured size, a variable counts as 0.
-const NEXT_TO_ZERO: f64 = 1e-4;
+/// Within this share of its measured size, a variable is at its origin.
+const NEXT_TO_ORIGIN: f64 = 1e-4;
 
 /// One long-term variable.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -324,9 +324,11 @@ pub struct Variable {
     pub upper: f64,
     /// The size of a large step. If `None`, steps are relative to the variable's own size.
     pub scale: Option<f64>,
-    /// Its size while it is at 0, as training measured it.
+    /// The value from which its own size is counted, and its size while it is there. Training measures both.
     #[doc(hidden)]
-    pub size_at_zero: Option<f64>,
+    pub origin: f64,
+    #[doc(hidden)]
+    pub size_at_origin: Option<f64>,
 }
 
 impl Variable {
@@ -337,17 +339,18 @@ impl Variable {
             lower: f64::NEG_INFINITY,
             upper: f64::INFINITY,
             scale: None,
-            size_at_zero: None,
+            origin: 0.0,
+            size_at_origin: None,
         }
     }
 
     /// The size of a large step from `value`.
     #[doc(hidden)]
     pub fn step_from(&self, value: f64) -> f64 {
-        let width = self.upper - self.lower;
-        let at_zero = self.size_at_zero.unwrap_or(if width.is_finite() { width } else { 1.0 });
-        let is_zero = value.abs() <= NEXT_TO_ZERO * self.size_at_zero.unwrap_or(0.0);
-        let size = if is_zero { at_zero.min(0.1 * width) } else { value.abs() };
+        let (width, distance) = (self.upper - self.lower, (value - self.origin).abs());
+        let at_origin = self.size_at_origin.unwrap_or(if width.is_finite() { width } else { 1.0 });
+        let is_there = distance <= NEXT_TO_ORIGIN * self.size_at_origin.unwrap_or(0.0);
+        let size = if is_there { at_origin.min(0.1 * width) } else { distance };
         self.scale.unwrap_or(size.min(width)).max(1e-100)
     }
 

@@ -108,3 +108,8 @@ pub(crate) fn with_entries<T>(point: &Point, work: impl FnOnce(&[f64]) -> T) -> 
     SPARE.set(entries);
     result
 }
+
+/// `Σ a·b`, as far as the shorter goes.
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}

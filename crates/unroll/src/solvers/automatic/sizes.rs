@@ -27,6 +27,8 @@ const BEND: f64 = 0.2;
 const ROUNDED_RUNGS: usize = 8;
 /// A bound or a slack constraint this many rungs beyond the other sizes says nothing.
 const IDLE_RUNGS: f64 = 5.0;
+/// To a variable this many sizes from 0, such as a year or a temperature in kelvin, 0 means nothing.
+const FAR_FROM_ZERO: f64 = 8.0;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sizes {
@@ -34,6 +36,9 @@ pub(crate) struct Sizes {
     pub(crate) decisions: Vec<f64>,
     /// Of the long-term variables, unless all have a scale.
     pub(crate) variables: Vec<Option<f64>>,
+    /// Where those were measured, for the ones that lie far from 0, and otherwise 0.
+    #[serde(default)]
+    pub(crate) origins: Vec<f64>,
     /// The change of the objective over the decisions' sizes, and that over each constraint's change.
     pub(crate) objective: f64,
     pub(crate) prices: Vec<Option<f64>>,
@@ -234,13 +239,16 @@ impl Sizes {
         let price = |(i, c): (usize, &crate::Constraint)| {
             usable(changes[0] / if c.chance { c.bound } else { changes[i + 1] })
         };
-        let unsized_start = definition.has_unsized_start();
+        let variables = match definition.has_unsized_start() {
+            true => prober.each_size(&base, 0..point.x.len(), true)?,
+            false => Vec::new(),
+        };
+        let origin = |(size, &x): (&Option<f64>, &f64)| {
+            if size.is_some_and(|size| x.abs() > FAR_FROM_ZERO * size) { x } else { 0.0 }
+        };
         Ok(Self {
-            variables: if unsized_start {
-                prober.each_size(&base, 0..point.x.len(), true)?
-            } else {
-                Vec::new()
-            },
+            origins: variables.iter().zip(&point.x).map(origin).collect(),
+            variables,
             objective: usable(changes[0]).unwrap_or(0.0),
             prices: definition.constraints.iter().enumerate().map(price).collect(),
             decisions,
