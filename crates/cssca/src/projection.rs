@@ -12,6 +12,12 @@ const MOST_EXCESS: f64 = 1e-8;
 const MOST_DRIFT: f64 = 1e-6;
 /// A way is resolved down to this share of the point's size.
 const LEAST_WAY: f64 = 1e-6;
+/// A half-space through 0 may have no terms. They count as at least this share of the point's size.
+const LEAST_TERMS: f64 = 1e-2;
+
+fn largest(point: &[f64]) -> f64 {
+    point.iter().fold(0.0, |size, x| x.abs().max(size))
+}
 
 impl HalfSpace {
     /// How far outside a point lies, and the size of the terms as such a distance.
@@ -26,7 +32,7 @@ impl Domain {
     /// Takes back what the error of a long step has left outside.
     pub(crate) fn confine(&self, point: &mut Vec<f64>, solver: Solver) {
         self.clamp(point);
-        if !self.holds(point, MOST_DRIFT, 0.0)
+        if !self.holds(point, MOST_DRIFT, LEAST_TERMS * largest(point))
             && let Ok(nearest) = self.project(point, solver)
         {
             *point = nearest;
@@ -51,12 +57,11 @@ impl Domain {
         if self.holds(&nearest, 0.0, 0.0) {
             return Ok(nearest);
         }
-        let (mut from, mut first_way) = (point.to_vec(), None);
+        let (mut from, mut covered) = (point.to_vec(), 0.0_f64);
         for _ in 0..MOST_ROUNDS {
             // ‖x − from‖², expanded about the clamped point and divided by the way to cover.
             let ways = self.half_spaces.iter().map(|h| h.distances(&nearest).0);
-            let size = nearest.iter().fold(0.0, |size, x| x.abs().max(size));
-            let way = ways.fold(LEAST_WAY * size, f64::max);
+            let way = ways.fold(LEAST_WAY * largest(&nearest), f64::max);
             let tau = vec![way.powi(-2); point.len()];
             let gradient: Vec<f64> =
                 nearest.iter().zip(&from).map(|(x, p)| 2.0 * (x - p) / (way * way)).collect();
@@ -67,13 +72,13 @@ impl Domain {
             }
             nearest.iter_mut().zip(&solution.displacement).for_each(|(x, d)| *x += d);
             self.clamp(&mut nearest);
-            // At 0, a half-space through 0 has no terms.
-            let least = LEAST_WAY * *first_way.get_or_insert(way);
-            if self.holds(&nearest, MOST_EXCESS, least) {
+            if self.holds(&nearest, MOST_EXCESS, LEAST_TERMS * largest(&nearest)) {
                 return Ok(nearest);
             }
-            from.clone_from(&nearest);
+            (from, covered) = (nearest.clone(), covered.max(way));
         }
-        Err(Error::EmptyDomain)
+        // A domain with no interior may allow no more than the accuracy of the first solve.
+        let is_near = self.holds(&nearest, MOST_DRIFT, covered.max(largest(&nearest)));
+        if is_near && covered > 0.0 { Ok(nearest) } else { Err(Error::EmptyDomain) }
     }
 }

@@ -14,6 +14,7 @@ use fearless_simd::prelude::*;
 const MOST_STEPS: usize = 80;
 const SCALING_ROUNDS: usize = 5;
 /// The factors on the first gaps and on the first multipliers. Too large a start costs fewer steps than too small a one.
+/// Changes add up along chains of rows, so the gaps also grow with the root of the number of variables.
 const ROOM: (f64, f64) = (2.0, 10.0);
 /// The duality gap and the residuals at which it stops, each relative to its terms.
 const LAST_GAP: f64 = 1e-8;
@@ -105,7 +106,7 @@ impl<S: Simd> Mehrotra<S> {
                 .or(least.is_finite().choose(least, block.sizes[0] / self.sizes[0]))
                 .max(violation)
                 * block.factor
-                * ROOM.0;
+                * (ROOM.0 * (n as f64).sqrt());
             let mut cost = all(simd, 0.0);
             for (j, size) in self.sizes.iter_mut().enumerate() {
                 *size *= distance;

@@ -24,8 +24,8 @@ const SEARCH: (usize, usize) = (1500, 100);
 const LEAST_GAINS: (f64, f64) = (2e-5, 1e-3);
 const MOST_SWEEPS: usize = 12;
 
-/// A better point, if it finds any. A glance at some of the points comes first, unless the functions jump or
-/// a constraint `is_violated`.
+/// A better point, if it finds any. Unless the functions jump or a constraint `is_violated`, the full search
+/// needs a glance at some of the points to find a gain, and its own samples to confirm that.
 pub(super) fn survey(
     context: &Context,
     point: &Point,
@@ -36,36 +36,39 @@ pub(super) fn survey(
         return Ok(None);
     }
     let cost = context.network.cost();
-    let search = |count: usize, (milliseconds, least): (usize, usize), is_glance: bool| {
+    let begin = |count: usize, (milliseconds, least): (usize, usize)| -> Result<Option<Search>> {
         let samples = Batch::of(context.pass(Purpose::Calibration, count));
         let budget = affordable(Landscape::cost(context, &samples), milliseconds).max(least);
-        let Some(landscape) = Landscape::new(context, point, samples, unpriced)? else {
-            return Ok(None);
-        };
-        let mut search = Search {
+        Ok(Landscape::new(context, point, samples, unpriced)?.map(|landscape| Search {
             context,
             x: point.x.clone(),
             height: landscape.at_origin,
             last: Vec::new(),
             landscape,
             budget,
-        };
-        search.try_given_starts()?;
-        if is_glance {
-            search.glance()?
-        } else {
-            search.sweep()?
-        }
-        Ok(search
-            .height
-            .is_below(search.landscape.at_origin, LEAST_GAINS.1)
-            .then(|| point.at(search.x)))
+        }))
     };
-    let few = affordable(8 * cost, 1).clamp(FEW_SAMPLES / 8, 2 * FEW_SAMPLES);
-    if !(is_violated || context.network.jumps_with_x()) && search(few, GLANCE, true)?.is_none() {
-        return Ok(None);
+    let (few, mut lead) = (affordable(8 * cost, 1).clamp(FEW_SAMPLES / 8, 2 * FEW_SAMPLES), None);
+    if !(is_violated || context.network.jumps_with_x()) {
+        let Some(mut glance) = begin(few, GLANCE)? else { return Ok(None) };
+        glance.try_given_starts()?;
+        glance.glance()?;
+        if !glance.has_gained() {
+            return Ok(None);
+        }
+        lead = Some(glance.x);
     }
-    search(affordable(2 * cost, 1).clamp(few.max(FEW_SAMPLES / 2), 8 * FEW_SAMPLES), SEARCH, false)
+    let many = affordable(2 * cost, 1).clamp(few.max(FEW_SAMPLES / 2), 8 * FEW_SAMPLES);
+    let Some(mut search) = begin(many, SEARCH)? else { return Ok(None) };
+    search.try_given_starts()?;
+    if let Some(lead) = lead {
+        search.try_point(&lead)?;
+        if !search.has_gained() {
+            return Ok(None);
+        }
+    }
+    search.sweep()?;
+    Ok(search.has_gained().then(|| point.at(search.x)))
 }
 
 struct Search<'a> {
@@ -132,15 +135,21 @@ impl Search<'_> {
         Ok(height)
     }
 
+    fn has_gained(&self) -> bool {
+        self.height.is_below(self.landscape.at_origin, LEAST_GAINS.1)
+    }
+
+    /// Outside the budget.
+    fn try_point(&mut self, x: &[f64]) -> Result<()> {
+        let (from, free) = (self.x.clone(), Landscape::free(self.context));
+        let way: Vec<_> = free.iter().map(|&j| (j, x[j] - from[j])).collect();
+        self.budget += 1;
+        self.try_move(&from, &way, 1.0).map(drop)
+    }
+
     /// Steps may have left one that was better than where they ended.
     fn try_given_starts(&mut self) -> Result<()> {
-        let (from, free) = (self.x.clone(), Landscape::free(self.context));
-        for start in &self.context.definition().other_starts {
-            let way: Vec<_> = free.iter().map(|&j| (j, start[j] - from[j])).collect();
-            self.budget += 1;
-            self.try_move(&from, &way, 1.0)?;
-        }
-        Ok(())
+        self.context.definition().other_starts.iter().try_for_each(|start| self.try_point(start))
     }
 
     /// Tries every length of a move, and then looks closer at each dip.
