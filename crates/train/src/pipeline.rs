@@ -124,7 +124,9 @@ impl Run {
                 "it was shrunk towards its start, since it overfits these rows; give more".into(),
             );
         } else if may_move || evidence.settled {
-            (*point, evidence.long_term) = refinement::refine(context, point, may_move)?;
+            let found = refinement::refine(context, point, may_move)?;
+            (*point, evidence.long_term) = (found.point, found.check);
+            evidence.sampling_cost = found.doubt.min(1.0);
             evidence.settled |= evidence.long_term.has_passed();
         }
         let has_run_away = |(v, x): (&Variable, &f64)| {
@@ -153,7 +155,11 @@ impl Run {
         }
         let flattery = optimism.as_ref().map_or(0.0, |own| own.most);
         evidence.sampling_cost =
-            (flattery / context.objective_size(&found.moments)).clamp(0.0, 1.0);
+            (flattery / context.objective_size(&found.moments)).clamp(evidence.sampling_cost, 1.0);
+        if evidence.long_term.has_passed() && found.violated.is_empty() {
+            let again = refinement::check_after_move(context, point, &found.point)?;
+            evidence.long_term = again.unwrap_or(evidence.long_term.clone());
+        }
         (*point, self.optimism) = (found.point, optimism);
         Ok(())
     }

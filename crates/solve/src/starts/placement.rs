@@ -24,8 +24,11 @@ pub(crate) fn tape(form: &mut Form, sets: &[Set]) -> LaneTape {
     let bounds = form.normal.variables.iter().map(|own| bounds(&mut form.algebra, own));
     let (lower, upper): (Vec<_>, Vec<_>) = bounds.unzip();
     let (mut sizes, mut anchor) = (measured.clone(), first.clone());
-    for ball in sets.iter().filter(|set| set.is_ball) {
-        size_by_ball(&mut form.algebra, ball, &mut sizes, &mut anchor);
+    for set in sets {
+        match set.is_ball {
+            true => size_by_ball(&mut form.algebra, set, &mut sizes, &mut anchor),
+            false => anchor_in_simplex(&mut form.algebra, set, [&lower, &upper], &mut anchor),
+        }
     }
     let (mut point, mut spans, mut score) = (first.clone(), sizes.clone(), Signed::ZERO);
     if form.convex_degree.is_none() {
@@ -88,6 +91,33 @@ fn size_by_ball(algebra: &mut Algebra, ball: &Set, sizes: &mut [Signed], anchor:
         let size = algebra.unary(Unary::Sqrt, square);
         sizes[member.variable] = unless_zero(algebra, size, sizes[member.variable]);
         anchor[member.variable] = member.centre;
+    }
+}
+
+/// An anchor outside a simplex moves to the corner that uses least. Starts from there lie inside, whereas
+/// projections would lie on faces, where a logarithm has no value.
+fn anchor_in_simplex(
+    algebra: &mut Algebra,
+    simplex: &Set,
+    [lower, upper]: [&[Signed]; 2],
+    anchor: &mut [Signed],
+) {
+    let corner = |own: &Member| {
+        let rises = algebra.binary(Binary::Less, Signed::ZERO, own.normal);
+        algebra.select(rises, lower[own.variable], upper[own.variable])
+    };
+    let corners: Vec<Signed> = simplex.members.iter().map(corner).collect();
+    let normals = || simplex.members.iter().map(|own| own.normal);
+    let used = algebra.dot(normals().zip(simplex.members.iter().map(|own| anchor[own.variable])));
+    let (least, infinity) =
+        (algebra.dot(normals().zip(corners.iter().copied())), algebra.constant(f64::INFINITY));
+    let (is_outside, has_corner) = (
+        algebra.binary(Binary::Less, simplex.level, used),
+        algebra.binary(Binary::Less, -infinity, least),
+    );
+    let moves = algebra.multiply(is_outside, has_corner);
+    for (own, corner) in simplex.members.iter().zip(corners) {
+        anchor[own.variable] = algebra.select(moves, corner, anchor[own.variable]);
     }
 }
 

@@ -49,7 +49,7 @@ pub(crate) fn audit(
         .filter(|twin| !point.x.is_empty() && affordable(twin.cost(), 1024) >= LEAST_AFFORDABLE);
     if let (Some(twin), Some(gap)) = (twin, evidence.gap().filter(|gap| gap.is_closed())) {
         let point = Point::new(point.x.clone(), point.multipliers.clone(), Vec::new());
-        let again = refine(&context.with_network(twin), &point, false)?.1;
+        let again = refine(&context.with_network(twin), &point, false)?.check;
         if again.figure().is_none_or(|share| share > gap.long_term) {
             evidence.long_term = again;
         }

@@ -75,7 +75,7 @@ impl Kkt {
             slackness = slackness.max((point.multipliers[i] * excess).abs() / objective);
         }
         let mut evidence = Evidence::none(network.profile());
-        evidence.long_term = refinement::refine(context, point, false)?.1;
+        evidence.long_term = refinement::refine(context, point, false)?.check;
         gap::audit(context, point, None, &mut evidence)?;
         Ok(Self {
             short_term: residuals.short_term,

@@ -18,6 +18,8 @@ use unroll::internal::dot;
 #[derive(Clone, Debug)]
 pub(super) struct Control {
     action: Action,
+    /// Whether a move takes the multiplier along. Where that has an effect, neither may suffice alone.
+    raises_multiplier: bool,
     pub(super) start: f64,
     pub(super) lowest: f64,
     pub(super) highest: f64,
@@ -37,9 +39,17 @@ enum Action {
 const LONGEST_MOVE: f64 = 3.0;
 /// A linear constraint binds if it is within this share of a large step.
 const BINDING: f64 = 1e-3;
+/// The same for a bound, which the surrogate's solver misses by its error.
+const AT_BOUND: f64 = 1e-6;
 
 impl Control {
-    const NONE: Self = Self { action: Action::None, start: 0.0, lowest: 0.0, highest: 0.0 };
+    const NONE: Self = Self {
+        action: Action::None,
+        raises_multiplier: false,
+        start: 0.0,
+        lowest: 0.0,
+        highest: 0.0,
+    };
 
     pub(super) fn is_multiplier(&self) -> bool {
         matches!(self.action, Action::Multiplier)
@@ -54,7 +64,7 @@ impl Control {
         let scale = context.scales.constraints[i];
         let (lowest, highest) = (scale.floor.ln(), scale.cap.ln());
         let start = base.multipliers[i].ln().clamp(lowest, highest);
-        Self { action: Action::Multiplier, start, lowest, highest }
+        Self { action: Action::Multiplier, start, lowest, highest, ..Self::NONE }
     }
 
     /// Along the steepest descent of constraint `i`, whose function has this gradient.
@@ -72,7 +82,7 @@ impl Control {
         let action = Action::Move(direction, length * context.scales.objective);
         // Only a constraint that binds may be tightened.
         let lowest = if scale.binds_at(base.multipliers[i]) { -LONGEST_MOVE } else { 0.0 };
-        (easing > 0.0).then_some(Self { action, start: 0.0, lowest, highest: LONGEST_MOVE })
+        (easing > 0.0).then_some(Self { action, lowest, highest: LONGEST_MOVE, ..Self::NONE })
     }
 }
 
@@ -99,9 +109,12 @@ fn along_faces(context: &Context, x: &[f64], steps: &[f64], direction: Vector) -
 fn step_sizes(context: &Context, base: &Point) -> Vec<f64> {
     let (mut steps, variables) =
         (context.network.step_sizes(base), &context.definition().variables);
-    let is_held =
-        |&j: &usize| variables.get(j).is_none_or(|v| base.x[j] <= v.lower || v.upper <= base.x[j]);
-    (0..base.size() - base.parameters.len()).filter(is_held).for_each(|j| steps[j] = 0.0);
+    for (j, step) in steps[..base.size() - base.parameters.len()].iter_mut().enumerate() {
+        let room = variables.get(j).map(|v| (base.x[j] - v.lower).min(v.upper - base.x[j]));
+        if room.is_none_or(|room| room <= AT_BOUND * *step) {
+            *step = 0.0;
+        }
+    }
     steps
 }
 
@@ -144,7 +157,9 @@ pub(super) fn with_moves(
         let jacobian = context.jacobian(base, context.check_samples())?;
         for i in rows {
             let moving = Control::moving(context, base, i, jacobian.row(i + 1));
-            changed[i] = moving.unwrap_or(controls[i].clone());
+            let raises_multiplier = controls[i].is_multiplier();
+            changed[i] =
+                moving.map_or(controls[i].clone(), |own| Control { raises_multiplier, ..own });
         }
     }
     Ok(changed)
@@ -158,6 +173,9 @@ pub(super) fn point(context: &Context, base: &Point, all: &[Control], at: &[f64]
             Action::Multiplier => point.multipliers[i] = position.exp(),
             Action::Move(direction, _) => {
                 point = point.refilled(point.iter().zip(direction).map(|(z, d)| z + position * d));
+                if control.raises_multiplier {
+                    point.multipliers[i] *= position.max(0.0).exp();
+                }
             }
             Action::None => {}
         }

@@ -23,6 +23,9 @@ const PASSES: (usize, usize) = (80, 20);
 const FLATTER: f64 = 0.7;
 /// A change of sign within this distance is a jump, in a sample and among scenarios.
 const JUMP_WIDTH: (f64, f64) = (1e-5, 1e-13);
+/// What is within sampling error is not worth many passes, and a multiplier on a plateau cannot mend it. So each
+/// pass for each control concedes this share of the tolerance, up to that one.
+const CONCESSION: (f64, f64) = (0.08, 0.3);
 /// A settled control stays put if it weighs this many times the others, which it would drown.
 const DROWNING: f64 = 100.0;
 /// Needless slack is harmless beside a violation, so its square counts this much.
@@ -158,7 +161,12 @@ impl<'a> Solver<'a> {
         let accuracy =
             if self.controls[i].is_multiplier() { self.goal.accuracy } else { Accuracy::Fine };
         let tolerance = self.context.scales.constraints[i].tolerance;
-        accuracy.precision(&at.moments, i + 1, tolerance).max(self.jumps[i].min(0.5 * tolerance))
+        let rounds = self.passes as f64 / (1 + self.controls.len()) as f64;
+        let conceded = (CONCESSION.0 * rounds).min(CONCESSION.1) * tolerance;
+        let precision = accuracy.precision(&at.moments, i + 1, tolerance);
+        precision
+            .max(self.jumps[i].min(0.5 * tolerance))
+            .max(conceded.min(at.moments.standard_error(i + 1)))
     }
 
     /// The dual's slope in a position is this times its residual.

@@ -43,7 +43,7 @@ impl Curvature {
     pub(crate) fn new(entries: &[Variable], functions: usize) -> Self {
         Self {
             fixed: entries.iter().map(|own| own.scale).collect(),
-            least: vec![0.0; entries.len()],
+            least: entries.iter().map(Variable::least_step).collect(),
             origins: entries.iter().map(|own| own.origin).collect(),
             widths: entries.iter().map(|own| own.upper - own.lower).collect(),
             sizes: entries.iter().map(|own| own.step_from(own.start)).collect(),

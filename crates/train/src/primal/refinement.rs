@@ -35,6 +35,8 @@ struct Finding {
     /// On the samples that were searched, and on others.
     apparent: f64,
     estimate: f64,
+    /// Its standard error, where that matters.
+    error: f64,
     /// What is left of the estimate beyond two standard errors, unless the start was infeasible.
     certain: Option<f64>,
 }
@@ -46,19 +48,24 @@ impl Finding {
     }
 }
 
-/// The best point found, or the given one unless it `may_move`, and the check of that very point.
-pub(crate) fn refine(context: &Context, start: &Point, may_move: bool) -> Result<(Point, Check)> {
-    let mut point = start.clone();
+/// The best point found, and the check of that very point.
+pub(crate) struct Refined {
+    pub(crate) point: Point,
+    pub(crate) check: Check,
+    /// On a dataset, the most that a move may gain which its rows favour but cannot confirm.
+    pub(crate) doubt: f64,
+}
 
+/// The point stays as it is unless it `may_move`.
+pub(crate) fn refine(context: &Context, start: &Point, may_move: bool) -> Result<Refined> {
+    let mut point = start.clone();
     if context.network.free_variables() == 0 {
-        return Ok((point, Check::of_gap(0.0)));
+        return Ok(Refined { point, check: Check::of_gap(0.0), doubt: 0.0 });
     }
     let is_halved = context.source.is_sample();
     if is_halved && context.source.groups().is_some_and(|(groups, _)| groups < 2) {
-        return Ok((
-            point,
-            Check::NotRun("one group of samples cannot both search and judge; give more".into()),
-        ));
+        let reason = "one group of samples cannot both search and judge; give more";
+        return Ok(Refined { point, check: Check::NotRun(reason.into()), doubt: 0.0 });
     }
     let halves = [0, 1].map(|half| {
         if is_halved { context.on(context.source.fold(half, 2)) } else { context.clone() }
@@ -116,6 +123,22 @@ pub(crate) fn refine(context: &Context, start: &Point, may_move: bool) -> Result
     }
 }
 
+/// A new check, if `x` has moved since its last one at a cost that may matter.
+pub(crate) fn check_after_move(
+    context: &Context,
+    checked: &Point,
+    moved: &Point,
+) -> Result<Option<Check>> {
+    if checked.x == moved.x {
+        return Ok(None);
+    }
+    let moments = |point: &Point| context.moments(point, context.check_samples());
+    let (before, after) = (moments(checked)?, moments(moved)?);
+    let cost = context.definition().sign(0) * (after.means[0] - before.means[0]);
+    let matters = cost > MOST_GAP * context.objective_size(&before);
+    matters.then(|| Ok(refine(context, moved, false)?.check)).transpose()
+}
+
 /// The point, with a small gain taken if it `may_move`, and its check.
 fn conclusion(
     context: &Context,
@@ -123,7 +146,7 @@ fn conclusion(
     stepped: Result<Finding, String>,
     surveyed: Option<Finding>,
     may_move: bool,
-) -> (Point, Check) {
+) -> Refined {
     let all = || stepped.iter().chain(&surveyed);
     let gap = all()
         .map(|found| found.certain)
@@ -135,12 +158,14 @@ fn conclusion(
     }) {
         point = best.point.clone();
     }
+    let favoured = all().filter(|found| context.source.is_sample() && found.estimate > 0.0);
+    let doubt = favoured.map(|found| found.estimate + 2.0 * found.error).fold(0.0, f64::max);
     let check = match (stepped, gap) {
         (Err(reason), _) => Check::NotRun(reason),
         (_, None) => Check::NotRun("x is outside the constraints".into()),
         (_, Some(gap)) => Check::of_gap(gap),
     };
-    (point, check)
+    Refined { point, check, doubt }
 }
 
 /// The best fit along a move. One that leaves the constraints fails or is moved back, and is then halved.
@@ -172,7 +197,13 @@ fn judged(
     let is_fresh_optimum = apparent.is_some() && planes::suit(judge) && !judge.source.is_sample();
     let apparent = apparent.unwrap_or(0.0);
     if !before.violated.is_empty() {
-        return Ok(Some(Finding { point: after.point, apparent, estimate: 1.0, certain: None }));
+        return Ok(Some(Finding {
+            point: after.point,
+            apparent,
+            estimate: 1.0,
+            error: 0.0,
+            certain: None,
+        }));
     }
     let (gain, size) =
         (before.score.objective - after.score.objective, judge.objective_size(&before.moments));
@@ -181,7 +212,13 @@ fn judged(
     // The optimum of a sample is about as much worse than the true one as it looks better.
     let beyond = if is_fresh_optimum { 0.5 * (apparent * size + gain) - error } else { 0.0 };
     let certain = Some(((gain - 2.0 * error).max(beyond) / size).clamp(0.0, 1.0));
-    Ok(Some(Finding { point: after.point, apparent, estimate: gain / size, certain }))
+    Ok(Some(Finding {
+        point: after.point,
+        apparent,
+        estimate: gain / size,
+        error: error / size,
+        certain,
+    }))
 }
 
 /// The standard error of the difference between two points' Lagrangians.

@@ -344,6 +344,12 @@ impl Variable {
         }
     }
 
+    /// Only 0 calls for ever shorter steps as a variable nears it. Any other origin is just a start.
+    #[doc(hidden)]
+    pub fn least_step(&self) -> f64 {
+        self.size_at_origin.filter(|_| self.origin != 0.0).unwrap_or(0.0)
+    }
+
     /// The size of a large step from `value`.
     #[doc(hidden)]
     pub fn step_from(&self, value: f64) -> f64 {
@@ -351,6 +357,7 @@ impl Variable {
         let at_origin = self.size_at_origin.unwrap_or(if width.is_finite() { width } else { 1.0 });
         let is_there = distance <= NEXT_TO_ORIGIN * self.size_at_origin.unwrap_or(0.0);
         let size = if is_there { at_origin.min(0.1 * width) } else { distance };
+        let size = size.max(self.least_step());
         self.scale.unwrap_or(size.min(width)).max(1e-100)
     }
 
