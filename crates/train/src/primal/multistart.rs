@@ -19,6 +19,8 @@ struct Entrant {
     start: Point,
     descent: Descent,
     found: Option<Fit>,
+    /// The start's own fit, if it was chosen for its value. Long steps may leave its valley.
+    at_start: Option<Fit>,
 }
 
 impl Entrant {
@@ -26,7 +28,10 @@ impl Entrant {
     fn advance(&mut self, context: &Context, end: usize) -> Result<()> {
         let mean = self.descent.mean_until(end)?;
         if context.network.grid().is_none() || end == ROUNDS[0] {
-            return dual::score(context, &mean).map(|found| self.found = Some(found));
+            let found = dual::score(context, &mean)?;
+            self.found =
+                self.at_start.clone().filter(|own| own.score < found.score).or(Some(found));
+            return Ok(());
         }
         let rounded = rounding::quickly(context, &mean)?;
         (self.start, self.found) = (rounded.point.clone(), Some(rounded));
@@ -52,7 +57,9 @@ pub(crate) fn best_start(context: &Context, first: &Point) -> Result<(Point, usi
         let start =
             if k == 0 { first.clone() } else { setup::start_at(context, &others[k - 1], first)? };
         let descent = Descent::new(context, &start, Sampler::Fresh(0), Rule::Scheduled)?;
-        Ok(Entrant { start, descent, found: None })
+        let is_chosen = k > 0 && context.definition().other_starts.is_empty();
+        let at_start = is_chosen.then(|| dual::score(context, &start)).transpose()?;
+        Ok(Entrant { start, descent, found: None, at_start })
     };
     // A further start may lead to where the functions have no value.
     let kept = |(k, outcome): (usize, Result<Entrant>)| {

@@ -9,7 +9,7 @@ use crate::statistics::sizes::{FEW_SAMPLES, affordable};
 use unroll::internal::Batch;
 use unroll::{Point, Purpose, Random};
 
-/// The moves are `4^k` large steps, for these k. A full search has four times as many in that range.
+/// The moves are `4^k` large steps, for these k, and three more after each k in that range.
 const RUNGS: [i32; 14] = [-7, -6, -5, -4, -3, -2, -1, 0, 1, 2, 3, 5, 8, 12];
 const DENSE: std::ops::Range<i32> = -2..3;
 /// A dip between two rungs is narrowed down this many times.
@@ -69,6 +69,12 @@ pub(super) fn survey(
     }
     search.sweep()?;
     Ok(search.has_gained().then(|| point.at(search.x)))
+}
+
+/// The moves in large steps, each with whether it lies between two rungs.
+fn lengths() -> impl Iterator<Item = (f64, bool)> {
+    let quarters = |rung: i32| (4 * rung..).take(if DENSE.contains(&rung) { 4 } else { 1 });
+    RUNGS.into_iter().flat_map(quarters).map(|own| (4_f64.powf(f64::from(own) / 4.0), own % 4 != 0))
 }
 
 struct Search<'a> {
@@ -154,11 +160,8 @@ impl Search<'_> {
 
     /// Tries every length of a move, and then looks closer at each dip.
     fn try_lengths(&mut self, from: &[f64], way: &[(usize, f64)], sign: f64) -> Result<()> {
-        let quarters = RUNGS
-            .iter()
-            .flat_map(|&rung| (4 * rung..).take(if DENSE.contains(&rung) { 4 } else { 1 }));
         let mut tried = Vec::new();
-        for length in quarters.map(|quarter| sign * 4_f64.powf(f64::from(quarter) / 4.0)) {
+        for length in lengths().map(|(length, _)| sign * length) {
             tried.extend(self.try_move(from, way, length)?.map(|height| (length, height)));
         }
         for three in tried.windows(3) {
@@ -177,14 +180,14 @@ impl Search<'_> {
         Ok(())
     }
 
-    /// As many moves as it can afford, spread over all.
+    /// As many moves as it can afford, spread over all. Those between the rungs come last.
     fn glance(&mut self) -> Result<()> {
-        let (ways, from) = (self.ways(0), self.x.clone());
-        let mut moves: Vec<usize> = (0..ways.len() * 2 * RUNGS.len()).collect();
-        moves.sort_by_key(|&k| (k as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15));
+        let (ways, from, lengths) = (self.ways(0), self.x.clone(), lengths().collect::<Vec<_>>());
+        let length = |k: usize| lengths[k / 2 % lengths.len()];
+        let mut moves: Vec<usize> = (0..ways.len() * 2 * lengths.len()).collect();
+        moves.sort_by_key(|&k| (length(k).1, (k as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15)));
         for k in moves.into_iter().take(self.budget) {
-            let length = 4_f64.powi(RUNGS[k / 2 % RUNGS.len()]) * [1.0, -1.0][k % 2];
-            self.try_move(&from, &ways[k / 2 / RUNGS.len()], length)?;
+            self.try_move(&from, &ways[k / 2 / lengths.len()], length(k).0 * [1.0, -1.0][k % 2])?;
         }
         Ok(())
     }

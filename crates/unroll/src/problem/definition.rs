@@ -347,7 +347,8 @@ impl Variable {
     /// Only 0 calls for ever shorter steps as a variable nears it. Any other origin is just a start.
     #[doc(hidden)]
     pub fn least_step(&self) -> f64 {
-        self.size_at_origin.filter(|_| self.origin != 0.0).unwrap_or(0.0)
+        let size = self.size_at_origin.filter(|_| self.origin != 0.0).unwrap_or(0.0);
+        size.min(0.1 * (self.upper - self.lower))
     }
 
     /// The size of a large step from `value`.

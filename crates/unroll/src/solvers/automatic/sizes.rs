@@ -4,7 +4,7 @@
 
 use super::statement::{Statement, function, joined};
 use crate::solvers::irregular;
-use crate::{Error, Expr, Point};
+use crate::{Error, Expr, Point, Variable};
 use graph::{Array, Tape};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -243,11 +243,17 @@ impl Sizes {
             true => prober.each_size(&base, 0..point.x.len(), true)?,
             false => Vec::new(),
         };
-        let origin = |(size, &x): (&Option<f64>, &f64)| {
+        let origin = |((size, &x), own): ((&Option<f64>, &f64), &Variable)| {
+            let size = size.map(|size| size.min(0.25 * (own.upper - own.lower)));
             if size.is_some_and(|size| x.abs() > FAR_FROM_ZERO * size) { x } else { 0.0 }
         };
         Ok(Self {
-            origins: variables.iter().zip(&point.x).map(origin).collect(),
+            origins: variables
+                .iter()
+                .zip(&point.x)
+                .zip(&definition.variables)
+                .map(origin)
+                .collect(),
             variables,
             objective: usable(changes[0]).unwrap_or(0.0),
             prices: definition.constraints.iter().enumerate().map(price).collect(),
