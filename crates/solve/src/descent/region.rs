@@ -125,8 +125,15 @@ impl<S: Simd> Region<S> {
         })
     }
 
-    /// Brings `y` into the region, and sets the face's normals and excesses.
-    pub(super) fn retract(&mut self, simd: S, y: &mut [Lanes<S>], face: &mut Face<S>) {
+    /// Brings `y` into the region, and sets the face's normals and excesses. Where it `has_stepped` along a set
+    /// that held it, it stays on that set: otherwise each bound that cuts a step short would lose the face.
+    pub(super) fn retract(
+        &mut self,
+        (has_stepped, from): (Mask<S>, &Face<S>),
+        y: &mut [Lanes<S>],
+        face: &mut Face<S>,
+    ) {
+        let simd = has_stepped.token();
         vectorized!(simd, {
             for group in self.tapes.groups.iter().filter(|group| !group.is_ball) {
                 for &j in &group.members {
@@ -147,19 +154,20 @@ impl<S: Simd> Region<S> {
                     used = face.normals[j].mul_add(y[j] - self.centres[j], used);
                 }
                 let mut size = level.abs() + TINY;
+                let binds = Mask::splat(simd, group.is_equality)
+                    | has_stepped & from.inverse_norms[k].simd_gt(0.0);
                 if group.is_ball {
                     used *= 0.5;
                     let scale = (level / used).sqrt();
-                    let scale = ((used.simd_gt(level) | Mask::splat(simd, group.is_equality))
-                        & scale.is_finite())
-                    .choose(scale, 1.0);
+                    let scale =
+                        ((used.simd_gt(level) | binds) & scale.is_finite()).choose(scale, 1.0);
                     for &j in &group.members {
                         y[j] = (y[j] - self.centres[j]).mul_add(scale, self.centres[j]);
                         face.normals[j] *= scale;
                     }
                     used *= scale * scale;
                 } else {
-                    let price = self.price(simd, group, &face.normals, level);
+                    let price = self.price(binds, group, &face.normals, level);
                     used = all(simd, 0.0);
                     for &j in &group.members {
                         y[j] = self.priced(j, face.normals[j], price);
@@ -179,8 +187,15 @@ impl<S: Simd> Region<S> {
     }
 
     /// The multiplier of the knapsack's projection on a simplex: a root of a falling, piecewise linear
-    /// function, by Newton's method within a bracket.
-    fn price(&self, simd: S, group: &Group, normals: &[Lanes<S>], level: Lanes<S>) -> Lanes<S> {
+    /// function, by Newton's method within a bracket. It may be negative only where the row `binds`.
+    fn price(
+        &self,
+        binds: Mask<S>,
+        group: &Group,
+        normals: &[Lanes<S>],
+        level: Lanes<S>,
+    ) -> Lanes<S> {
+        let simd = binds.token();
         vectorized!(simd, {
             let (mut low, mut high) = (all(simd, f64::NEG_INFINITY), all(simd, f64::INFINITY));
             let (mut price, mut is_open) = (all(simd, 0.0), Mask::splat(simd, true));
@@ -199,7 +214,7 @@ impl<S: Simd> Region<S> {
                     );
                 }
                 is_open &= excess.abs().simd_gt(size * 1e-14)
-                    & (excess.simd_gt(0.0) | Mask::splat(simd, group.is_equality || step > 0));
+                    & (excess.simd_gt(0.0) | binds | Mask::splat(simd, step > 0));
                 if is_open.all_false() {
                     break;
                 }
@@ -242,7 +257,12 @@ impl<S: Simd> Region<S> {
                             y[j].simd_ge(self.upper[j]).choose(0.0, f64::INFINITY),
                         ];
                     }
-                    self.price(simd, group, &face.normals, all(simd, 0.0))
+                    self.price(
+                        Mask::splat(simd, group.is_equality),
+                        group,
+                        &face.normals,
+                        all(simd, 0.0),
+                    )
                 };
                 let holds = Mask::splat(simd, group.is_equality)
                     | face.excesses[k].simd_gt(-ON_BOUNDARY) & price.simd_gt(0.0);

@@ -172,7 +172,7 @@ impl<S: Simd> Search<S> {
     pub(super) fn read_trial(&mut self, simd: S) {
         vectorized!(simd, {
             let Reading { y, gradient, face, values, rows, kinks } = &mut self.trial;
-            self.region.retract(simd, y, face);
+            self.region.retract((self.course.evaluations.simd_gt(0.0), &self.here.face), y, face);
             self.merit.run(&[y, &self.multipliers, &self.penalties]);
             let mut entry = 0;
             for list in [&mut values[..], gradient, rows, &mut kinks[self.tapes.kinks..]] {

@@ -12,8 +12,8 @@ use graph::scalar::{LaneTape, Signed};
 /// much wider.
 const RADIUS: f64 = 4.0;
 const WIDEST_BOX: f64 = 500.0;
-/// A ball gives its variables their sizes, unless it is over this many times as wide as theirs.
-const WIDEST_BALL: f64 = 16.0;
+/// A ball or a simplex places the starts, unless it is over this many times as wide as its variables' sizes.
+const WIDEST_SET: f64 = 16.0;
 
 /// From the coefficients, the first decision and the sizes, and then a pattern and a pull, to a score and
 /// five lists: the bounds, the point, the width of its box, and the sizes.
@@ -27,7 +27,9 @@ pub(crate) fn tape(form: &mut Form, sets: &[Set]) -> LaneTape {
     for set in sets {
         match set.is_ball {
             true => size_by_ball(&mut form.algebra, set, &mut sizes, &mut anchor),
-            false => anchor_in_simplex(&mut form.algebra, set, [&lower, &upper], &mut anchor),
+            false => {
+                anchor_in_simplex(&mut form.algebra, set, [&lower, &upper, &sizes], &mut anchor)
+            }
         }
     }
     let (mut point, mut spans, mut score) = (first.clone(), sizes.clone(), Signed::ZERO);
@@ -80,7 +82,7 @@ fn size_by_ball(algebra: &mut Algebra, ball: &Set, sizes: &mut [Signed], anchor:
     };
     let squares: Vec<_> = ball.members.iter().map(square).collect();
     let (measured, level) = (algebra.dot(squares), algebra.abs(ball.level));
-    let [widest, level] = [(measured, WIDEST_BALL.powi(2)), (level, 2.0)]
+    let [widest, level] = [(measured, WIDEST_SET.powi(2)), (level, 2.0)]
         .map(|(own, factor)| algebra.scaled(own, factor));
     let level = algebra.binary(Binary::Min, level, widest);
     let each = algebra.scaled(level, (ball.members.len() as f64).recip());
@@ -99,7 +101,7 @@ fn size_by_ball(algebra: &mut Algebra, ball: &Set, sizes: &mut [Signed], anchor:
 fn anchor_in_simplex(
     algebra: &mut Algebra,
     simplex: &Set,
-    [lower, upper]: [&[Signed]; 2],
+    [lower, upper, sizes]: [&[Signed]; 3],
     anchor: &mut [Signed],
 ) {
     let corner = |own: &Member| {
@@ -109,13 +111,14 @@ fn anchor_in_simplex(
     let corners: Vec<Signed> = simplex.members.iter().map(corner).collect();
     let normals = || simplex.members.iter().map(|own| own.normal);
     let used = algebra.dot(normals().zip(simplex.members.iter().map(|own| anchor[own.variable])));
-    let (least, infinity) =
-        (algebra.dot(normals().zip(corners.iter().copied())), algebra.constant(f64::INFINITY));
-    let (is_outside, has_corner) = (
-        algebra.binary(Binary::Less, simplex.level, used),
-        algebra.binary(Binary::Less, -infinity, least),
-    );
-    let moves = algebra.multiply(is_outside, has_corner);
+    let least = algebra.dot(normals().zip(corners.iter().copied()));
+    let spans: Vec<_> =
+        simplex.members.iter().map(|own| (algebra.abs(own.normal), sizes[own.variable])).collect();
+    let (way, span) = (algebra.add(used, -least), algebra.dot(spans));
+    let farthest = algebra.scaled(span, WIDEST_SET);
+    let [is_outside, is_near] =
+        [(simplex.level, used), (way, farthest)].map(|(a, b)| algebra.binary(Binary::Less, a, b));
+    let moves = algebra.multiply(is_outside, is_near);
     for (own, corner) in simplex.members.iter().zip(corners) {
         anchor[own.variable] = algebra.select(moves, corner, anchor[own.variable]);
     }

@@ -181,6 +181,14 @@ impl Prober<'_> {
     }
 }
 
+/// Sizes are known only to a rung, and L-BFGS pays for the square of any false difference between them. So each
+/// moves up to a rung towards their median.
+fn evened(sizes: Vec<f64>) -> Vec<f64> {
+    let mut sorted = sizes.clone();
+    sorted.sort_by(f64::total_cmp);
+    sizes.iter().map(|size| sorted[sorted.len() / 2].clamp(size / 4.0, size * 4.0)).collect()
+}
+
 impl Sizes {
     /// The solver of a problem that `is_convex` finds its own sizes, so one for all decisions will do.
     pub(crate) fn measure(
@@ -222,11 +230,8 @@ impl Sizes {
         };
 
         let mut base = vec![0.0; end];
-        let decisions: Vec<f64> = prober
-            .each_size(&base, shared..end, !is_convex)?
-            .into_iter()
-            .map(|size| size.unwrap_or(1.0))
-            .collect();
+        let measured = prober.each_size(&base, shared..end, !is_convex)?;
+        let decisions = evened(measured.into_iter().map(|size| size.unwrap_or(1.0)).collect());
         let mut at_share = |share: f64| {
             base[shared..]
                 .iter_mut()
