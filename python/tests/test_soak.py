@@ -16,7 +16,7 @@ from soak.sources import make_source
 from soak.trial import trial
 from soak.workers import run
 
-SEEDS = [0, 1, 2, 3, 4, 5, 6, 8, 9, 11, 15, 16, 19, 20, 34, 36]
+SEEDS = [0, 1, 2, 3, 4, 5, 6, 8, 9, 11, 15, 16, 19, 20, 24, 34, 36]
 
 
 def test_the_seeds_cover_every_kind_and_source():
@@ -139,7 +139,26 @@ def test_a_printed_case_reads_back():
     [
         "newsvendor seed=244 size=1 sampler sample_units idle_constraint",
         "beam seed=254 size=4 sampler starts variable_units constraint_units inert_long_term",
+        "facilities seed=1065 size=3 sampler shifted inert_short_term",
+        "wells seed=2258 size=1 scenarios shifted",
+        "gaussian seed=2090 size=3 sampler starts shifted constraint_units",
+        "storage seed=421 size=2 sampler shifted",
+        "utility seed=336 size=8 sampler redundant shifted inert_long_term inert_short_term",
+        "utility seed=2081 size=3 file shifted",
+        "flat_fee seed=1383 size=7 series shifted objective_units",
+        "planted seed=2572 size=8 scenarios starts shifted variable_units idle_bounds",
     ],
 )
-def test_far_limits_and_tiny_starts_do_not_mislead(case):
+def test_far_limits_tiny_starts_and_shifts_do_not_mislead(case):
     assert trial(Case.parse(case)).outcome == "right"
+
+
+@pytest.mark.parametrize(
+    "case",
+    [
+        "flat_fee seed=1449 size=1 series",
+        "price_breaks seed=2121 size=2 series starts inert_short_term",
+    ],
+)
+def test_a_series_that_misleads_is_warned_of(case):
+    assert "sampling error" in trial(Case.parse(case)).explanation

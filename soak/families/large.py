@@ -89,7 +89,7 @@ def carriers(rng: Rng, size: int) -> Problem:
 
     def solve(rows: Arrays, weights: Array) -> Policy:
         # One more watt gains the inverse of the water level.
-        _, supply = bracket(lambda supply: weights @ (1 / level(rows, supply)) - rent)
+        _, supply = bracket(lambda supply: float(weights @ (1 / level(rows, supply))) - rent)
         return lambda fresh: {
             "supply": np.array(supply),
             "power": np.maximum(level(fresh, supply)[:, None] - noise / fresh["gain"], 0),
