@@ -16,7 +16,7 @@ from soak.sources import make_source
 from soak.trial import trial
 from soak.workers import run
 
-SEEDS = [0, 1, 2, 3, 4, 5, 6, 8, 9, 11, 15, 16, 19, 20, 24, 34, 36]
+SEEDS = [0, 1, 2, 3, 4, 5, 6, 8, 9, 11, 12, 15, 16, 19, 20, 24, 34, 36]
 
 
 def test_the_seeds_cover_every_kind_and_source():

@@ -149,8 +149,10 @@ impl<S: Simd> Mehrotra<S> {
             let (n, bounds) = (system.kkt.variables, system.kkt.bounds.len());
             system.evaluate();
             let proximity = mean * PROXIMITY + self.size(system).min(self.cost) * LEAST_PROXIMITY;
+            // A wider start does not loosen the tests.
+            let least = (block.factor.max(1.0) * (n as f64).sqrt()).recip() * LEAST_SIZE;
             for j in 0..n {
-                self.reach[j] = self.sizes[j].mul_add(LEAST_SIZE, system.y[j].abs());
+                self.reach[j] = self.sizes[j].mul_add(least, system.y[j].abs());
                 let reach = self.sizes[j] + system.y[j].abs();
                 system.added[j] = proximity / (reach * reach);
             }
