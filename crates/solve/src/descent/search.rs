@@ -34,6 +34,9 @@ const GOOD_ROUND: f64 = 0.3;
 const ROUND: (f64, f64) = (6.0, 100.0);
 /// It ends once a step promises under this share of the penalty, and that share of the objective.
 const SETTLED: (f64, f64) = (0.02, 1e-3);
+/// Where no step lessens a violation, the next round begins this share of the way back to the start. A long step may
+/// end where every gradient vanishes, as at y = 0.
+const RETREAT: f64 = 1e-2;
 /// The multipliers aim this far inside an inequality, relative to its size.
 const MARGIN: f64 = 1e-4;
 
@@ -295,6 +298,13 @@ impl<S: Simd> Search<S> {
         })
     }
 
+    #[inline(always)]
+    fn retreat(&mut self, lanes: Mask<S>) {
+        for (y, &origin) in self.trial.y.iter_mut().zip(&self.origin) {
+            *y = lanes.select((origin - *y).mul_add(RETREAT, *y), *y);
+        }
+    }
+
     /// One evaluation in each lane. Says which are done.
     pub(super) fn advance(&mut self, simd: S, tolerance: f64) -> Mask<S> {
         vectorized!(simd, {
@@ -318,6 +328,7 @@ impl<S: Simd> Search<S> {
                     & !is_solved;
                 if is_over.any_true() {
                     self.next_round(is_over, error, size);
+                    self.retreat(is_over & is_stuck & violation.simd_gt(RETREAT));
                 }
             }
             self.course.is_solved = is_solved;

@@ -7,6 +7,7 @@ use super::kkt::Kkt;
 use super::system::{System, used_share};
 use crate::TINY;
 use crate::analysis::normal::Sense;
+use crate::board::MOST_VIOLATION;
 use crate::lanes::{Choose, GeometricMean, Lanes, Mask, add_scaled, all, dot, vectorized, zeros};
 use crate::starts::Block;
 use fearless_simd::prelude::*;
@@ -14,7 +15,6 @@ use fearless_simd::prelude::*;
 const MOST_STEPS: usize = 80;
 const SCALING_ROUNDS: usize = 5;
 /// The factors on the first gaps and on the first multipliers. Too large a start costs fewer steps than too small a one.
-/// Changes add up along chains of rows, so the gaps also grow with the root of the number of variables.
 const ROOM: (f64, f64) = (2.0, 10.0);
 /// The duality gap and the residuals at which it stops, each relative to its terms.
 const LAST_GAP: f64 = 1e-8;
@@ -106,7 +106,7 @@ impl<S: Simd> Mehrotra<S> {
                 .or(least.is_finite().choose(least, block.sizes[0] / self.sizes[0]))
                 .max(violation)
                 * block.factor
-                * (ROOM.0 * (n as f64).sqrt());
+                * ROOM.0;
             let mut cost = all(simd, 0.0);
             for (j, size) in self.sizes.iter_mut().enumerate() {
                 *size *= distance;
@@ -127,18 +127,20 @@ impl<S: Simd> Mehrotra<S> {
             system.evaluate();
             self.equilibrate(simd, system);
             self.measure(simd, system, block);
+            // Changes add up along chains of rows.
+            let width = (n as f64).sqrt();
             for j in 0..n {
-                let margin = ((block.upper[j] - block.lower[j]) * 0.5).min(self.sizes[j]);
+                let margin = ((block.upper[j] - block.lower[j]) * 0.5).min(self.sizes[j] * width);
                 system.y[j] = system.y[j].max(block.lower[j] + margin).min(block.upper[j] - margin);
             }
             system.evaluate();
             for k in 0..system.kkt.pairs() {
                 let gap = match system.kkt.bounds.get(k) {
                     Some(bound) => bound.gap(block, &system.y),
-                    None => (-system.row(k - bounds)).max(self.sizes[n + k - bounds]),
+                    None => (-system.row(k - bounds)).max(self.sizes[n + k - bounds] * width),
                 };
                 system.gaps[k] = system.present[k].choose(gap, 1.0);
-                system.duals[k] = system.present[k].choose(self.cost / gap, 0.0);
+                system.duals[k] = system.present[k].choose(self.cost * width / gap, 0.0);
             }
         })
     }
@@ -149,8 +151,8 @@ impl<S: Simd> Mehrotra<S> {
             let (n, bounds) = (system.kkt.variables, system.kkt.bounds.len());
             system.evaluate();
             let proximity = mean * PROXIMITY + self.size(system).min(self.cost) * LEAST_PROXIMITY;
-            // A wider start does not loosen the tests.
-            let least = (block.factor.max(1.0) * (n as f64).sqrt()).recip() * LEAST_SIZE;
+            // A start of a larger size does not loosen the tests.
+            let least = block.factor.max(1.0).recip() * LEAST_SIZE;
             for j in 0..n {
                 self.reach[j] = self.sizes[j].mul_add(least, system.y[j].abs());
                 let reach = self.sizes[j] + system.y[j].abs();
@@ -178,13 +180,13 @@ impl<S: Simd> Mehrotra<S> {
         system.size().max(self.cost * LEAST_SIZE * LEAST_SIZE)
     }
 
-    /// Whether both residuals are small.
+    /// Whether both residuals are small, that of the rows within `tolerance`.
     fn is_stationary(
         &self,
         simd: S,
         system: &mut System<S>,
         block: &Block<S>,
-        size: Lanes<S>,
+        [size, tolerance]: [Lanes<S>; 2],
     ) -> Mask<S> {
         vectorized!(simd, {
             let (bounds, mut holds, mut forces) =
@@ -193,7 +195,7 @@ impl<S: Simd> Mehrotra<S> {
             for (r, &row) in system.rows.iter().enumerate() {
                 let excess =
                     if r < system.kkt.inequalities { row + system.gaps[bounds + r] } else { row };
-                holds &= excess.abs().simd_le(system.row_sizes[r] * LAST_RESIDUAL);
+                holds &= excess.abs().simd_le(system.row_sizes[r] * tolerance);
             }
             system.find_forces(simd, block);
             for (force, &reach) in system.right.iter().zip(&self.reach) {
@@ -274,8 +276,12 @@ impl<S: Simd> Mehrotra<S> {
                 self.linearise(simd, system, block, mean);
                 let size = self.size(system);
                 let is_closed = gap.simd_le(size * LAST_GAP);
+                // With the gap spent, no step mends the rows any more. That is the rule where `x` leaves no interior.
+                let is_spent = gap.simd_le(size * LAST_GAP * LAST_GAP) & count.simd_gt(0.5);
                 if (is_closed & !is_solved).any_true() {
-                    is_solved |= is_closed & self.is_stationary(simd, system, block, size);
+                    let tolerance = is_spent.choose(MOST_VIOLATION, LAST_RESIDUAL);
+                    is_solved |=
+                        is_closed & self.is_stationary(simd, system, block, [size, tolerance]);
                 }
                 for j in 0..n {
                     is_unbounded |=
