@@ -227,7 +227,7 @@ impl Network {
         self.adapted(Adaptation { sizes, ..(*self.adaptation).clone() }).map(Some)
     }
 
-    /// With as many starts and digits as pay at this point, if that is more than it has.
+    /// With the sizes that its solutions show, and as many starts and digits as pay at this point, if that differs.
     pub fn strengthened(&self, point: &Point, samples: &Batch) -> Result<Option<Network>, Error> {
         if self.definition.is_stored || self.structured().is_none_or(Structured::is_convex) {
             return Ok(None);
@@ -239,10 +239,18 @@ impl Network {
             Ok::<_, Error>(auditor.shortfall(point, &network.values(point, samples)?, &best))
         };
         let (mut chosen, mut left) = (self.clone(), loss(self)?);
+        if let Some(sizes) = self.adaptation.sizes.widened(&self.scaled_decisions(point, samples)?)
+            && !auditor.unsettled(point, &auditor.samples)?.1
+        {
+            let wider = self.adapted(Adaptation { sizes, ..(*self.adaptation).clone() })?;
+            if let Some(found) = loss(&wider).ok().filter(|&found| found <= left.max(MOST_LOSS)) {
+                (chosen, left) = (wider, found);
+            }
+        }
         let mut consider = |change: &dyn Fn(Effort) -> Effort| {
             let effort = change(chosen.adaptation.effort);
             if left > MOST_LOSS {
-                let other = self.adapted(Adaptation { effort, ..(*self.adaptation).clone() })?;
+                let other = self.adapted(Adaptation { effort, ..(*chosen.adaptation).clone() })?;
                 let found = loss(&other)?;
                 // A change of method or of digits must make most of the difference.
                 let is_starts = effort.candidates != chosen.adaptation.effort.candidates

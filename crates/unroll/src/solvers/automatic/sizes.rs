@@ -8,6 +8,7 @@ use crate::{Error, Expr, Point, Variable};
 use graph::{Array, Tape};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 /// The steps are `4^k` for `|k|` up to this.
@@ -184,12 +185,39 @@ impl Prober<'_> {
 /// Sizes are known only to a rung, and L-BFGS pays for the square of any false difference between them. So each
 /// moves up to a rung towards their median.
 fn evened(sizes: Vec<f64>) -> Vec<f64> {
-    let mut sorted = sizes.clone();
-    sorted.sort_by(f64::total_cmp);
-    sizes.iter().map(|size| sorted[sorted.len() / 2].clamp(size / 4.0, size * 4.0)).collect()
+    let middle = median(sizes.clone()).unwrap_or(1.0);
+    sizes.iter().map(|size| middle.clamp(size / 4.0, size * 4.0)).collect()
+}
+
+fn median(mut values: Vec<f64>) -> Option<f64> {
+    values.sort_by(f64::total_cmp);
+    values.get(values.len() / 2).copied()
 }
 
 impl Sizes {
+    /// With the spread of these solved `decisions` for the sizes that lie over a rung below it, if any do.
+    /// Around the start, a formula may bend long before anything matters, as `y / (share + 1e-9)` does.
+    pub(crate) fn widened(&self, decisions: &[f64]) -> Option<Self> {
+        let rows: Vec<&[f64]> = decisions.chunks(self.decisions.len().max(1)).collect();
+        // Entries of one size are pooled, since each may be 0 in most samples.
+        let mut pools = BTreeMap::<u64, Vec<usize>>::new();
+        for (j, size) in self.decisions.iter().enumerate() {
+            pools.entry(size.to_bits()).or_default().push(j);
+        }
+        let mut sizes = self.clone();
+        for pool in pools.values() {
+            let distance = |pair: &[&[f64]]| {
+                pool.iter().map(|&j| (pair[0][j] - pair[1][j]).abs()).sum::<f64>()
+                    / pool.len() as f64
+            };
+            let spread = median(rows.windows(2).map(distance).collect())?;
+            if spread.is_finite() && spread > 4.0 * self.decisions[pool[0]] {
+                pool.iter().for_each(|&j| sizes.decisions[j] = spread);
+            }
+        }
+        (sizes != *self).then_some(sizes)
+    }
+
     /// The solver of a problem that `is_convex` finds its own sizes, so one for all decisions will do.
     pub(crate) fn measure(
         statement: &Statement,
