@@ -22,8 +22,9 @@ pub(crate) struct Training {
 }
 
 const UNKNOWN: Score = Score { violation: f64::INFINITY, objective: f64::INFINITY };
-/// The steps that find the scale of `x` for cutting planes, on scenarios and on other samples.
-const BEFORE_PLANES: (usize, usize) = (20, 100);
+/// The steps before a successor takes over. Cutting planes on a sample need more, to find the scale of `x`.
+const FEW_STEPS: usize = 20;
+const BEFORE_SAMPLED_PLANES: usize = 100;
 const FIRST_CHECK: usize = 100;
 /// Training has converged when doubling the steps improves the objective by less than this share.
 const LEAST_GAIN: f64 = 2e-3;
@@ -37,6 +38,14 @@ const TIE: f64 = 1e-4;
 
 /// Steps that could not have gone this far say nothing about convergence. The paper's γ gives 10.
 const LEAST_TRAVEL: f64 = 0.5;
+
+/// A method that gets there sooner than further steps would.
+#[derive(Clone, Copy, PartialEq)]
+enum Successor {
+    CuttingPlanes,
+    /// With only multipliers to find, the dual solver finds them, and the slack and the audit prove them.
+    Calibration,
+}
 
 /// The limit, its half, its quarter and so on.
 fn is_checked(step: usize, limit: usize) -> bool {
@@ -60,20 +69,24 @@ impl Training {
         let settings = &self.descent.context.settings;
         self.descent.steps() >= settings.step_limit()
             || (self.settled && settings.steps.is_none())
-            || self.hands_over()
+            || self.successor().is_some()
     }
 
-    /// Whether cutting planes are to go on from here.
-    fn hands_over(&self) -> bool {
-        let context = &self.descent.context;
-        let enough = if context.source.probabilities().is_some() {
-            BEFORE_PLANES.0
+    /// The one that is to go on from here, if any.
+    fn successor(&self) -> Option<Successor> {
+        let Context { network, source, settings, .. } = &self.descent.context;
+        let (successor, steps) = if planes::suit(&self.descent.context) {
+            let is_sampled = source.probabilities().is_none();
+            (Successor::CuttingPlanes, if is_sampled { BEFORE_SAMPLED_PLANES } else { FEW_STEPS })
+        } else if network.is_automatic()
+            && network.free_variables() == 0
+            && self.last_score.violation == 0.0
+        {
+            (Successor::Calibration, FEW_STEPS)
         } else {
-            BEFORE_PLANES.1
+            return None;
         };
-        self.descent.steps() >= enough
-            && context.settings.leaves_the_end_open()
-            && planes::suit(context)
+        (self.descent.steps() >= steps && settings.leaves_the_end_open()).then_some(successor)
     }
 
     /// One step on a fresh batch, and a check if one is due.
@@ -94,11 +107,13 @@ impl Training {
 
     /// The point that the steps so far have found.
     pub(crate) fn result(&mut self) -> Result<Point> {
-        if self.descent.average.count > 0 {
+        if self.successor() == Some(Successor::Calibration) {
+            self.settled = true;
+        } else if self.descent.average.count > 0 {
             self.check()?;
             self.settled = false;
         }
-        if self.hands_over() {
+        if self.successor() == Some(Successor::CuttingPlanes) {
             let context = &self.descent.context;
             let count = if context.can_overfit() {
                 sizes::most(context.network.cost()) / 8
