@@ -105,10 +105,10 @@ impl Landscape {
             .filter(|own| own.1.cost.is_finite()))
     }
 
-    /// The operations of one visit.
-    pub(super) fn cost(context: &Context, samples: &Batch) -> usize {
-        let projects = !context.definition().linear_constraints.is_empty();
-        context.network.cost() * samples.count() + PROJECTION * usize::from(projects)
+    /// The operations of one visit, to a point that `is_outside` the domain or not.
+    pub(super) fn cost(&self, is_outside: bool) -> usize {
+        let projects = is_outside && !self.context.definition().linear_constraints.is_empty();
+        self.context.network.cost() * self.samples.count() + PROJECTION * usize::from(projects)
     }
 
     /// The problem's own entries of `x` that can move.

@@ -46,7 +46,7 @@ pub(crate) fn best_start(context: &Context, first: &Point) -> Result<(Point, usi
         return Ok((first.clone(), 0));
     }
     let others = match &context.definition().other_starts[..] {
-        [] if context.network.grid().is_none() => valleys::starts(context, first)?.split_off(1),
+        [] if context.network.grid().is_none() => valleys::starts(context, first)?,
         given => given.to_vec(),
     };
     if others.is_empty() {

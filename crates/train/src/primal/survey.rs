@@ -38,14 +38,13 @@ pub(super) fn survey(
     let cost = context.network.cost();
     let begin = |count: usize, (milliseconds, least): (usize, usize)| -> Result<Option<Search>> {
         let samples = Batch::of(context.pass(Purpose::Calibration, count));
-        let budget = affordable(Landscape::cost(context, &samples), milliseconds).max(least);
         Ok(Landscape::new(context, point, samples, unpriced)?.map(|landscape| Search {
             context,
             x: point.x.clone(),
             height: landscape.at_origin,
             last: Vec::new(),
+            budget: affordable(landscape.cost(true), milliseconds).max(least),
             landscape,
-            budget,
         }))
     };
     let (few, mut lead) = (affordable(8 * cost, 1).clamp(FEW_SAMPLES / 8, 2 * FEW_SAMPLES), None);
