@@ -8,7 +8,7 @@ export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 # OSQP is built with cmake. Where none can be had, Clarabel solves the surrogate problems.
 FEATURES = $$(command -v cmake >/dev/null || echo --no-default-features --features flex,clarabel)
 
-.PHONY: demo test test-rust test-python python soak bench build cmake
+.PHONY: demo test test-rust test-python python soak bench bench-gpu build cmake
 
 demo: cmake
 	cargo build --locked --profile demo $(FEATURES)
@@ -50,6 +50,11 @@ bench: build python $(TOOLS)/jax $(TOOLS)/cvxpy
 	python3 benches/radios.py $(BUILD)/release/pdd-ssca
 	cargo bench --locked --workspace --bench embedding --bench automatic $(FEATURES)
 	$(VENV)/bin/python benches/cluster.py
+
+# Measures this machine's GPU.
+bench-gpu: cmake
+	cargo build --locked --release --target-dir $(BUILD)/backends $(FEATURES) --features wgpu
+	python3 benches/gpu.py $(BUILD)/backends/release/pdd-ssca
 
 build: cmake
 	cargo build --locked --release --workspace --bins $(FEATURES)

@@ -1,5 +1,6 @@
 //! The latency of one precoder from HF, and the memory over many calls by either way in.
 
+use pdd_ssca::burn::module::Module;
 use pdd_ssca::{
     Backend, BackendKind, Complex64, ComplexExpr, Definition, Downlink, Engine, Error, Expr,
     FirstLayer, Geometry, Hybrid, LayerKind, Network, Parameter, Policy, Problem, Random, Unrolled,
@@ -8,7 +9,9 @@ use std::hint::black_box;
 use std::time::Instant;
 
 const CALLS: usize = 100_000;
-const BURN_CALLS: usize = 1000;
+const MODULE_CALLS: usize = 2000;
+const UNFUSED_CALLS: usize = 200;
+const BATCH: usize = 64;
 const USERS: usize = 4;
 const WIDTH: usize = 2 * USERS * USERS;
 
@@ -61,7 +64,7 @@ fn main() -> Result<(), Error> {
     let entries: Vec<Complex64> =
         reals.chunks(2).map(|pair| Complex64::new(pair[0], pair[1])).collect();
 
-    println!("S = K = {USERS}, {CALLS} calls of one sample each, or {BURN_CALLS} on Burn");
+    println!("S = K = {USERS}, one sample in each call unless B is given");
     let builder = Hybrid::builder(&channels, [3.0]);
     for (kind, builder) in [
         ("default", builder.clone()),
@@ -78,10 +81,21 @@ fn main() -> Result<(), Error> {
 
         let (module, inputs) =
             (precoder.module(&backend)?, backend.tensor(reals.clone(), [1000, USERS, USERS, 2])?);
-        report(&format!("{kind}, Burn module"), BURN_CALLS, |index| {
-            black_box(module.forward_effective(inputs.clone().narrow(0, index % 1000, 1))?);
-            Ok(())
-        })?;
+        let singles: Vec<_> = (0..1000).map(|index| inputs.clone().narrow(0, index, 1)).collect();
+        let batch = inputs.narrow(0, 0, BATCH).autodiff();
+        for (way, calls, module) in
+            [("module", MODULE_CALLS, module.clone()), ("unfused", UNFUSED_CALLS, module.unfused())]
+        {
+            report(&format!("{kind}, {way}"), calls, |index| {
+                black_box(module.forward_effective(singles[index % 1000].clone())?);
+                Ok(())
+            })?;
+            let module = module.train();
+            report(&format!("  and backward, B = {BATCH}"), calls, |_| {
+                black_box(module.forward_effective(batch.clone().require_grad())?.sum().backward());
+                Ok(())
+            })?;
+        }
     }
 
     let layers = Unrolled::new([Parameter::new([4], 0.5)], |at, momentum| {

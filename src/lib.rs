@@ -42,8 +42,9 @@ pub use train::{
 pub use unroll::{
     Archive, Backend, BackendKind, Choice, ClosedForm, ComplexExpr, Constraint, Decider,
     Definition, Error as ProblemError, Expr, GradientProjection, Jacobian, Kernel, Majorization,
-    Means, Network, NotCompiled, Operand, Parameter, Pass, Point, Policy, Problem, Purpose, Random,
-    Residuals, Set, ShortTermProblem, ShortTermSolver, Source, Table, Units, Unrolled, Variable,
+    Means, Network, NotCompiled, Operand, Parameter, Pass, Point, Policy, PolicyModule, Problem,
+    Purpose, Random, Residuals, Set, ShortTermProblem, ShortTermSolver, Source, Table, Units,
+    Unrolled, Variable,
 };
 pub use wireless::{
     Channels, Cmac, Complex64, Downlink, Engine, FirstLayer, Geometry, Hybrid, HybridBuilder, Init,

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from . import _core
 from ._problem import Problem
-from ._requests import Data, Path, request, to_json
+from ._requests import BackendName, Data, Path, request, to_json
 from ._results import Failure, NotConvergedWarning, Report, Result, warn_unless_converged
 
 T = TypeVar("T")
@@ -24,6 +24,7 @@ def train(
     out: Path | None = None,
     force: bool = False,
     resume: bool = False,
+    backend: BackendName = "flex",
     threads: int | None = None,
     progress: bool | None = None,
     **keys: Any,
@@ -33,6 +34,7 @@ def train(
     `config` is a preset (hybrid, cmac or uplink) or a file. `data` is an array, a dict of
     arrays or a path, and `variable`, `axes` and `conjugate` say how to read it. Other keywords
     are the config's keys, and a dict updates that section. `out` gets the command's files.
+    `backend="wgpu"` trains on a GPU, in a build with that feature.
     """
     result = _train(
         config,
@@ -40,6 +42,7 @@ def train(
         out=out,
         force=force,
         resume=resume,
+        backend=backend,
         threads=threads,
         progress=progress,
         **keys,

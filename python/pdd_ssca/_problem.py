@@ -13,7 +13,7 @@ from . import _core
 from ._expression import Operand, Uses, expression
 from ._functions import E, P
 from ._layout import Layout, Starts
-from ._requests import Path, numbers, request, to_json
+from ._requests import BackendName, Path, numbers, request, to_json
 from ._results import Result, warn_unless_converged
 from ._solvers import Solver
 from ._statement import Constraint, Statement
@@ -91,6 +91,7 @@ class Problem:
         solver: Solver = None,
         starts: Starts = (),
         seed: int = 0,
+        backend: BackendName = "flex",
         threads: int | None = None,
         progress: bool | None = None,
         **settings: Any,
@@ -100,6 +101,7 @@ class Problem:
         `samples` is a dict with an array `[n, ...]` for each `Sample`, a file of such arrays, or a
         function `(rng, n)` that draws such a dict. With `probabilities`, the rows are scenarios.
         `starts` are further starts to try, each a dict of some long-term variables' values.
+        `backend="wgpu"` trains on a GPU, in a build with that feature.
         `settings` are `holdout`, `group_size` and the keys of a config's `[train]`.
         """
         result = self._train(
@@ -108,6 +110,7 @@ class Problem:
             solver=solver,
             starts=starts,
             seed=seed,
+            backend=backend,
             threads=threads,
             progress=progress,
             **settings,
@@ -123,6 +126,7 @@ class Problem:
         solver: Solver = None,
         starts: Starts = (),
         seed: int = 0,
+        backend: BackendName = "flex",
         threads: int | None = None,
         progress: bool | None = False,
         **settings: Any,
@@ -138,6 +142,7 @@ class Problem:
         with request(
             data,
             {"seed": seed, "train": settings, "channel": channel},
+            backend=backend,
             threads=threads,
             progress=progress,
         ) as (own, notes):
@@ -149,13 +154,14 @@ class Problem:
         solver: Solver = None,
         threads: int | None = None,
         batch: int | None = None,
+        backend: BackendName = "flex",
     ) -> dict[str, Any]:
         """Times one batch, as `pdd-ssca bench --json`. The batch is all given rows, or else 20."""
         layout = Layout(self._statement, solver)
         data, sampler = _split(layout, samples)
         if batch is None:
             batch = len(next(iter(data.values()))) if isinstance(data, dict) else 20
-        with request(data, {}, threads=threads) as (own, _):
+        with request(data, {}, backend=backend, threads=threads) as (own, _):
             return dict(
                 json.loads(_core.bench_own(self._encode(layout, None), own, sampler, batch)[0])
             )

@@ -8,7 +8,7 @@ import sys
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,7 @@ from . import _core
 
 Path: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = Path | ArrayLike | Mapping[str, ArrayLike]
+BackendName: TypeAlias = Literal["flex", "wgpu"]
 
 BAR_WIDTH = 20
 # Quicker jobs show no progress.
@@ -108,6 +109,7 @@ def request(
     keys: Mapping[str, Any],
     *,
     out: tuple[Path, bool, bool] | None = None,
+    backend: BackendName = "flex",
     threads: int | None = None,
     progress: bool | None = False,
 ) -> Iterator[tuple[_core.Request, list[str]]]:
@@ -115,10 +117,11 @@ def request(
     if threads is not None and not 1 <= threads <= 1024:
         raise ValueError(f"threads is {threads}; give a number from 1 to 1024")
     watcher = _Progress(progress)
+    changes = to_json({"backend": str(backend), **_dotted(keys)})
     folder = None if out is None else (os.fspath(out[0]), out[1], out[2])
     try:
         yield (
-            _core.Request(to_json(_dotted(keys)), _given(data), folder, threads or 0, watcher),
+            _core.Request(changes, _given(data), folder, threads or 0, watcher),
             watcher.notes,
         )
     finally:

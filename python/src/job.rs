@@ -1,8 +1,8 @@
 //! Runs a job on threads of its own, while Python's thread shows progress and hears Ctrl-C.
 
 use crate::arrays::Data;
-use pdd_ssca::Progress;
 use pdd_ssca::study::{Context, Error, Lab, Output, Overrides, Report, Result};
+use pdd_ssca::{Backend, BackendKind, Engine, Progress};
 use pyo3::exceptions::{PyFileExistsError, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 use serde_json::{Map, Value};
@@ -28,6 +28,7 @@ pub(crate) fn told(report: Report) -> Told {
 pub(crate) struct Request {
     pub(crate) overrides: Overrides,
     pub(crate) output: Option<Output>,
+    backend: BackendKind,
     threads: usize,
     /// Has the methods `show(stage, done, total, objective)` and `note(text)`.
     watcher: Py<PyAny>,
@@ -69,6 +70,18 @@ pub(crate) fn exception(error: Error) -> PyErr {
     }
 }
 
+fn backend(name: &str) -> PyResult<BackendKind> {
+    match name {
+        "flex" => Ok(BackendKind::Flex),
+        "wgpu" if cfg!(feature = "wgpu") => Ok(BackendKind::Wgpu),
+        "wgpu" => Err(PyValueError::new_err(
+            "this build of pdd_ssca has no wgpu backend; in the checkout, run \
+             `pip install . --config-settings=build-args=--features=wgpu`",
+        )),
+        _ => Err(PyValueError::new_err(format!("backend is {name:?}; give \"flex\" or \"wgpu\""))),
+    }
+}
+
 #[pymethods]
 impl Request {
     /// `changes` is a JSON object of dotted keys. `out` is a folder, with `force` and `resume`.
@@ -83,6 +96,7 @@ impl Request {
         let mut changes: Map<String, Value> = serde_json::from_str(changes)
             .map_err(|cause| PyValueError::new_err(cause.to_string()))?;
         let mut text = |key| changes.remove(key).and_then(|value| value.as_str().map(String::from));
+        let backend = text("backend").map_or(Ok(BackendKind::default()), |name| backend(&name))?;
         let overrides = Overrides::default()
             .variable(text("variable"))
             .axes(text("axes"))
@@ -94,6 +108,7 @@ impl Request {
                 .into_iter()
                 .fold(overrides, |all, (key, value)| all.value(key, value)),
             output: out.map(|(path, force, resume)| Output::new(path).force(force).resume(resume)),
+            backend,
             threads,
             watcher,
         })
@@ -109,7 +124,8 @@ impl Request {
     ) -> PyResult<T> {
         let shared = Arc::new(Shared::default());
         let (noted, watched, own) = (Arc::clone(&shared), Arc::clone(&shared), Arc::clone(&shared));
-        let context = Context::new().map_err(exception)?.stopped_by(Arc::clone(&shared.stop));
+        let backend = Backend::new(self.backend).map_err(|cause| exception(cause.into()))?;
+        let context = Context::on(backend, Engine::Auto).stopped_by(Arc::clone(&shared.stop));
         let context = context.with_notes(move |text| lock(&noted.notes).push(text.into()));
         let lab =
             Lab::on(context.with_observer(move |progress: &Progress| {

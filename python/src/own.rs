@@ -6,8 +6,8 @@ use crate::node::{Node, Scope};
 use crate::program::{Outputs, Program};
 use pdd_ssca::study::{Config, Error, Fields, Lab, Result};
 use pdd_ssca::{
-    Backend, BackendKind, ClosedForm, Constraint, Definition, Expr, GradientProjection,
-    Majorization, Network, Parameter, Source, Variable,
+    Backend, ClosedForm, Constraint, Definition, Expr, GradientProjection, Majorization, Network,
+    Parameter, Source, Variable,
 };
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
@@ -75,7 +75,7 @@ impl Statement {
             .map_err(|cause| Error::Invalid(format!("the problem cannot be read: {cause}")))
     }
 
-    fn network(&self) -> Result<Network> {
+    fn network(&self, backend: &Backend) -> Result<Network> {
         let constraint = |(kind, name, bound): &(Kind, String, f64)| match kind {
             Kind::AtMost => Constraint::at_most(name, *bound),
             Kind::AtLeast => Constraint::at_least(name, *bound),
@@ -121,16 +121,21 @@ impl Statement {
                 .then(|| each(|own| own.start)),
         };
         let network = match &self.solver {
-            None => Network::automatic(program),
+            None if backend.is_gpu() && !self.short_term.is_empty() => {
+                return Err(Error::Invalid(
+                    "the automatic solver needs f64, and runs on the CPU only; leave out `backend`, or give a \
+                     `solver` such as `GradientProjection`".into(),
+                ));
+            }
+            None => Network::automatic_on(backend, program),
             &Some(Solver::GradientProjection { layers, step, learned }) => {
                 let mut solver = step.map_or(GradientProjection::automatic(layers), |step| {
                     GradientProjection::fixed(layers, step)
                 });
                 if learned {
-                    solver = solver
-                        .learning(self.short_term.len(), &Backend::new(BackendKind::default())?)?;
+                    solver = solver.learning(self.short_term.len(), backend)?;
                 }
-                Network::new(program, solver)
+                Network::on(backend, program, solver)
             }
             Some(Solver::Unrolled { nodes, decisions, parameters }) => {
                 let parameter = |entries: &Vec<Entry>| {
@@ -141,12 +146,13 @@ impl Statement {
                     decisions.clone(),
                     parameters.iter().map(parameter).collect(),
                 )?;
-                Network::new(program, solver)
+                Network::on(backend, program, solver)
             }
             &Some(Solver::Majorization { layers, tau: None, .. }) => {
-                Network::new(program, Majorization::automatic(layers))
+                Network::on(backend, program, Majorization::automatic(layers))
             }
-            Some(Solver::Majorization { layers, tau: Some(tau), constraint_tau }) => Network::new(
+            Some(Solver::Majorization { layers, tau: Some(tau), constraint_tau }) => Network::on(
+                backend,
                 program,
                 Majorization::new(*layers, *tau).constraint_tau(constraint_tau.clone()),
             ),
@@ -225,7 +231,12 @@ pub(crate) fn train_own(
     let training = request.run(py, move |lab, overrides, shared| {
         let (statement, config) = (Statement::parse(&statement)?, lab.own_config(&overrides)?);
         let source = statement.source(&lab, &config, sampler, shared)?;
-        lab.train_own(statement.network()?, &source, statement.fields, &config)
+        lab.train_own(
+            statement.network(lab.context().backend())?,
+            &source,
+            statement.fields,
+            &config,
+        )
     })?;
     Ok((told(training.report), Model(training.model)))
 }
@@ -241,6 +252,7 @@ pub(crate) fn bench_own(
     request.run(py, move |lab, overrides, shared| {
         let (statement, config) = (Statement::parse(&statement)?, lab.own_config(&overrides)?);
         let source = statement.source(&lab, &config, sampler, shared)?;
-        lab.bench_own(&statement.network()?, &source, &config, batch).map(told)
+        lab.bench_own(&statement.network(lab.context().backend())?, &source, &config, batch)
+            .map(told)
     })
 }

@@ -63,7 +63,7 @@ pub(crate) struct Common {
     /// The Burn backend, among those compiled in [default: flex]
     #[arg(long, global = true)]
     backend: Option<BackendName>,
-    /// The fused CPU kernel, the compiled graph or the Burn modules; auto takes the fastest on flex
+    /// The fused CPU kernel, the compiled graph, kernels generated for wgpu, or the Burn modules; auto takes the fastest
     #[arg(long, global = true, default_value = "auto")]
     engine: EngineName,
 }
@@ -81,6 +81,7 @@ enum EngineName {
     Burn,
     Fused,
     Compiled,
+    Shader,
 }
 
 impl Common {
@@ -95,6 +96,7 @@ impl Common {
             EngineName::Burn => Engine::Burn,
             EngineName::Fused => Engine::Fused,
             EngineName::Compiled => Engine::Compiled,
+            EngineName::Shader => Engine::Shader,
         };
         Ok(Context::on(Backend::new(kind)?, engine))
     }

@@ -12,6 +12,12 @@ fn compiled() -> Vec<&'static str> {
     all.into_iter().filter(|entry| entry.0).map(|entry| entry.1).collect()
 }
 
+/// Burn on each of those, and the shader engine on wgpu.
+fn engines() -> Vec<(&'static str, &'static str)> {
+    let on_burn = compiled().into_iter().map(|backend| (backend, "burn"));
+    on_burn.chain(cfg!(feature = "wgpu").then_some(("wgpu", "shader"))).collect()
+}
+
 /// Each backend's decisions must equal those of the default engine, within f32 accuracy.
 fn assert_same_decisions(desk: &Desk, data: &str, variable: &str) {
     let decide = |options: &str| {
@@ -20,8 +26,8 @@ fn assert_same_decisions(desk: &Desk, data: &str, variable: &str) {
     };
     let expected = decide("");
     let size = expected.iter().fold(0.0, |size, entry| entry.norm().max(size));
-    for backend in compiled() {
-        let error = decide(&format!("--backend {backend} --engine burn"))
+    for (backend, engine) in engines() {
+        let error = decide(&format!("--backend {backend} --engine {engine}"))
             .iter()
             .zip(&expected)
             .fold(0.0, |error, (a, b)| (a - b).norm().max(error));
@@ -80,11 +86,11 @@ fn every_problem_trains_on_every_backend_and_applies_on_the_others() {
                 "training must do real work"
             );
         }
-        for backend in compiled() {
-            let summary = train(&format!("--backend {backend} --engine burn"));
+        for (backend, engine) in engines() {
+            let summary = train(&format!("--backend {backend} --engine {engine}"));
             assert_eq!(
                 (&summary["backend"], &summary["engine"]),
-                (&backend.into(), &"burn".into())
+                (&backend.into(), &engine.into())
             );
             assert_within(objective(&summary), expected, 0.03);
             assert_same_decisions(&desk, data, variable);

@@ -18,4 +18,13 @@ pub enum Error {
     /// A stored graph makes no sense.
     #[error("the graph is damaged: {0}")]
     Damaged(&'static str),
+    /// A GPU failed, or disagrees with the CPU.
+    #[error("the GPU cannot run this network: {0}. Choose a CPU backend")]
+    Gpu(String),
+    /// A result that f64 holds is not finite in f32.
+    #[error(
+        "a result overflows the GPU's f32, though f64 holds it; give the problem units in which its \
+         numbers are near 1, or choose a CPU backend"
+    )]
+    BeyondSingle,
 }

@@ -122,6 +122,14 @@ impl Function {
         self.outputs.iter().map(|&output| values[output].clone()).collect()
     }
 
+    /// From a shared input and a sample in the first `units`, to its one output times the second.
+    #[doc(hidden)]
+    pub fn in_units(&self, units: &[Vec<f64>; 2]) -> Result<Self, Error> {
+        let inputs = [self.steps[0].size, units[0].len()].map(|size| Array::input([size]));
+        let output = self.apply(&[inputs[0].clone(), &inputs[1] / units[0].clone()]).remove(0);
+        Self::new(&inputs, &[output * units[1].clone()])
+    }
+
     /// Whether each output is built from this input.
     pub fn outputs_using(&self, input: usize) -> Vec<bool> {
         let using = self.steps_using(input);

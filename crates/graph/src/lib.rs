@@ -1,4 +1,4 @@
-//! Array expressions as data: their derivatives, their storage, and a compiled CPU engine.
+//! Array expressions as data: their derivatives, their storage, a compiled CPU engine and generated GPU kernels.
 //!
 //! An [`Array`] has the shape of one sample. A [`Function`] closes some arrays over their inputs,
 //! and a [`Tape`] runs one on a batch.
@@ -25,6 +25,8 @@ mod linear;
 mod node;
 mod op;
 mod rules;
+#[doc(hidden)]
+pub mod shader;
 mod tape;
 
 pub use array::Array;
@@ -39,6 +41,7 @@ pub use tape::{DerivativeTape, Runner, Tape};
 pub mod engine {
     pub use crate::node::Pending;
     pub use crate::op::{Binary, Op, Unary};
+    pub use crate::tape::Tapes;
     pub use crate::tape::math::ln;
 }
 

@@ -60,6 +60,7 @@ pub(crate) fn evidence_json(evidence: &Evidence) -> Value {
 
 fn stage_key(stage: Stage) -> &'static str {
     match stage {
+        Stage::Compiling => "compiling",
         Stage::Scaling => "scaling",
         Stage::CrossFitting => "cross_fitting",
         Stage::Racing => "multistart",

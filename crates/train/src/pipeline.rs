@@ -13,7 +13,8 @@ use unroll::{Point, Policy, Variable};
 
 /// The stages in order. A [`Trainer`](crate::Trainer) pauses between these two lists for its steps.
 /// A baseline takes steps of its own, straight after the scaling.
-pub(crate) const BEFORE_STEPS: [Stage; 3] = [Stage::Scaling, Stage::CrossFitting, Stage::Racing];
+pub(crate) const BEFORE_STEPS: [Stage; 4] =
+    [Stage::Compiling, Stage::Scaling, Stage::CrossFitting, Stage::Racing];
 pub(crate) const AFTER_STEPS: [Stage; 6] = [
     Stage::Training,
     Stage::Refining,
@@ -54,6 +55,7 @@ impl Run {
         // Where training overfits, it starts from this point and is shrunk back towards it.
         let anchor = cross_fit.as_ref().and_then(CrossFit::anchor);
         match stage {
+            Stage::Compiling => setup::compile(context, point)?,
             Stage::Scaling => {
                 (*context, *point) = setup::prepare(context, self.is_given.then_some(point))?
             }

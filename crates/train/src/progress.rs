@@ -28,6 +28,8 @@ pub enum Stage {
     Comparing,
     /// Evaluating the policy on other samples.
     Testing,
+    /// Compiling a GPU's kernels, and checking them against the CPU.
+    Compiling,
 }
 
 impl fmt::Display for Stage {
@@ -42,6 +44,7 @@ impl fmt::Display for Stage {
             Self::Calibrating => "calibrating",
             Self::Testing => "testing",
             Self::Auditing => "checking the short-term solver",
+            Self::Compiling => "compiling the GPU's kernels",
             Self::Comparing => "running the methods",
         })
     }

@@ -51,7 +51,10 @@ impl Trainer {
     /// The policy may have seen any training row, so there is no cross-fitting.
     pub fn from_policy(policy: &Policy, source: Source, settings: Settings) -> Result<Self> {
         let context = Context::new(policy.network().clone(), source, settings)?;
-        Self::starting(Run::new(context, Some(policy.point().clone())), &[Stage::Scaling])
+        Self::starting(
+            Run::new(context, Some(policy.point().clone())),
+            &[Stage::Compiling, Stage::Scaling],
+        )
     }
 
     fn starting(run: Run, stages: &[Stage]) -> Result<Self> {

@@ -66,7 +66,11 @@ pub enum Error {
 
 impl From<graph::Error> for Error {
     fn from(error: graph::Error) -> Self {
-        Self::Invalid(error.to_string())
+        match error {
+            graph::Error::Gpu(_) => Self::Backend(error.to_string()),
+            graph::Error::BeyondSingle => Self::NotFinite(error.to_string()),
+            _ => Self::Invalid(error.to_string()),
+        }
     }
 }
 

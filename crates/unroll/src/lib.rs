@@ -2,7 +2,7 @@
 //!
 //! A [`Problem`] states the functions `g_0 … g_m` of long-term variables `x`, decisions `y` and
 //! a sample `ξ`. A [`ShortTermSolver`] maps `(x, λ, ξ)` to `y`. A [`Network`] joins the two and
-//! gives values, decisions and the Jacobian that training needs, compiled for the CPU or on Burn.
+//! gives values, decisions and the Jacobian that training needs, compiled for the CPU or a GPU, or on Burn.
 //!
 //! ```
 //! use pdd_ssca_unroll::{Definition, Expr, GradientProjection, Network, Point, Problem, Set};
@@ -33,6 +33,7 @@ mod data;
 mod engines;
 mod error;
 mod expr;
+mod module;
 mod network;
 mod policy;
 mod problem;
@@ -46,6 +47,7 @@ pub use engines::kernel::Kernel;
 pub use engines::{Engine, NotCompiled};
 pub use error::Error;
 pub use expr::{ComplexExpr, Expr, Operand};
+pub use module::PolicyModule;
 pub use network::{Network, Residuals};
 pub use policy::{Decider, Policy};
 pub use problem::Problem;
@@ -65,6 +67,8 @@ pub use storage::archive::Archive;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::data::batch::Batch;
+    pub use crate::engines::gpu::{dispatches, gpu};
+    pub use crate::engines::operation::Operation;
     pub use crate::network::{Auditor, Cut, Grid, Specification, decision_tape};
     pub use crate::problem::point::dot;
     pub use crate::solvers::profile::{Advice, Profile, Reference, Stronger};

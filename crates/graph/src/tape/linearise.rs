@@ -53,8 +53,29 @@ impl Scalars {
         edges
     }
 
+    /// The adjoint of each variable by a plain reverse pass, from pairs of a value and its adjoint.
+    pub(crate) fn pull_back(
+        &mut self,
+        seeds: &[(Signed, Signed)],
+        variables: &[Signed],
+    ) -> Vec<Signed> {
+        let active = self.activity(variables, &seeds.iter().map(|seed| seed.0).collect::<Vec<_>>());
+        let mut adjoints = vec![Signed::ZERO; active.len()];
+        for &(value, seed) in seeds {
+            adjoints[value.node()] =
+                self.add(adjoints[value.node()], seed.negated_if(value.is_negated()));
+        }
+        for node in (0..active.len()).rev().filter(|&node| active[node]) {
+            for (operand, partial) in self.edges(node, |operand| active[operand]) {
+                let share = self.multiply(adjoints[node], partial);
+                adjoints[operand] = self.add(adjoints[operand], share);
+            }
+        }
+        variables.iter().map(|variable| adjoints[variable.node()]).collect()
+    }
+
     /// Whether each node lies on a path of derivatives from a variable to an output.
-    pub(super) fn activity(&self, variables: &[Signed], outputs: &[Signed]) -> Vec<bool> {
+    pub(crate) fn activity(&self, variables: &[Signed], outputs: &[Signed]) -> Vec<bool> {
         let carriers = |node: usize| match &self.nodes[node] {
             Scalar::Unary(Unary::Detach | Unary::Round, _)
             | Scalar::Binary(Binary::Less | Binary::LessOrEqual | Binary::Equal, _) => &[][..],

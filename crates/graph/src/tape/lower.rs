@@ -7,20 +7,60 @@ use crate::op::Op;
 use crate::rules::Algebra;
 use rustc_hash::FxHashMap;
 
+/// The products in one stretch of a matrix product, unless a single entry has more.
+const STRETCH: usize = 1024;
+
 /// Some single numbers as a function of a shared input and a sample.
 #[derive(Clone, Debug)]
 pub struct Lowered {
-    pub(super) scalars: Scalars,
-    pub(super) shared: Vec<Signed>,
-    pub(super) sample: Vec<Signed>,
+    pub(crate) scalars: Scalars,
+    pub(crate) shared: Vec<Signed>,
+    pub(crate) sample: Vec<Signed>,
     /// 1 for a sample, and 0 in a lane that only fills a block.
-    pub(super) weight: Signed,
+    pub(crate) weight: Signed,
     /// The entries of all outputs, in order.
-    pub(super) outputs: Vec<Signed>,
+    pub(crate) outputs: Vec<Signed>,
 }
 
 impl Lowered {
     pub(super) fn new(function: &Function) -> Result<Self, Error> {
+        Self::by(function, Scalars::step)
+    }
+
+    /// With a sample's matrix products as plain sums. It also gives the number of nodes after each step, and
+    /// after each part of a product's row.
+    pub(crate) fn in_stretches(function: &Function) -> Result<(Self, Vec<usize>), Error> {
+        let mut marks = Vec::new();
+        let lowered = Self::by(function, |scalars, step, operands| {
+            let varies = |own: &Signed| scalars.stages[own.node()] == Stage::Sample;
+            let mut entries = Vec::new();
+            match step.op {
+                Op::MatMul([_, inner, count]) if operands.iter().copied().flatten().any(varies) => {
+                    // Without signs, all rows have the same operations.
+                    let [left, right]: [Vec<Signed>; 2] = [0, 1]
+                        .map(|side| operands[side].iter().map(|&own| scalars.plain(own)).collect());
+                    marks.push(scalars.nodes.len());
+                    let columns = columns(&right, count);
+                    for row in left.chunks(inner) {
+                        for part in columns.chunks((STRETCH / inner).max(1)) {
+                            entries
+                                .extend(part.iter().map(|own| scalars.sum_of_products(row, own)));
+                            marks.push(scalars.nodes.len());
+                        }
+                    }
+                }
+                _ => entries = scalars.step(step, operands),
+            }
+            marks.push(scalars.nodes.len());
+            entries
+        })?;
+        Ok((lowered, marks))
+    }
+
+    fn by(
+        function: &Function,
+        lower: impl FnMut(&mut Scalars, &Step, &[&[Signed]]) -> Vec<Signed>,
+    ) -> Result<Self, Error> {
         let [shared, sample] = function.input_sizes()[..] else {
             return Err(Error::Shape(
                 "a tape takes two inputs: one for the batch, and one sample".into(),
@@ -30,7 +70,8 @@ impl Lowered {
         let shared: Vec<Signed> = (0..shared).map(|_| scalars.input(Stage::Shared)).collect();
         let sample: Vec<Signed> = (0..sample).map(|_| scalars.input(Stage::Sample)).collect();
         let weight = scalars.input(Stage::Sample);
-        let outputs = scalars.apply(function, vec![shared.clone(), sample.clone()]).concat();
+        let outputs =
+            scalars.apply_by(function, vec![shared.clone(), sample.clone()], lower).concat();
         Ok(Self { scalars, shared, sample, weight, outputs })
     }
 }
@@ -57,11 +98,20 @@ impl Scalars {
 
     /// The entries of each output, for inputs of the function's sizes.
     pub fn apply(&mut self, function: &Function, inputs: Vec<Vec<Signed>>) -> Vec<Vec<Signed>> {
+        self.apply_by(function, inputs, Self::step)
+    }
+
+    fn apply_by(
+        &mut self,
+        function: &Function,
+        inputs: Vec<Vec<Signed>>,
+        mut lower: impl FnMut(&mut Scalars, &Step, &[&[Signed]]) -> Vec<Signed>,
+    ) -> Vec<Vec<Signed>> {
         let mut values = inputs;
         for step in &function.steps[values.len()..] {
             let operands: Vec<&[Signed]> =
                 step.operands.iter().map(|&own| &values[own][..]).collect();
-            values.push(self.step(step, &operands));
+            values.push(lower(self, step, &operands));
         }
         function.outputs.iter().map(|&output| values[output].clone()).collect()
     }
@@ -85,13 +135,17 @@ impl Scalars {
                 }
                 sums
             }
-            &Op::MatMul([_, inner, columns]) => {
-                let column = |j: usize| operands[1][j..].iter().step_by(columns).copied().collect();
+            &Op::MatMul([_, inner, count]) => {
                 let rows: Vec<_> = operands[0].chunks(inner).map(<[Signed]>::to_vec).collect();
-                self.product(&rows, &(0..columns).map(column).collect::<Vec<_>>())
+                self.product(&rows, &columns(operands[1], count))
             }
             // A function's inputs come first, and it holds no fault.
             Op::Concat | Op::Input | Op::Fault(_) => operands.concat(),
         }
     }
+}
+
+/// Of a row-major matrix with this many.
+fn columns(matrix: &[Signed], count: usize) -> Vec<Vec<Signed>> {
+    (0..count).map(|j| matrix[j..].iter().step_by(count).copied().collect()).collect()
 }

@@ -8,6 +8,7 @@
 mod bundle;
 mod execute;
 pub(crate) mod lanes;
+mod lazy;
 mod linearise;
 pub(crate) mod lower;
 mod machine;
@@ -18,6 +19,8 @@ mod program;
 pub(crate) mod scalars;
 mod schedule;
 mod sweep;
+
+pub use lazy::Tapes;
 
 use crate::error::Error;
 use crate::function::Function;

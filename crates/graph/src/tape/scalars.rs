@@ -95,8 +95,8 @@ pub enum Stage {
 
 #[derive(Clone, Debug)]
 pub struct Scalars {
-    pub(super) nodes: Vec<Scalar>,
-    pub(super) stages: Vec<Stage>,
+    pub(crate) nodes: Vec<Scalar>,
+    pub(crate) stages: Vec<Stage>,
     known: FxHashMap<Scalar, Signed>,
 }
 

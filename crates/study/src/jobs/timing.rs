@@ -10,6 +10,7 @@ use serde_json::json;
 use std::hint::black_box;
 use std::time::Instant;
 use train::{Online, Settings};
+use unroll::internal::dispatches;
 use unroll::{Engine, Jacobian, Network, Purpose, Source};
 
 impl Lab {
@@ -37,13 +38,16 @@ impl Lab {
         let (point, mut jacobian) = (network.start(), Jacobian::default());
         let jacobian_seconds =
             median(|| seconds(|| network.jacobian(&point, &batch, &mut jacobian)))?;
+        let before = dispatches();
+        network.jacobian(&point, &batch, &mut jacobian)?;
+        let dispatches = (network.engine() == Engine::Shader).then(|| dispatches() - before);
         let forward_seconds = median(|| seconds(|| network.values(&point, &batch)))?;
         let surrogate_seconds = (network.engine() != Engine::Burn)
             .then(|| surrogate_seconds(network, source, settings))
             .transpose()?;
 
         let times = json!({"jacobian_seconds": jacobian_seconds, "forward_seconds": forward_seconds, "surrogate_seconds": surrogate_seconds});
-        let setup = json!({"batch": size, "threads": rayon::current_num_threads()});
+        let setup = json!({"batch": size, "dispatches": dispatches, "threads": rayon::current_num_threads()});
         let mut text = format!(
             "medians for a batch of {}, {} engine on {}",
             size,
@@ -59,6 +63,7 @@ impl Lab {
                 seconds.map(|seconds| format!("\n{what:21}{} ms", digits(1e3 * seconds, 3))),
             );
         }
+        text.extend(dispatches.map(|count| format!("\n{:21}{count} for a Jacobian", "dispatches")));
         Ok(Report::new(merged(merged(times, setup), engine_json(network)), text))
     }
 }

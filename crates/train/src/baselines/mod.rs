@@ -22,7 +22,7 @@ impl<F: FnMut(usize, &Point)> Visit for F {}
 
 /// Runs the pipeline with `method` in place of CSSCA.
 fn run(input: Context, method: impl FnOnce(&Context, Point) -> Result<Ending>) -> Result<Trained> {
-    let mut run = Run::new(input, None).through(&[Stage::Scaling])?;
+    let mut run = Run::new(input, None).through(&[Stage::Compiling, Stage::Scaling])?;
     run.context.meter.enter(Stage::Training);
     (run.point, run.steps, run.evidence.settled) = method(&run.context, run.point)?;
     run.finish(Vec::new())

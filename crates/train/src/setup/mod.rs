@@ -9,7 +9,7 @@ use crate::scales::Scales;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::FEW_SAMPLES;
 use crate::{Error, Result, dual, serving};
-use unroll::Point;
+use unroll::{Engine, Jacobian, Point};
 
 /// An equality has slack if that is this many standard errors beyond its tolerance.
 const CLEAR: f64 = 3.0;
@@ -18,6 +18,22 @@ const ANCHOR_ROUNDS: usize = 4;
 
 /// A context with its scales, and a point.
 type Start = (Context, Point);
+
+/// A driver compiles each kernel at its first use, which takes seconds. Here the observer hears of that.
+pub(crate) fn compile(context: &Context, point: &Point) -> Result<()> {
+    let network = &context.network;
+    if network.engine() == Engine::Shader {
+        let rows = &context.pilot(16).rows;
+        let count = |outcome: Result<(), unroll::Error>| {
+            if_defined(outcome.map_err(Error::from)).map(|_| context.meter.count(1))
+        };
+        context.meter.expect(3);
+        count(network.values(point, rows).map(drop))?;
+        count(network.decisions(point, rows).map(drop))?;
+        count(network.jacobian(point, rows, &mut Jacobian::default()))?;
+    }
+    Ok(())
+}
 
 /// At the network's own start, or at `given`.
 pub(crate) fn prepare(context: &Context, given: Option<&Point>) -> Result<Start> {

@@ -1,22 +1,21 @@
-//! Values, decisions and derivatives through the compiled engine, in the user's units.
+//! Values, decisions and derivatives from a network's recording, in the user's units.
 
 use super::Output;
 use super::recorder::Recorder;
-use crate::problem::definition::cycled;
+use super::routine::Routine;
 use crate::problem::point::with_entries;
 use crate::{Definition, Error, Jacobian, NotCompiled, Point};
-use graph::{Array, DerivativeTape, Function, Tape};
+use graph::shader::Gpu;
+use graph::{Array, Function, Tape};
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
 
 pub(crate) struct Compiled {
     /// As the [`Recorder`] gave them.
     pub(crate) decisions: Function,
     pub(crate) formulas: Function,
-    /// From a point's entries and a sample, to the decisions and to the functions.
-    scaled: [Function; 2],
-    tapes: [OnceLock<Result<Arc<Tape>, graph::Error>>; 2],
-    derivatives: OnceLock<Result<DerivativeTape, graph::Error>>,
+    /// For the decisions, and for the functions.
+    routines: [Routine; 2],
     /// Whether the problem has been seen to give other formulas.
     stale: AtomicBool,
 }
@@ -27,7 +26,7 @@ fn in_users_units(
     definition: &Definition,
     parameters: usize,
     units: &[f64],
-) -> Result<Function, graph::Error> {
+) -> Result<Routine, graph::Error> {
     let (own, counts) =
         (&definition.units, [definition.variables.len(), definition.constraints.len(), parameters]);
     let (shared, sample) = (
@@ -39,9 +38,9 @@ fn in_users_units(
         (start, count) => shared.slice(0, start..start + count),
     };
     let prices: Vec<f64> = (0..counts[1].max(1)).map(|i| own.of_multiplier(i)).collect();
-    let inputs = [part(0), part(1) / prices, part(2), &sample / cycled(&own.sample, sample.size())];
-    let output = recorded.apply(&inputs).remove(0);
-    Function::new(&[shared, sample], &[&output * cycled(units, output.size())])
+    let inputs = [part(0), part(1) / prices, part(2), sample.clone()];
+    let outputs = recorded.apply(&inputs);
+    Routine::new(Function::new(&[shared, sample], &outputs)?, [&own.sample, units])
 }
 
 impl Compiled {
@@ -56,11 +55,9 @@ impl Compiled {
         };
         let units = &recorder.definition.units;
         Ok(Self {
-            scaled: [scale(&decisions, &units.decision)?, scale(&values, &units.function)?],
+            routines: [scale(&decisions, &units.decision)?, scale(&values, &units.function)?],
             decisions,
             formulas,
-            tapes: Default::default(),
-            derivatives: OnceLock::new(),
             stale: AtomicBool::new(false),
         })
     }
@@ -76,39 +73,41 @@ impl Compiled {
         self.stale.load(Ordering::Relaxed)
     }
 
-    pub(crate) fn tape(&self, output: Output) -> Result<&Arc<Tape>, Error> {
-        let compile = || Tape::new(&self.scaled[output as usize]).map(Arc::new);
-        Ok(self.tapes[output as usize].get_or_init(compile).as_ref().map_err(Clone::clone)?)
+    /// From a point's entries and a sample, in the user's units.
+    pub(crate) fn routine(&self, output: Output) -> &Routine {
+        &self.routines[output as usize]
     }
 
-    pub(crate) fn derivative_tape(&self) -> Result<&DerivativeTape, Error> {
-        let compile = || DerivativeTape::new(&self.scaled[Output::Values as usize]);
-        Ok(self.derivatives.get_or_init(compile).as_ref().map_err(Clone::clone)?)
+    pub(crate) fn tape(&self, output: Output) -> Result<&Arc<Tape>, Error> {
+        Ok(self.routine(output).tapes.forward()?)
     }
 
     pub(crate) fn run(
         &self,
+        gpu: Option<&dyn Gpu>,
         output: Output,
         point: &Point,
         samples: &[f64],
         out: &mut [f64],
     ) -> Result<(), Error> {
-        let tape = self.tape(output)?;
-        Ok(with_entries(point, |entries| tape.run(entries, samples, out))?)
+        with_entries(point, |entries| self.routine(output).run(gpu, entries, samples, out))
     }
 
     /// Writes the Jacobian, or only its rows' sum under `weights`.
     pub(crate) fn differentiate(
         &self,
+        gpu: Option<&dyn Gpu>,
         point: &Point,
         samples: &[f64],
         weights: Option<&[f64]>,
         out: &mut Jacobian,
     ) -> Result<(), Error> {
-        let (tape, Jacobian { values, gradients, .. }) = (self.derivative_tape()?, out);
+        let (routine, Jacobian { values, gradients, .. }) = (self.routine(Output::Values), out);
         let rows = if weights.is_some() { 1 } else { values.len() };
         gradients.resize(rows * point.size().max(1), 0.0);
-        with_entries(point, |entries| tape.run(entries, samples, weights, values, gradients))?;
+        with_entries(point, |entries| {
+            routine.differentiate(gpu, (entries, samples), weights, values, gradients)
+        })?;
         gradients.truncate(rows * point.size());
         Ok(())
     }

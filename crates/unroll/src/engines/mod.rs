@@ -1,12 +1,15 @@
-//! The ways to compute a problem and its solver: compiled for the CPU, on Burn, or by a kernel.
+//! The ways to compute a problem and its solver: compiled for the CPU or a GPU, on Burn, or by a kernel.
 
 pub(crate) mod any_solver;
 pub(crate) mod backend;
 pub(crate) mod burn_ops;
 pub(crate) mod compiled;
+pub(crate) mod gpu;
 pub(crate) mod kernel;
+pub(crate) mod operation;
 pub(crate) mod parameters;
 pub(crate) mod recorder;
+pub(crate) mod routine;
 
 use std::fmt;
 
@@ -22,7 +25,7 @@ pub(crate) enum Output {
 #[non_exhaustive]
 pub enum Engine {
     /// On the default CPU backend, the problem's kernel if it has one, and else the compiled engine
-    /// if it can be used. Otherwise Burn.
+    /// if it can be used. On wgpu, the shader engine if it can be used. Otherwise Burn.
     #[default]
     Auto,
     /// The Burn modules, on any backend.
@@ -31,6 +34,8 @@ pub enum Engine {
     Fused,
     /// The recorded graph, compiled for the CPU.
     Compiled,
+    /// The recorded graph, as kernels that are generated for the wgpu backend.
+    Shader,
 }
 
 impl fmt::Display for Engine {
@@ -40,11 +45,12 @@ impl fmt::Display for Engine {
             Self::Burn => "burn",
             Self::Fused => "fused",
             Self::Compiled => "compiled",
+            Self::Shader => "shader",
         })
     }
 }
 
-/// Why a network runs on Burn, and not on the compiled engine.
+/// Why a network runs on Burn, and not on the compiled engine or the shader engine.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum NotCompiled {
@@ -85,6 +91,9 @@ pub enum NotCompiled {
     /// The problem has a mistake, which running it reports too.
     #[error("{0}")]
     Mistake(String),
+    /// The device does not take generated kernels.
+    #[error("the backend takes no WGSL; choose wgpu, without Burn's features `vulkan` and `metal`")]
+    NoShaders,
 }
 
 impl From<graph::Error> for NotCompiled {

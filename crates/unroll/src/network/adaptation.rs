@@ -70,7 +70,8 @@ impl Network {
 
     pub(super) fn require_cpu(&self, engine: Engine) -> Result<(), Error> {
         Error::unless(
-            self.automatic.is_none() || !(self.backend.is_gpu() || engine == Engine::Burn),
+            self.automatic.is_none()
+                || !(self.backend.is_gpu() || matches!(engine, Engine::Burn | Engine::Shader)),
             || {
                 "the automatic solver runs on the CPU's compiled engine only; choose that, or give the \
              network `GradientProjection::automatic` or `Majorization::automatic`".into()

@@ -3,32 +3,34 @@
 use super::{Network, Point};
 use crate::engines::Output;
 use crate::engines::compiled::Compiled;
+use crate::engines::gpu::gpu;
 use crate::engines::recorder::Recorder;
 use crate::{BackendKind, Engine, Error, Jacobian, NotCompiled, Problem, ShortTermSolver};
 use graph::Tape;
+use graph::shader::Gpu;
 use std::sync::Arc;
 
 impl Network {
     /// Computes on this engine, or says why it cannot. It never falls back to another.
     pub fn with_engine(mut self, engine: Engine) -> Result<Self, Error> {
         Error::unless(
-            matches!(engine, Engine::Auto | Engine::Burn) || !self.backend.is_gpu(),
+            !matches!(engine, Engine::Fused | Engine::Compiled) || !self.backend.is_gpu(),
             || {
                 format!(
-                    "the {engine} engine runs on the CPU only; choose the burn engine, or a CPU backend"
+                    "the {engine} engine runs on the CPU only; choose the shader engine, or a CPU backend"
                 )
             },
         )?;
         self.require_cpu(engine)?;
         self.engine =
             if self.is_automatic() && engine == Engine::Auto { Engine::Compiled } else { engine };
-        if engine == Engine::Compiled || !self.leaves_burn() {
+        if self.preferred() != Engine::Fused {
             self.kernel = None;
         }
         Error::unless(engine != Engine::Fused || self.kernel.is_some(), || {
             "this problem has no fused engine; choose auto, compiled or burn".into()
         })?;
-        if engine == Engine::Compiled {
+        if matches!(engine, Engine::Compiled | Engine::Shader) {
             self.compiled().map_err(|cause| {
                 Error::Invalid(format!("the network cannot be compiled: {cause}"))
             })?;
@@ -38,23 +40,24 @@ impl Network {
 
     /// The engine that computes its values: never [`Engine::Auto`].
     pub fn engine(&self) -> Engine {
-        match self.kernel {
-            Some(_) => Engine::Fused,
-            None if self.compiled().is_ok() => Engine::Compiled,
-            None => Engine::Burn,
+        match (&self.kernel, self.compiled()) {
+            (Some(_), _) => Engine::Fused,
+            (None, Ok((_, None))) => Engine::Compiled,
+            (None, Ok((_, Some(_)))) => Engine::Shader,
+            (None, Err(_)) => Engine::Burn,
         }
     }
 
-    /// Why it does not run on the compiled engine, if it does not.
+    /// Why it runs on Burn, and not on the compiled engine or the shader engine, if it does.
     pub fn why_not_compiled(&self) -> Option<NotCompiled> {
         self.compiled().err()
     }
 
-    /// Compiles now what the first values and the first Jacobian would.
+    /// Compiles now what the first values and the first Jacobian would on the CPU. A GPU's driver compiles on first use.
     pub fn compile(&self) -> Result<(), NotCompiled> {
-        let compiled = self.compiled()?;
-        compiled.tape(Output::Values)?;
-        compiled.derivative_tape()?;
+        let tapes = &self.compiled()?.0.routine(Output::Values).tapes;
+        tapes.forward()?;
+        tapes.derivative()?;
         Ok(())
     }
 
@@ -82,11 +85,11 @@ impl Network {
         if let Some(automatic) = &self.automatic {
             return automatic.run(output, point, samples, out);
         }
-        if let Ok(compiled) = self.compiled() {
+        if let Ok((compiled, _)) = self.compiled() {
             compiled.verify(&self.recorder());
         }
         match (self.compiled(), output) {
-            (Ok(compiled), _) => compiled.run(output, point, samples, out),
+            (Ok((compiled, gpu)), _) => compiled.run(gpu.as_deref(), output, point, samples, out),
             (_, Output::Values) => self.burn_values(point, samples, out),
             (_, Output::Decisions) => self.burn_decisions(point, samples, out),
         }
@@ -102,20 +105,34 @@ impl Network {
     ) -> Result<(), Error> {
         self.require_finite_samples(samples)?;
         match self.compiled() {
-            Ok(compiled) => compiled.differentiate(point, samples, weights, out),
+            Ok((compiled, gpu)) => {
+                compiled.differentiate(gpu.as_deref(), point, samples, weights, out)
+            }
             Err(_) => self.burn_derivatives(point, samples, weights, out),
         }
     }
 
-    fn leaves_burn(&self) -> bool {
+    /// The engine that was asked for, or else the backend's fastest, whether or not the problem suits it.
+    fn preferred(&self) -> Engine {
         match self.engine {
-            Engine::Auto => self.backend.kind() == BackendKind::default() && !self.backend.is_gpu(),
-            engine => engine != Engine::Burn,
+            Engine::Auto if self.backend.is_gpu() => Engine::Shader,
+            Engine::Auto if self.backend.kind() == BackendKind::default() => Engine::Fused,
+            Engine::Auto => Engine::Burn,
+            engine => engine,
         }
     }
 
-    fn compiled(&self) -> Result<&Compiled, NotCompiled> {
-        if self.leaves_burn() { self.recorded() } else { Err(NotCompiled::Chosen) }
+    /// Its recording, and the GPU if that runs it.
+    fn compiled(&self) -> Result<(&Compiled, Option<Box<dyn Gpu>>), NotCompiled> {
+        match self.preferred() {
+            Engine::Burn => Err(NotCompiled::Chosen),
+            Engine::Shader => {
+                let gpu = gpu(self.backend.device()).ok_or(NotCompiled::NoShaders)?;
+                self.recorded()?.routine(Output::Values).shaders()?;
+                Ok((self.recorded()?, Some(gpu)))
+            }
+            _ => Ok((self.recorded()?, None)),
+        }
     }
 
     fn recorder(&self) -> Recorder<'_> {

@@ -7,12 +7,13 @@ mod layers;
 mod mistakes;
 mod operations;
 mod projections;
+mod shaders;
 mod solvers;
 mod sources;
 mod structure;
 
 use pdd_ssca_unroll::{
-    Backend, BackendKind, Constraint, Definition, Expr, Problem, Random, Set, Variable,
+    Backend, BackendKind, Constraint, Definition, Engine, Expr, Problem, Random, Set, Variable,
 };
 
 /// Every backend that is compiled in, with the accuracy of its float type.
@@ -26,6 +27,14 @@ fn backends() -> Vec<(Backend, f64)> {
         .filter(|entry| entry.0)
         .map(|(_, kind, accuracy)| (Backend::new(kind).unwrap(), accuracy))
         .collect()
+}
+
+/// Burn on each of those, and the shader engine on a GPU.
+fn engines() -> Vec<(Backend, Engine, f64)> {
+    let gpus = backends().into_iter().filter(|entry| entry.0.is_gpu());
+    let on_burn =
+        backends().into_iter().map(|(backend, accuracy)| (backend, Engine::Burn, accuracy));
+    on_burn.chain(gpus.map(|(backend, _)| (backend, Engine::Shader, 2e-5))).collect()
 }
 
 fn cpu() -> Backend {

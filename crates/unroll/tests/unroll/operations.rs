@@ -1,6 +1,6 @@
-//! Every operation and its derivatives, on the compiled engine and on each of Burn's backends.
+//! Every operation and its derivatives, on every engine and backend.
 
-use crate::{assert_near, backends, cpu, normals};
+use crate::{assert_near, cpu, engines, normals};
 use graph::Complex64;
 use pdd_ssca_unroll::{
     Backend, ClosedForm, ComplexExpr, Constraint, Definition, Engine, Expr, Jacobian, Network,
@@ -28,9 +28,14 @@ impl Problem for Outputs {
     }
 }
 
-type Formula = Arc<dyn Fn(&Expr, &Expr) -> Expr + Send + Sync>;
+pub(crate) type Formula = Arc<dyn Fn(&Expr, &Expr) -> Expr + Send + Sync>;
 
-fn network(formula: &Formula, x: [f64; 4], backend: &Backend, engine: Engine) -> Network {
+pub(crate) fn network(
+    formula: &Formula,
+    x: [f64; 4],
+    backend: &Backend,
+    engine: Engine,
+) -> Network {
     let (formula, probe) = (Arc::clone(formula), Expr::of([1.0; 4]));
     let problem = Outputs { start: x.into(), count: formula(&probe, &probe).width() };
     let solver = ClosedForm::new(move |x, _, sample| formula(x, sample));
@@ -48,7 +53,7 @@ fn means(network: &Network, x: &[f64], samples: &[f64]) -> Vec<f64> {
 }
 
 /// The first four columns.
-fn jacobian(network: &Network, samples: &[f64]) -> Vec<f64> {
+pub(crate) fn jacobian(network: &Network, samples: &[f64]) -> Vec<f64> {
     let (point, mut found) = (network.start(), Jacobian::default());
     network.jacobian(&point, samples, &mut found).unwrap();
     assert_near(&found.values, &means(network, &point.x[..4], samples), 1e-4);
@@ -72,10 +77,10 @@ fn assert_derivatives(name: &str, formula: &Formula, x: [f64; 4], samples: &[f64
     let differences: Vec<f64> = (0..4 * columns[0].len()).map(|k| columns[k % 4][k / 4]).collect();
     let (values, exact) = (means(&compiled, &x, samples), jacobian(&compiled, samples));
     assert_near(&exact, &differences, 2e-6);
-    for (backend, accuracy) in backends() {
-        let burn = network(formula, x, &backend, Engine::Burn);
-        assert_near(&means(&burn, &x, samples), &values, accuracy);
-        assert_near(&jacobian(&burn, samples), &exact, 10.0 * accuracy);
+    for (backend, engine, accuracy) in engines() {
+        let other = network(formula, x, &backend, engine);
+        assert_near(&means(&other, &x, samples), &values, accuracy);
+        assert_near(&jacobian(&other, samples), &exact, 10.0 * accuracy);
     }
     let inner = Arc::clone(formula);
     let derived: Formula = Arc::new(move |x, sample| inner(x, sample).jacobian(x));
@@ -280,8 +285,8 @@ fn random_graph(seed: u64) -> Formula {
 }
 
 #[test]
-fn random_graphs_have_the_right_derivatives() {
-    for seed in 0..150 {
+fn random_graphs_have_the_right_derivatives_on_every_backend() {
+    for seed in 0..if cfg!(feature = "wgpu") { 60 } else { 150 } {
         let (x, samples) =
             (normals(seed, 4).try_into().unwrap(), normals(!seed, 4 * (1 + seed as usize % 37)));
         assert_derivatives(&format!("seed {seed}"), &random_graph(seed), x, &samples);

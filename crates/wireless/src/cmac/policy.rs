@@ -6,7 +6,7 @@ use burn::prelude::*;
 use graph::Tape;
 use std::path::Path;
 use std::sync::Arc;
-use unroll::internal::decision_tape;
+use unroll::internal::{Operation, decision_tape};
 use unroll::{Archive, Backend, Error, Expr, Point, Problem, ShortTermProblem, ShortTermSolver};
 
 /// A trained power policy for the cognitive multiple-access channel.
@@ -113,7 +113,18 @@ impl PowerPolicy {
             .collect();
         let log_multipliers =
             Param::from_tensor(backend.tensor(logs, [1, self.multipliers.len()])?);
-        Ok(PowerModule { log_multipliers, problem: self.problem.clone() })
+        let (problem, users) = (self.problem.clone(), self.problem.users());
+        let operation = Operation::new([users + 1, 2 * users], move |logs, gains| {
+            let (definition, leaves) =
+                (problem.definition(), [Expr::of(0.0), logs.exp(), gains / problem.gain_units()]);
+            match problem.solver().express(&ShortTermProblem::new(&problem, &definition, leaves, 1))
+            {
+                Some(Ok(powers)) => powers * &problem.power_budgets,
+                Some(Err(cause)) => Expr::faulty(cause.to_string()),
+                None => Expr::faulty("the rule has no formula"),
+            }
+        });
+        Ok(PowerModule { log_multipliers, users, operation })
     }
 }
 
@@ -122,35 +133,31 @@ impl PowerPolicy {
 pub struct PowerModule {
     /// `ln λ` in units in which every bound is 1, `[1, N + 1]`.
     log_multipliers: Param<Tensor<2>>,
+    users: usize,
     #[module(skip)]
-    problem: Cmac,
+    operation: Operation,
 }
 
 impl PowerModule {
     /// The powers for gains `a` and `b`, all `[batch, N]` and of one float type.
     pub fn forward(&self, a: Tensor<2>, b: Tensor<2>) -> Result<Tensor<2>, Error> {
-        let (problem, dtype) = (&self.problem, a.dtype());
+        let (users, dtype) = (self.users, a.dtype());
         Error::unless(
-            a.dims() == b.dims()
-                && a.dims()[0] > 0
-                && a.dims()[1] == problem.users()
-                && b.dtype() == dtype,
+            a.dims() == b.dims() && a.dims()[0] > 0 && a.dims()[1] == users && b.dtype() == dtype,
             || {
                 format!(
-                    "the gains have shapes {:?} and {:?}; give [batch, {}] twice, in one float type",
+                    "the gains have shapes {:?} and {:?}; give [batch, {users}] twice, in one float type",
                     a.dims(),
-                    b.dims(),
-                    problem.users()
+                    b.dims()
                 )
             },
         )?;
-        let (rows, multipliers) = (a.dims()[0], self.log_multipliers.val().exp());
-        let gains =
-            (Expr::from(a).join(b) / problem.gain_units()).tensor().cast(multipliers.dtype());
-        let (definition, leaves) =
-            (problem.definition(), [Expr::of(0.0), multipliers.into(), gains.into()]);
-        let powers =
-            problem.solver().solve(&ShortTermProblem::new(problem, &definition, leaves, rows))?;
-        Ok((Expr::from(powers.cast(dtype)) * &problem.power_budgets).tensor())
+        self.operation.apply(self.log_multipliers.val(), Tensor::cat(vec![a, b], 1))
+    }
+
+    /// The same, as many small operations through which Burn itself backpropagates. This is the slow reference.
+    #[must_use]
+    pub fn unfused(self) -> Self {
+        Self { operation: self.operation.unfused(), ..self }
     }
 }

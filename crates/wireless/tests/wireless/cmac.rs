@@ -52,12 +52,14 @@ fn loops_networks_and_modules_agree_on_every_backend() {
                 accuracy,
             );
             let gains = backend.tensor(samples.clone(), [40, 6]).unwrap();
-            let powers = policy
-                .module(&backend)
-                .unwrap()
-                .forward(gains.clone().narrow(1, 0, 3), gains.narrow(1, 3, 3))
-                .unwrap();
-            assert_close(&Backend::read(powers).unwrap(), &expected, accuracy);
+            let module = policy.module(&backend).unwrap();
+            let [fused, unfused] = [module.clone(), module.unfused()].map(|module| {
+                let a = gains.clone().narrow(1, 0, 3).autodiff().require_grad();
+                let powers = module.forward(a.clone(), gains.clone().narrow(1, 3, 3)).unwrap();
+                assert_close(&Backend::read(powers.clone()).unwrap(), &expected, accuracy);
+                Backend::read(a.grad(&powers.square().sum().backward()).unwrap()).unwrap()
+            });
+            assert_close(&fused, &unfused, 10.0 * accuracy);
         }
     }
 }

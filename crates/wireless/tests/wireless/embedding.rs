@@ -82,6 +82,39 @@ fn the_module_is_differentiable_in_its_input_and_its_phases() {
 }
 
 #[test]
+fn the_modules_own_backward_pass_equals_burns_on_every_backend() {
+    use burn::module::{ModuleVisitor, Param};
+    struct Collector<'a>(&'a burn::tensor::Gradients, Vec<Vec<f64>>);
+    impl ModuleVisitor for Collector<'_> {
+        fn visit_float<const D: usize>(&mut self, param: &Param<Tensor<D>>) {
+            self.1.push(Backend::read(param.val().grad(self.0).unwrap()).unwrap());
+        }
+    }
+    for (backend, accuracy) in backends() {
+        for layers in [SELECTED, ALL_LAYERS[3]] {
+            let (problem, point, samples) = random_case([6, 2, 2, 2, 5], layers, 3);
+            let module = problem.precoder(&point).unwrap().module(&backend).unwrap().train();
+            let [fused, unfused] = [module.clone(), module.unfused()].map(|module| {
+                let input = backend
+                    .tensor(samples.clone(), [5, 2, 6, 2])
+                    .unwrap()
+                    .autodiff()
+                    .require_grad();
+                let gradients = module.forward(input.clone()).unwrap().square().sum().backward();
+                let mut all = Collector(
+                    &gradients,
+                    vec![Backend::read(input.grad(&gradients).unwrap()).unwrap()],
+                );
+                module.visit(&mut all);
+                all.1
+            });
+            assert_eq!(fused.len(), 3 + usize::from(!point.parameters.is_empty()));
+            fused.iter().zip(&unfused).for_each(|(a, b)| assert_close(a, b, 10.0 * accuracy));
+        }
+    }
+}
+
+#[test]
 fn wrong_input_is_an_error() {
     let (problem, point, samples) = random_case([6, 2, 2, 3, 2], SELECTED, 9);
     let precoder = problem.precoder(&point).unwrap();

@@ -48,8 +48,11 @@ fn the_fused_kernel_matches() {
 }
 
 #[test]
-fn burn_matches_on_every_backend() {
+fn burn_and_shaders_match_on_every_backend() {
     for (backend, accuracy) in backends() {
         check(&backend, Engine::Burn, accuracy);
+        if backend.is_gpu() {
+            check(&backend, Engine::Shader, accuracy);
+        }
     }
 }

@@ -4,6 +4,7 @@ use crate::hybrid::layers::stack::Stack;
 use crate::wmmse::slot::Slot;
 use burn::module::Param;
 use burn::prelude::*;
+use unroll::internal::Operation;
 use unroll::{Backend, ComplexExpr, Error, Expr};
 
 /// A trained precoder as a Burn module, differentiable in its input and its parameters.
@@ -17,6 +18,10 @@ pub struct PrecoderModule {
     /// `ln λ` as a row, in units in which the noise power and the mean channel gain are 1.
     log_multipliers: Param<Tensor<2>>,
     stack: Stack,
+    #[module(skip)]
+    of_channels: Operation,
+    #[module(skip)]
+    of_effective: Operation,
 }
 
 impl Precoder {
@@ -32,48 +37,76 @@ impl Precoder {
         let mut logs: Vec<f64> = logs.collect();
         logs.resize(logs.len().max(1), 0.0);
         let count = logs.len();
+        let stack = Stack::new(shape, &self.network.radio, &self.point.parameters, backend)?;
         Ok(PrecoderModule {
             phases: Param::from_tensor(
                 backend.tensor(self.phases().to_vec(), [shape.antennas, shape.rf_chains])?,
             ),
             log_multipliers: Param::from_tensor(backend.tensor(logs, [1, count])?),
-            stack: Stack::new(shape, &self.network.radio, &self.point.parameters, backend)?,
+            of_channels: operation(&stack, count, shape.antennas, Analog::whitened_channel),
+            of_effective: operation(&stack, count, shape.rf_chains, Analog::whiten),
+            stack,
         })
     }
+}
+
+/// G from the phases, `ln λ` and the learned layers in one row, and a channel with this many columns.
+fn operation(
+    stack: &Stack,
+    multipliers: usize,
+    columns: usize,
+    whiten: fn(&Analog, &Expr) -> ComplexExpr,
+) -> Operation {
+    let (stack, shape) = (stack.clone(), stack.shape);
+    let learned = shape.phases() + multipliers;
+    let widths = [learned + shape.parameters(), 2 * shape.rows() * columns];
+    Operation::new(widths, move |entries, channel| {
+        let analog = Analog::new(entries, shape, &stack.radio);
+        let slot = Slot {
+            channel: whiten(&analog, &(channel / shape.channel_gain.sqrt())),
+            multipliers: entries.columns(shape.phases()..learned).exp(),
+        };
+        let rows = |rows: &Param<Tensor<2>>| {
+            entries.columns(learned..widths[0]).reshape(rows.val().dims())
+        };
+        analog.decisions(&stack.forward(&analog, &slot, rows)) * shape.power_unit().sqrt()
+    })
 }
 
 impl PrecoderModule {
     /// G `[batch, S, K, 2]` from channels H `[batch, K, M, 2]`.
     pub fn forward(&self, channels: Tensor<4>) -> Result<Tensor<4>, Error> {
-        self.run(channels, self.stack.shape.antennas, Analog::whitened_channel)
+        self.run(&self.of_channels, channels, self.stack.shape.antennas)
     }
 
     /// G `[batch, S, K, 2]` from effective channels `H·F`, `[batch, K, S, 2]`.
     pub fn forward_effective(&self, effective: Tensor<4>) -> Result<Tensor<4>, Error> {
-        self.run(effective, self.stack.shape.rf_chains, Analog::whiten)
+        self.run(&self.of_effective, effective, self.stack.shape.rf_chains)
+    }
+
+    /// The same, as many small operations through which Burn itself backpropagates. This is the slow reference.
+    #[must_use]
+    pub fn unfused(self) -> Self {
+        Self {
+            of_channels: self.of_channels.unfused(),
+            of_effective: self.of_effective.unfused(),
+            ..self
+        }
     }
 
     fn run(
         &self,
+        operation: &Operation,
         input: Tensor<4>,
         columns: usize,
-        whiten: fn(&Analog, &Expr) -> ComplexExpr,
     ) -> Result<Tensor<4>, Error> {
-        let (shape, found, dtype) = (self.stack.shape, input.dims(), input.dtype());
+        let (shape, found) = (self.stack.shape, input.dims());
         Error::unless(found[0] > 0 && found[1..] == [shape.rows(), columns, 2], || {
             format!("the input has shape {found:?}; give [batch, {}, {columns}, 2]", shape.rows())
         })?;
-        let phases = self.phases.val().reshape([1, shape.phases()]);
-        let samples = (input / shape.channel_gain.sqrt()).cast(phases.dtype()).flatten::<2>(1, 3);
-        let analog = Analog::new(&phases.into(), shape, &self.stack.radio);
-        let multipliers = Expr::from(self.log_multipliers.val()).exp();
-        let slot = Slot { channel: whiten(&analog, &samples.into()), multipliers };
-        let rows = |rows: &Param<Tensor<2>>| {
-            Expr::from(rows.val().reshape([1, -1])).reshape(rows.val().dims())
-        };
-        let digital =
-            analog.decisions(&self.stack.forward(&analog, &slot, rows)).tensor().cast(dtype)
-                * shape.power_unit().sqrt();
+        let parts = [&self.phases, &self.log_multipliers].into_iter().chain(&self.stack.learned);
+        let entries = Tensor::cat(parts.map(|part| part.val().reshape([1, -1])).collect(), 1);
+        let digital = operation.apply(entries, input.flatten(1, 3))?;
         Ok(digital.reshape([found[0], shape.rf_chains, shape.all_streams(), 2]))
     }
 }
