@@ -8,7 +8,7 @@ export PATH := $(PATH):$(TOOLS)/cmake/cmake/data/bin
 # OSQP is built with cmake. Where none can be had, Clarabel solves the surrogate problems.
 FEATURES = $$(command -v cmake >/dev/null || echo --no-default-features --features flex,clarabel)
 
-.PHONY: demo test test-rust test-python python soak bench bench-gpu build cmake
+.PHONY: demo test test-rust test-python python soak bench bench-gpu gallery build cmake
 
 demo: cmake
 	cargo build --locked --profile demo $(FEATURES)
@@ -47,9 +47,15 @@ bench: build python $(TOOLS)/jax $(TOOLS)/cvxpy
 	PYTHONPATH=$(TOOLS)/jax python3 benches/own_problems.py \
 		cargo bench --quiet --locked --workspace --bench compiled $(FEATURES) --
 	PYTHONPATH=$(TOOLS)/jax python3 benches/scale.py $(BUILD)/release/pdd-ssca
+	$(VENV)/bin/python benches/on_off.py
 	python3 benches/radios.py $(BUILD)/release/pdd-ssca
 	cargo bench --locked --workspace --bench embedding --bench automatic $(FEATURES)
 	$(VENV)/bin/python benches/cluster.py
+
+# Times the examples, and draws the manual's pictures.
+gallery: python
+	cargo build --locked --release --workspace --bins --examples $(FEATURES)
+	$(VENV)/bin/python benches/gallery.py $(BUILD)/release
 
 # Measures this machine's GPU.
 bench-gpu: cmake

@@ -1,7 +1,8 @@
 """Times pdd-ssca beside `jax.jit(jacrev)` of the same network, in one run.
 
 Usage: against_jax.py PATH_TO_PDD_SSCA
-The JAX network is first checked against the golden values that both engines are tested on.
+The JAX network is first checked against the golden values that the engines are tested on, and
+in each form that is timed against pdd-ssca itself.
 """
 
 import itertools
@@ -10,10 +11,12 @@ import os
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -123,6 +126,27 @@ def check_against_golden_values() -> None:
             np.testing.assert_allclose(found, case[name], rtol=1e-9, atol=1e-9)
 
 
+def check_against_ours(binary: str, form: tuple[str, int]) -> None:
+    """The mean power and rates of an untrained model, on the same channels."""
+    channels = np.random.default_rng(1).normal(size=(200, USERS, ANTENNAS, 2)) @ [1, 1j]
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(f"{folder}/h.npy", channels)
+
+        def run(*words: str) -> Any:
+            line = [binary, *words, "--data", "h.npy", "--json"]
+            return json.loads(
+                subprocess.run(line, cwd=folder, capture_output=True, check=False).stdout
+            )
+
+        keys = [f"hybrid.first_layer={form[0]}", f"hybrid.layers={form[1]}", "train.steps=0"]
+        run("train", "hybrid", "--out", "run", *(word for key in keys for word in ("--set", key)))
+        run("apply", "run", "--out", "out.npz")
+        ours, theta = run("eval", "run"), np.angle(np.load(f"{folder}/out.npz")["F"])
+    rates = [own["mean"] * np.log(2) for own in ours["constraints"]]
+    theirs = forward(theta, np.array(ours["multipliers"]), channels, form)
+    np.testing.assert_allclose(theirs, [ours["objective"]["mean"], *rates], rtol=1e-6)
+
+
 def median_seconds(work: Callable[[], object]) -> float:
     """Over a second, after a first run that compiles."""
     times: list[float] = []
@@ -156,6 +180,8 @@ def time_ours(
 
 def main(binary: str) -> None:
     check_against_golden_values()
+    for form in FORMS:
+        check_against_ours(binary, form)
     cores = os.cpu_count() or 1
     print(f"M = {ANTENNAS}, S = K = {USERS}, in f64")
     print(f"JAX {jax.__version__} may use {cores} cores")

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+import uuid
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import CancelledError, Executor, Future
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from . import _core
@@ -67,9 +68,16 @@ def _train(
         return Result(_core.train(os.fspath(config), own), notes)
 
 
-# Jobs are objects, since Dask would look inside plain dicts and lists.
 @dataclass(frozen=True)
-class _Training:
+class _Job:
+    """An object, since Dask would look inside plain dicts and lists."""
+
+    # Dask answers a job that equals an earlier one from memory, even if its file has changed.
+    token: str = field(default_factory=lambda: uuid.uuid4().hex, kw_only=True)
+
+
+@dataclass(frozen=True)
+class _Training(_Job):
     keywords: Mapping[str, Any]
 
     def __call__(self) -> Result:
@@ -81,7 +89,7 @@ class _Training:
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Run(_Job):
     config: str
     data: Data | None
     keys: Mapping[str, Any]

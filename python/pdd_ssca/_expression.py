@@ -12,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._foreign import is_asked_by_scipy, let_pandas_defer, multiplies_as_matrix
 from ._requests import numbers
 
 Operand: TypeAlias = "Expression | ArrayLike"
@@ -35,15 +36,43 @@ class Uses(Flag):
 # An expression's number stands for it in plain data, and leaves take their places in this order.
 _NUMBERS = itertools.count()
 
-COMPARISONS = {"less", "less_equal", "equal"}
+# NumPy's functions by their names, such as "sum" and "linalg.norm". The module _numpy fills it.
+NUMPY: dict[str, Callable[..., Any]] = {}
+
+COMPARISONS = {"less", "less_equal", "equal", "complex_equal"}
+# The most entries of an array that is sliced or summed, and of a named one.
+_MOST_ENTRIES, MOST_NAMED_ENTRIES = 1 << 26, 1 << 23
+_PARTIAL = {"log", "log1p", "sqrt", "power", "logdet"}
 _LINEAR = {"add", "subtract", "negative", "take", "sum", "real", "imag", "conjugate"}
 _PRODUCTS = {"multiply", "matmul", "divide"}
+
+
+def _numpy(name: str) -> Callable[..., Expression]:
+    if name not in NUMPY:
+        raise TypeError(
+            f"np.{name} cannot be used on an expression; docs/operations.md lists what can: "
+            f"{', '.join(sorted(NUMPY))}"
+        )
+    return NUMPY[name]
+
+
+def _method(name: str) -> Callable[..., Expression]:
+    """NumPy's function of this name, as a method."""
+    return lambda self, *arguments, **options: _numpy(name)(self, *arguments, **options)
 
 
 class Expression:
     """An array with the shape of one sample. Operators, indexing and NumPy's ufuncs work on it."""
 
     __array_priority__ = 1000
+    __pandas_priority__ = 5000
+
+    cumsum, cumprod, prod = _method("cumsum"), _method("cumprod"), _method("prod")
+    var, std, trace = _method("var"), _method("std"), _method("trace")
+    dot, clip, round = _method("dot"), _method("clip"), _method("round")
+    diagonal, squeeze = _method("diagonal"), _method("squeeze")
+    ravel, flatten = _method("ravel"), _method("ravel")
+    repeat, take = _method("repeat"), _method("take")
 
     def __init__(
         self,
@@ -64,6 +93,8 @@ class Expression:
             raise ValueError(
                 f"an expression of shape {self.shape} is empty; keep at least one entry"
             )
+        let_pandas_defer(Expression)
+        self._may_be_nan: bool = op in _PARTIAL or any(own._may_be_nan for own in operands)
         self._uses: Uses = reduce(Uses.__or__, (own._uses for own in operands), Uses.NOTHING)
         # Whether it is affine in the long-term variables.
         self._is_affine: bool = all(own._is_affine for own in operands) and self._is_linear_in(
@@ -108,6 +139,12 @@ class Expression:
     def conj(self) -> Expression:
         return Expression("conjugate", [self], self.shape, True) if self._is_complex else self
 
+    conjugate = conj
+
+    @property
+    def mT(self) -> Expression:
+        return self.swapaxes(-1, -2)
+
     def transpose(self, *axes: Any) -> Expression:
         return rearranged([self], lambda places: places.transpose(*axes))
 
@@ -116,12 +153,6 @@ class Expression:
 
     def swapaxes(self, axis1: int, axis2: int) -> Expression:
         return rearranged([self], lambda places: places.swapaxes(axis1, axis2))
-
-    def ravel(self) -> Expression:
-        return self.reshape(-1)
-
-    def diagonal(self) -> Expression:
-        return rearranged([self], np.diagonal)
 
     def sum(self, axis: Axes = None, keepdims: bool = False) -> Expression:
         """The sum of the entries of one sample. For the mean over samples, see `pdd.E`."""
@@ -174,10 +205,24 @@ class Expression:
         return entry_wise("subtract", other, self)
 
     def __mul__(self, other: Operand) -> Expression:
-        return entry_wise("multiply", self, other)
+        return entry_wise("multiply", self, self._factor(other))
 
     def __rmul__(self, other: Operand) -> Expression:
-        return entry_wise("multiply", other, self)
+        return entry_wise("multiply", self._factor(other), self)
+
+    def _factor(self, other: Operand) -> Operand:
+        if self.shape and multiplies_as_matrix(other):
+            raise TypeError(
+                f"`*` of a {type(other).__name__} is a matrix product, and of an expression it is "
+                "entry by entry; write @, or give an array"
+            )
+        return other
+
+    def __floordiv__(self, other: Operand) -> Expression:
+        return _numpy("floor_divide")(self, expression(other))
+
+    def __mod__(self, other: Operand) -> Expression:
+        return _numpy("remainder")(self, expression(other))
 
     def __truediv__(self, other: Operand) -> Expression:
         return entry_wise("divide", self, other)
@@ -263,38 +308,29 @@ class Expression:
         )
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
-        raise TypeError("an expression is no NumPy array; join expressions with pdd.stack([...])")
+        if is_asked_by_scipy():
+            return np.array(None)
+        raise TypeError(
+            "an expression is no NumPy array; join expressions with pdd.stack([...]), and give "
+            "other libraries' arrays to it as NumPy's"
+        )
 
     def __array_ufunc__(
         self, ufunc: np.ufunc, method: str, *inputs: Operand, **options: Any
     ) -> Expression:
-        if method != "__call__" or options or ufunc.__name__ not in _UFUNCS:
+        if options:
             raise TypeError(
-                f"np.{ufunc.__name__} cannot be used so on an expression; plain calls of these "
-                f"can: {', '.join(sorted(_UFUNCS))}"
+                f"np.{ufunc.__name__} takes no {next(iter(options))}= on an expression; write "
+                "a = a + b, and not a += b, where a is an array"
             )
-        return _UFUNCS[ufunc.__name__](*map(expression, inputs))
+        name = ufunc.__name__ if method == "__call__" else f"{ufunc.__name__}.{method}"
+        return _numpy(name)(*map(expression, inputs))
 
     def __array_function__(
         self, function: Callable[..., Any], types: Any, arguments: Any, options: Any
     ) -> Expression:
-        name = function.__name__
-        if name in ("stack", "concatenate", "hstack", "vstack"):
-            return rearranged(
-                [expression(own) for own in arguments[0]],
-                lambda *places: function(places, *arguments[1:], **options),
-            )
-        if name in _REARRANGEMENTS:
-            return rearranged(
-                [arguments[0]], lambda places: function(places, *arguments[1:], **options)
-            )
-        if name not in _FUNCTIONS:
-            raise TypeError(
-                f"{function.__module__}.{name} cannot be used on an expression; pdd.solve, "
-                "pdd.logdet and these can: "
-                f"{', '.join(sorted({*_FUNCTIONS, *_REARRANGEMENTS}))}"
-            )
-        return _FUNCTIONS[name](*arguments, **options)
+        name = f"{function.__module__}.{function.__name__}".removeprefix("numpy.")
+        return _numpy(name)(*arguments, **options)
 
     def __repr__(self) -> str:
         return f"<{'complex ' * self._is_complex}Expression `{self._op}` of shape {self.shape}>"
@@ -304,10 +340,19 @@ def expression(value: Operand) -> Expression:
     """An expression as it is, and numbers as a constant."""
     if isinstance(value, Expression):
         return value
+    if isinstance(value, list | tuple) and _holds_expressions(value):
+        return stack(value)
     if hasattr(value, "tocoo"):
         return _sparse(value.tocoo())
     array = _finite(value)
     return Expression("constant", [], array.shape, array.dtype.kind == "c", array.copy())
+
+
+def _holds_expressions(parts: Sequence[Any]) -> bool:
+    return any(
+        isinstance(own, Expression) or (isinstance(own, list | tuple) and _holds_expressions(own))
+        for own in parts
+    )
 
 
 def _finite(value: Any) -> NDArray[Any]:
@@ -333,6 +378,10 @@ def _sparse(matrix: Any) -> Expression:
 def rearranged(parts: Sequence[Expression], move: Callable[..., Any]) -> Expression:
     """What `move` does to arrays of the parts' shapes. NumPy finds the places and any mistake."""
     ends = np.cumsum([part.size for part in parts])
+    if ends[-1] > _MOST_ENTRIES:
+        raise ValueError(
+            f"an expression has {ends[-1]} entries in one sample; keep it under {_MOST_ENTRIES}"
+        )
     places = np.asarray(
         move(
             *(
@@ -364,12 +413,10 @@ def entry_wise(op: str, *given: Operand) -> Expression:
     if is_complex and op not in ("add", "subtract", "multiply", "divide", "negative", "equal"):
         raise TypeError(f"`{op}` needs real values; take .real, .imag or abs(...)**2 first")
     if op == "equal" and is_complex:
-        difference = operands[0] - operands[1]
-        return entry_wise(
-            "equal",
-            rearranged([difference.real, difference.imag], lambda *parts: np.stack(parts)),
-            0,
-        )
+        return Expression("complex_equal", operands, shape)
+    # The core passes on a NaN in the first operand.
+    if op in ("maximum", "minimum") and operands[1]._may_be_nan > operands[0]._may_be_nan:
+        operands.reverse()
     if op in ("maximum", "minimum", "absolute") and any(Uses.MEAN in own._uses for own in operands):
         sign = -1 if op == "minimum" else 1
         both = [operands[0], -operands[0]] if op == "absolute" else operands
@@ -424,16 +471,14 @@ def _matmul(left: Operand, right: Operand) -> Expression:
     return Expression("matmul", [a, b], a.shape[:-1] + b.shape[1:], a._is_complex or b._is_complex)
 
 
-def _dot(left: Operand, right: Operand) -> Expression:
-    if expression(right).ndim > 2:
-        raise TypeError("np.dot takes no stack of matrices on its right here; write a @ b")
-    return _matmul(left, right)
-
-
 def _power(left: Operand, right: Operand) -> Expression:
     base, exponent = expression(left), expression(right)
-    if exponent._op != "constant" or exponent.shape or exponent._is_complex:
-        return _exp(exponent * entry_wise("log", base))
+    if exponent._op != "constant" or exponent._is_complex:
+        if base._op == "constant" and not base._is_complex and (base._detail <= 0).any():
+            raise ValueError("an expression as an exponent needs a positive base")
+        return exp(exponent * _numpy("log")(base))
+    if exponent.shape:
+        return _powers(base + np.zeros(exponent.shape), exponent._detail)
     power = float(exponent._detail)
     # |z|² is smooth at 0, where |z| is not.
     if power == 2 and base._op == "sqrt" and base._operands[0]._op == "squared_magnitude":
@@ -441,14 +486,27 @@ def _power(left: Operand, right: Operand) -> Expression:
     if power == 2:
         own = base._operands[0] if base._op == "absolute" else base
         return own * own
-    if base._is_complex:
+    if not base._is_complex:
+        return Expression("power", [base], base.shape, detail=power)
+    if power in (0, 1):
+        return base if power else expression(np.ones(base.shape, complex))
+    if power % 1:
         raise TypeError(
-            "a complex expression can only be squared; take abs(...) first, or multiply"
+            "np.power of a complex expression takes whole exponents; take abs(...) first"
         )
-    return Expression("power", [base], base.shape, detail=power)
+    if power < 0:
+        return 1 / base**-power
+    return base * base ** (power - 1) if power % 2 else (base ** (power / 2)) ** 2
 
 
-def _exp(z: Expression) -> Expression:
+def _powers(base: Expression, exponents: NDArray[Any]) -> Expression:
+    """The entries with one exponent are raised together, which allows a negative base."""
+    each = np.broadcast_to(exponents, base.shape).ravel()
+    parts = [base.ravel()[each == own] ** own for own in np.unique(each)]
+    return concatenate(parts)[np.argsort(np.argsort(each, kind="stable"))].reshape(base.shape)
+
+
+def exp(z: Expression) -> Expression:
     if not z._is_complex:
         return entry_wise("exp", z)
     phase = entry_wise("cos", z.imag) + 1j * entry_wise("sin", z.imag)
@@ -469,88 +527,17 @@ def where(condition: Operand, a: Operand, b: Operand) -> Expression:
     a, b = expression(a), expression(b)
     if a._is_complex or b._is_complex:
         return where(condition, a.real, b.real) + 1j * where(condition, a.imag, b.imag)
-    return entry_wise("where", condition, a, b)
+    test = expression(condition)
+    return entry_wise("where", truth(test) if test._is_complex else test, a, b)
 
 
-def _named(op: str) -> Callable[..., Expression]:
-    return lambda *operands: entry_wise(op, *operands)
+def stack(parts: Sequence[Operand], axis: int = 0) -> Expression:
+    """Joins expressions of one shape along a new axis."""
+    return rearranged([expression(part) for part in parts], lambda *places: np.stack(places, axis))
 
 
-_UFUNCS: dict[str, Callable[..., Expression]] = {
-    **{
-        op: _named(op)
-        for op in [
-            "add",
-            "subtract",
-            "multiply",
-            "divide",
-            "negative",
-            "sqrt",
-            "log",
-            "log1p",
-            "sin",
-            "cos",
-            "tanh",
-            "rint",
-            "maximum",
-            "minimum",
-            "less",
-            "less_equal",
-            "equal",
-        ]
-    },
-    "greater": lambda a, b: a > b,
-    "greater_equal": lambda a, b: a >= b,
-    "not_equal": lambda a, b: a != b,
-    "matmul": _matmul,
-    "power": _power,
-    "exp": _exp,
-    "exp2": lambda a: _exp(a * math.log(2)),
-    "expm1": lambda a: _exp(a) - 1,
-    "log2": lambda a: entry_wise("log", a) / math.log(2),
-    "log10": lambda a: entry_wise("log", a) / math.log(10),
-    "tan": lambda a: entry_wise("sin", a) / entry_wise("cos", a),
-    "square": lambda a: a**2,
-    "reciprocal": lambda a: 1 / a,
-    "hypot": lambda a, b: entry_wise("sqrt", a**2 + b**2),
-    "absolute": abs,
-    "positive": lambda a: a,
-    "conjugate": Expression.conj,
-}
-_REARRANGEMENTS = {
-    "reshape",
-    "transpose",
-    "ravel",
-    "diagonal",
-    "flip",
-    "roll",
-    "moveaxis",
-    "swapaxes",
-    "squeeze",
-    "expand_dims",
-    "broadcast_to",
-    "tile",
-    "repeat",
-}
-_FUNCTIONS: dict[str, Callable[..., Expression]] = {
-    "sum": Expression.sum,
-    "mean": Expression.mean,
-    "any": Expression.any,
-    "all": Expression.all,
-    "max": Expression.max,
-    "min": Expression.min,
-    "real": lambda a: a.real,
-    "imag": lambda a: a.imag,
-    "where": where,
-    "dot": _dot,
-    "vdot": lambda a, b: expression(a).conj().ravel() @ expression(b).ravel(),
-    "outer": lambda a, b: expression(a).reshape(-1, 1) * expression(b).ravel(),
-    "trace": lambda a: a.diagonal().sum(),
-    "diag": lambda a: a.diagonal() if a.ndim == 2 else np.eye(len(a)) * a,
-    "clip": lambda a, low, high: entry_wise("minimum", entry_wise("maximum", a, low), high),
-    "norm": lambda a: entry_wise("sqrt", (abs(a) ** 2).sum()) if a.ndim == 1 else _vectors_only(),
-}
-
-
-def _vectors_only() -> Expression:
-    raise TypeError("np.linalg.norm takes a vector here; write np.sqrt((abs(a)**2).sum())")
+def concatenate(parts: Sequence[Operand], axis: int = 0) -> Expression:
+    """Joins expressions along one of their axes."""
+    return rearranged(
+        [expression(part) for part in parts], lambda *places: np.concatenate(places, axis)
+    )

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._events import Event, event_of
-from ._expression import Expression, Operand, Uses, expression, rearranged, where
-
-__all__ = ["Chance", "E", "P", "concatenate", "logdet", "solve", "stack", "where"]
+from . import _linalg
+from ._events import event_of
+from ._expression import Expression, Operand, Uses, expression
+from ._text import formula
 
 
 def E(value: Operand) -> Expression:
@@ -34,6 +34,7 @@ class Chance:
     margin: Expression
     counts_ties: bool
     probability: np.ndarray[tuple[int, ...], np.dtype[np.float64]]
+    formula: str
 
 
 class P:
@@ -49,53 +50,54 @@ class P:
                 "pdd.P takes inequalities with no mean in them, as in pdd.P(rate <= 1) or "
                 "pdd.P((rates <= 1).any())"
             )
-        self._event = found
+        self._event, self._formula = found, f"P({formula(event)})"
 
     def __le__(self, probability: float | Sequence[float]) -> Chance:
-        return self._bounded(self._event, np.asarray(probability, float))
+        return self._bounded(np.asarray(probability, float), at_least=False)
 
     def __ge__(self, probability: float | Sequence[float]) -> Chance:
-        return self._bounded(self._event.complement(), 1 - np.asarray(probability, float))
+        return self._bounded(np.asarray(probability, float), at_least=True)
 
-    @staticmethod
-    def _bounded(event: Event, limit: np.ndarray[tuple[int, ...], np.dtype[np.float64]]) -> Chance:
+    def _bounded(
+        self, given: np.ndarray[tuple[int, ...], np.dtype[np.float64]], at_least: bool
+    ) -> Chance:
+        event, limit = (self._event.complement(), 1 - given) if at_least else (self._event, given)
         if not ((limit > 0) & (limit < 1)).all():
             raise ValueError(
                 "the bound on a probability must lie between 0 and 1; for certainty, leave out "
                 "pdd.P"
             )
-        return Chance(
-            E(event.margin), event.counts_ties, np.broadcast_to(limit, event.margin.shape)
-        )
+        # The report counts the event that is to be rare, so the formula names that one.
+        rare = f"1 - {self._formula}" if at_least else self._formula
+        limits = np.broadcast_to(limit, event.margin.shape)
+        text = f"{rare} <= {formula(expression(limit))}"
+        return Chance(E(event.margin), event.counts_ties, limits, text)
 
 
-def _square(matrix: Operand, function: str) -> Expression:
-    own = expression(matrix)
-    if own.ndim != 2 or own.shape[0] != own.shape[1]:
-        raise ValueError(f"{function} needs a square matrix, and got the shape {own.shape}")
-    return own
+def _is_unsymmetric(matrix: Expression) -> bool:
+    """Whether it is a constant that is not Hermitian."""
+    values = matrix._detail
+    return (
+        matrix._op == "constant" and abs(values - values.conj().T).max() > 1e-6 * abs(values).max()
+    )
 
 
 def solve(matrix: Operand, right: Operand) -> Expression:
-    """`A⁻¹·right`, for a Hermitian positive definite A, of which the lower triangle is read."""
-    a, b = _square(matrix, "solve"), expression(right)
+    """`A⁻¹·right`, for a Hermitian positive definite A, of which the lower triangle is read.
+
+    A constant A may be any regular matrix, and for `np.linalg.solve` so may an expression.
+    """
+    a, b = _linalg.square(matrix, "solve"), expression(right)
     if not 1 <= b.ndim <= 2 or b.shape[0] != a.shape[0]:
         raise ValueError(f"the shape {b.shape} is no right side for a matrix of shape {a.shape}")
+    if _is_unsymmetric(a):
+        return _linalg.solve(a, b)
     return Expression("solve", [a, b], b.shape, a._is_complex or b._is_complex)
 
 
 def logdet(matrix: Operand) -> Expression:
     """`ln det A`, for a Hermitian positive definite A, of which the lower triangle is read."""
-    return Expression("logdet", [_square(matrix, "logdet")], ())
-
-
-def stack(parts: Sequence[Operand], axis: int = 0) -> Expression:
-    """Joins expressions of one shape along a new axis."""
-    return rearranged([expression(part) for part in parts], lambda *places: np.stack(places, axis))
-
-
-def concatenate(parts: Sequence[Operand], axis: int = 0) -> Expression:
-    """Joins expressions along one of their axes."""
-    return rearranged(
-        [expression(part) for part in parts], lambda *places: np.concatenate(places, axis)
-    )
+    own = _linalg.square(matrix, "logdet")
+    if _is_unsymmetric(own):
+        raise ValueError("logdet needs a Hermitian matrix; for a constant, use np.linalg.slogdet")
+    return Expression("logdet", [own], ())

@@ -28,7 +28,8 @@ def multiplier(constraint: Constraint) -> Expression:
         or constraint._uses & Uses.RANDOM
     ):
         raise TypeError("pdd.multiplier takes a bound on means, as in pdd.E(power) <= 1")
-    return _price("multiplier", number(constraint), constraint.shape)
+    parts = (2,) if constraint._op == "complex_equal" else ()
+    return _price("multiplier", number(constraint), parts + constraint.shape)
 
 
 def weight(mean: Expression) -> Expression:

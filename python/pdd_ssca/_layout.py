@@ -138,6 +138,8 @@ class Layout:
                 "long_term": fields("long_term"),
                 "short_term": fields("short_term"),
                 "parameters": fields("parameter"),
+                "formulas": statement.formulas,
+                "limits": statement.limits,
             },
             "sample_width": sum(own.width for own in self.samples),
             "observed_width": sum(own.width for own in self.samples if not own.is_unobserved),

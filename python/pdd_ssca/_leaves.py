@@ -9,7 +9,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._expression import Expression, Uses
+from ._expression import MOST_NAMED_ENTRIES, Expression, Uses
+from ._requests import require_type
 
 # The lower bound, the upper bound, the start and the scale of one real, where it has them.
 Entry = tuple[float | None, float | None, float | None, float | None]
@@ -41,8 +42,14 @@ class Leaf(Expression):
                 f"{name!r} cannot be a name; start with a letter, and go on with letters, digits "
                 "or _"
             )
+        require_type("complex", complex, bool)
         super().__init__("leaf", [], np.broadcast_shapes(shape), complex)
         self.name, self._uses = name, self._kind
+        if self.size > MOST_NAMED_ENTRIES:
+            raise ValueError(
+                f"`{name}` has {self.size} entries, and may have {MOST_NAMED_ENTRIES}; give the "
+                "shape of one sample, with no axis for the samples"
+            )
 
     @property
     def _width(self) -> int:
@@ -82,6 +89,7 @@ class Sample(Leaf):
         observed: bool = True,
     ) -> None:
         super().__init__(name, shape, complex=complex)
+        require_type("observed", observed, bool)
         if not observed:
             self._uses |= Uses.UNOBSERVED
 

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._expression import Operand, Uses, expression
+from ._foreign import by_top_level, is_table
 from ._functions import E, P
 from ._layout import Layout, Starts
-from ._requests import BackendName, Path, numbers, request, to_json
+from ._requests import BackendName, Data, Path, numbers, request, require_type, to_json
 from ._results import Result, warn_unless_converged
 from ._solvers import Solver
 from ._statement import Constraint, Statement
@@ -24,6 +25,7 @@ Samples: TypeAlias = Mapping[str, ArrayLike] | Sampler | Path
 
 class _Objective:
     def __init__(self, value: Operand | P, name: str = "objective") -> None:
+        require_type("name", name, str)
         if isinstance(value, P) and value._event.margin.size != 1:
             raise ValueError(
                 "the objective must be one probability; join the events, as in "
@@ -69,7 +71,7 @@ class Problem:
         if isinstance(constraints, Constraint):
             raise TypeError("give the constraints as a list, even if there is one")
         named = (
-            constraints.items()
+            [(str(name), own) for name, own in constraints.items()]
             if isinstance(constraints, Mapping)
             else [(f"constraint {k}", own) for k, own in enumerate(constraints)]
         )
@@ -98,7 +100,7 @@ class Problem:
     ) -> Result:
         """Finds the long-term variables and the policy. It warns unless they are converged.
 
-        `samples` is a dict with an array `[n, ...]` for each `Sample`, a file of such arrays, or a
+        `samples` is a dict with an array `[n, ...]` for each `Sample`, a DataFrame, a file, or a
         function `(rng, n)` that draws such a dict. With `probabilities`, the rows are scenarios.
         `starts` are further starts to try, each a dict of some long-term variables' values.
         `backend="wgpu"` trains on a GPU, in a build with that feature.
@@ -160,7 +162,8 @@ class Problem:
         layout = Layout(self._statement, solver)
         data, sampler = _split(layout, samples)
         if batch is None:
-            batch = len(next(iter(data.values()))) if isinstance(data, dict) else 20
+            first: Any = next(iter(data.values())) if isinstance(data, dict) else data
+            batch = len(first) if isinstance(data, dict) or is_table(data) else 20
         with request(data, {}, backend=backend, threads=threads) as (own, _):
             return dict(
                 json.loads(_core.bench_own(self._encode(layout, None), own, sampler, batch)[0])
@@ -174,13 +177,13 @@ class Problem:
         return f"<Problem in {self._statement.description}>"
 
 
-def _split(
-    layout: Layout, samples: Samples
-) -> tuple[dict[str, NDArray[Any]] | Path | None, _core.Sampler | None]:
+def _split(layout: Layout, samples: Any) -> tuple[Data | None, _core.Sampler | None]:
+    if is_table(samples):
+        return samples, None
     if isinstance(samples, str) or hasattr(samples, "__fspath__"):
         return str(samples), None
     if not callable(samples):
-        return _checked(layout, samples, None), None
+        return _checked(layout, by_top_level(samples), None), None
 
     def rows(seed: int, count: int) -> NDArray[Any]:
         arrays = _checked(layout, samples(np.random.default_rng(seed), count), count)

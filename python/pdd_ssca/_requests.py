@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _core
+from ._foreign import by_top_level, columns, is_table
 
 Path: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = Path | ArrayLike | Mapping[str, ArrayLike]
@@ -24,10 +25,25 @@ BAR_WIDTH = 20
 QUIET_SECONDS = 0.3
 
 
+def require_type(name: str, value: Any, *kinds: type | None) -> None:
+    """A bool is no int here, and an int is a float. NumPy's scalars count as Python's."""
+    kind = type(value.item() if isinstance(value, np.generic) else value)
+    allowed = {type(None) if own is None else own for own in kinds} | (
+        {int} if float in kinds else set()
+    )
+    if not any(issubclass(kind, own) for own in allowed) or (kind is bool and bool not in kinds):
+        wanted = " or ".join("None" if own is None else own.__name__ for own in kinds)
+        raise TypeError(f"{name}= is {value!r}; give a value of type {wanted}")
+
+
 def numbers(value: Any, name: str) -> NDArray[Any]:
     """As floats of 32 or 64 bits, or complex numbers of those. Such an array is not copied."""
     if hasattr(value, "resolve_conj"):
         value = value.detach().resolve_conj()
+    if np.ma.is_masked(value) or (
+        isinstance(value, list | tuple) and any(map(np.ma.is_masked, value))
+    ):
+        raise ValueError(f"`{name}` has masked entries; fill them in, or leave out their samples")
     array = np.asarray(value)
     if array.dtype.kind not in "biufc" and array.dtype.name != "bfloat16":
         raise TypeError(f"`{name}` holds {array.dtype}; give an array of numbers")
@@ -38,16 +54,18 @@ def numbers(value: Any, name: str) -> NDArray[Any]:
     return np.require(array, kind, ["ALIGNED"])
 
 
-def _given(data: Data | None) -> str | list[_core.Given] | None:
+def _given(data: Data | None) -> str | tuple[list[_core.Given], bool] | None:
     if data is None or isinstance(data, str | os.PathLike):
         return None if data is None else os.fspath(data)
     given: list[_core.Given] = []
-    for name, value in (data if isinstance(data, Mapping) else {"data": data}).items():
+    data = by_top_level(data)
+    named = data.items() if isinstance(data, Mapping) else [("data", data)]
+    for name, value in columns(data) if is_table(data) else named:
         array = np.atleast_1d(numbers(value, name))
         if array.size == 0:
             raise ValueError(f"`{name}` is empty; give at least one sample")
         given.append((name, array.real, array.imag if array.dtype.kind == "c" else None))
-    return given
+    return given, is_table(data)
 
 
 def to_json(value: Any) -> str:
@@ -59,6 +77,16 @@ def to_json(value: Any) -> str:
         raise TypeError(f"{own!r} cannot be a setting; give numbers, text, lists or dicts")
 
     return json.dumps(value, default=plain, allow_nan=False)
+
+
+def _reading(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that say how to read data. A list of names will do for text with commas."""
+    options = {name: keys[name] for name in ("variable", "axes", "conjugate") if name in keys}
+    for name, value in options.items():
+        if isinstance(value, list | tuple) and all(isinstance(own, str) for own in value):
+            options[name] = ",".join(value)
+        require_type(name, options[name], bool if name == "conjugate" else str, None)
+    return options
 
 
 def _dotted(keys: Mapping[str, Any]) -> dict[str, Any]:
@@ -114,10 +142,13 @@ def request(
     progress: bool | None = False,
 ) -> Iterator[tuple[_core.Request, list[str]]]:
     """A request, and the list that gets its notes."""
+    require_type("threads", threads, int, None)
+    require_type("progress", progress, bool, None)
+    require_type("backend", backend, str)
     if threads is not None and not 1 <= threads <= 1024:
         raise ValueError(f"threads is {threads}; give a number from 1 to 1024")
     watcher = _Progress(progress)
-    changes = to_json({"backend": str(backend), **_dotted(keys)})
+    changes = to_json({"backend": backend, **_dotted({**keys, **_reading(keys)})})
     folder = None if out is None else (os.fspath(out[0]), out[1], out[2])
     try:
         yield (

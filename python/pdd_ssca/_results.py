@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
+from ._foreign import frame_like
 from ._requests import Data, Path, request
 
 
@@ -82,6 +83,15 @@ class Policy:
         with request(data, reading, threads=threads) as (own, _):
             return _arrays(self._model.decide(own))
 
+    def decide_frame(self, frame: Any, *, threads: int | None = None, **reading: Any) -> Any:
+        """The decisions for a pandas DataFrame, as one with the same index."""
+        if not (hasattr(frame, "columns") and hasattr(frame, "index")):
+            raise TypeError(
+                f"decide_frame takes a DataFrame; give a {type(frame).__name__} to decide"
+            )
+        arrays = self.decide(frame, threads=threads, **reading)
+        return frame_like(frame, dict(list(arrays.items())[len(self.x) :]))
+
     def evaluate(
         self, data: Data | None = None, *, threads: int | None = None, **keys: Any
     ) -> Report:
@@ -90,7 +100,10 @@ class Policy:
             return Report(self._model.evaluate(own), notes)
 
     def save(self, path: Path) -> None:
-        """Writes a model file, which `load`, the command line and Rust can open."""
+        """Writes a model file, which `load`, the command line and Rust can open.
+
+        It replaces another model, but no other file.
+        """
         self._model.save(os.fspath(path))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -120,6 +133,16 @@ class Result(Report):
     def status(self) -> str:
         """converged, not_converged, unverified, missed or infeasible."""
         return str(self.summary["status"])
+
+    @property
+    def x(self) -> dict[str, NDArray[Any]]:
+        """The long-term variables by name."""
+        return self.policy.x
+
+    @property
+    def prices(self) -> dict[str, float | None]:
+        """By constraint: the change in the objective when its bound rises by 1, if known."""
+        return {own["name"]: own["price"] for own in self.summary["prices"]}
 
     @property
     def objective(self) -> float:

@@ -9,6 +9,7 @@ from typing import TypeAlias
 from ._expression import Operand, Uses, expression
 from ._graph import Graph, in_order
 from ._leaves import Field, Leaf
+from ._requests import require_type
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,11 @@ class GradientProjection:
     step: float | None = None
     learned: bool = False
 
+    def __post_init__(self) -> None:
+        require_type("layers", self.layers, int)
+        require_type("step", self.step, float, None)
+        require_type("learned", self.learned, bool)
+
 
 @dataclass(frozen=True)
 class Majorization:
@@ -30,6 +36,10 @@ class Majorization:
     layers: int = 20
     tau: float | None = None
     constraint_tau: Sequence[float] = ()
+
+    def __post_init__(self) -> None:
+        require_type("layers", self.layers, int)
+        require_type("tau", self.tau, float, None)
 
 
 _UNKNOWN = {

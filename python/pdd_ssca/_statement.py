@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from ._expression import COMPARISONS, Expression, Uses
+from ._expression import COMPARISONS, Expression, Uses, expression, stack
 from ._functions import Chance
 from ._graph import Graph, angles, in_order
 from ._leaves import Leaf
+from ._text import formula
 
 Constraint = Expression | Chance
 
@@ -19,6 +20,10 @@ Constraint = Expression | Chance
 def number(constraint: Constraint) -> int:
     """What stands for it in plain data."""
     return constraint.margin._number if isinstance(constraint, Chance) else constraint._number
+
+
+def _entry(name: str, place: tuple[int, ...]) -> str:
+    return f"{name} {list(place)}" if place else name
 
 
 class Statement:
@@ -34,6 +39,9 @@ class Statement:
             "linear": [],
         }
         self.linear_equalities: list[bool] = []
+        # For reports: the formula of each constraint on a mean, and each entry of a linear one.
+        self.formulas: list[str] = []
+        self.limits: list[dict[str, Any]] = []
         # The kind, the name and the bound of each constraint on a mean.
         self.bounds: list[tuple[str, str, float]] = []
         # Where each constraint's multipliers start, by its number.
@@ -43,6 +51,8 @@ class Statement:
             self._add(name, constraint)
             if len(self.bounds) > start:
                 self.multipliers[number(constraint)] = start
+                text = constraint.formula if isinstance(constraint, Chance) else formula(constraint)
+                self.formulas += [text] * (len(self.bounds) - start)
         roots = list(chain(*self._outputs.values()))
         if any(Uses.SOLVER in own._uses for own in roots):
             raise ValueError(
@@ -83,7 +93,9 @@ class Statement:
                 f"{name} is {constraint!r}; write a comparison, as in pdd.E(power) <= 1 or "
                 "pdd.P(rate <= 1) <= 0.05"
             )
-        (low, high), is_equality = constraint._operands, constraint._op == "equal"
+        (low, high), is_equality = constraint._operands, not constraint._op.startswith("less")
+        if constraint._op == "complex_equal":
+            low, high = stack([(low - high).real, (low - high).imag]), expression(0)
         excess = low - high
         if Uses.SHORT_TERM in excess._uses:
             self._outputs["equalities" if is_equality else "inequalities"].append(excess)
@@ -97,6 +109,14 @@ class Statement:
         elif excess._is_affine:
             self._outputs["linear"].append(excess)
             self.linear_equalities.append(is_equality)
+            limit = {
+                "formula": formula(constraint),
+                "at_least": low._op == "constant",
+                "is_equality": is_equality,
+            }
+            self.limits += [
+                {"name": _entry(name, place), **limit} for place in np.ndindex(excess.shape)
+            ]
         else:
             zeros = np.zeros(excess.shape)
             function, bound, kind = excess, zeros, "at_most"
@@ -109,4 +129,4 @@ class Statement:
     def _bound_means(self, name: str, kind: str, function: Expression, bounds: Any) -> None:
         self._outputs["functions"].append(function)
         for place, bound in np.ndenumerate(bounds):
-            self.bounds.append((kind, f"{name} {list(place)}" if place else name, float(bound)))
+            self.bounds.append((kind, _entry(name, place), float(bound)))

@@ -16,7 +16,8 @@ pub(crate) type Returned<'py> = (String, Vec<usize>, &'static str, Bound<'py, Py
 #[derive(FromPyObject)]
 pub(crate) enum Data<'py> {
     Path(PathBuf),
-    Arrays(Vec<Given<'py>>),
+    /// With whether they are the columns of a table.
+    Arrays((Vec<Given<'py>>, bool)),
 }
 
 fn invalid(cause: impl ToString) -> PyErr {
@@ -40,8 +41,9 @@ impl Data<'_> {
         };
         match self {
             Self::Path(path) => Ok(Input::file(path)),
-            Self::Arrays(arrays) => {
-                arrays.into_iter().map(joined).collect::<PyResult<_>>().map(Input::arrays)
+            Self::Arrays((arrays, is_table)) => {
+                let arrays = arrays.into_iter().map(joined).collect::<PyResult<_>>()?;
+                Ok(if is_table { Input::table(arrays) } else { Input::arrays(arrays) })
             }
         }
     }

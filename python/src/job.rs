@@ -1,6 +1,7 @@
 //! Runs a job on threads of its own, while Python's thread shows progress and hears Ctrl-C.
 
 use crate::arrays::Data;
+use crate::words::in_python;
 use pdd_ssca::study::{Context, Error, Lab, Output, Overrides, Report, Result};
 use pdd_ssca::{Backend, BackendKind, Engine, Progress};
 use pyo3::exceptions::{PyFileExistsError, PyOSError, PyRuntimeError, PyValueError};
@@ -63,10 +64,11 @@ impl Shared {
 }
 
 pub(crate) fn exception(error: Error) -> PyErr {
+    let message = in_python(&error.to_string());
     match error.cause() {
-        Error::WouldReplace { .. } => PyFileExistsError::new_err(error.to_string()),
-        _ if error.is_io() => PyOSError::new_err(error.to_string()),
-        _ => PyValueError::new_err(error.to_string()),
+        Error::WouldReplace { .. } => PyFileExistsError::new_err(message),
+        _ if error.is_io() => PyOSError::new_err(message),
+        _ => PyValueError::new_err(message),
     }
 }
 
@@ -126,7 +128,7 @@ impl Request {
         let (noted, watched, own) = (Arc::clone(&shared), Arc::clone(&shared), Arc::clone(&shared));
         let backend = Backend::new(self.backend).map_err(|cause| exception(cause.into()))?;
         let context = Context::on(backend, Engine::Auto).stopped_by(Arc::clone(&shared.stop));
-        let context = context.with_notes(move |text| lock(&noted.notes).push(text.into()));
+        let context = context.with_notes(move |text| lock(&noted.notes).push(in_python(text)));
         let lab =
             Lab::on(context.with_observer(move |progress: &Progress| {
                 *lock(&watched.progress) = Some(*progress)

@@ -7,6 +7,7 @@ mod node;
 mod own;
 mod program;
 mod runs;
+mod words;
 
 use pyo3::prelude::*;
 

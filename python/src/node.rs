@@ -72,6 +72,7 @@ enum Op {
     Less,
     LessEqual,
     Equal,
+    ComplexEqual,
     And,
     Or,
     Not,
@@ -245,6 +246,7 @@ impl Node {
             Op::Less => re(0).less(re(1)).into(),
             Op::LessEqual => re(0).less_or_equal(re(1)).into(),
             Op::Equal => re(0).equal(re(1)).into(),
+            Op::ComplexEqual => re(0).equal(re(1)).min(own(0).im().equal(own(1).im())).into(),
             Op::Where => re(0).select(re(1), re(2)).into(),
         };
         value.reshape(&*self.shape)

@@ -83,6 +83,10 @@ impl Program {
 }
 
 impl Problem for Program {
+    fn is_data(&self) -> bool {
+        true
+    }
+
     fn definition(&self) -> Definition {
         let (count, is_composite) = self.means;
         self.definition.clone().means(if is_composite { count } else { 0 })

@@ -140,3 +140,22 @@ def test_a_dask_cluster_gives_the_local_results_even_if_a_worker_dies():
         assert timeless(found.summary) == timeless(expected.summary)
         assert np.array_equal(found.policy.x["F"], expected.policy.x["F"])
     assert timeless(compared.summary) == timeless(pdd.compare("hybrid", **study).summary)
+
+
+def test_dask_reads_a_changed_file_again(tmp_path):
+    d, x = pdd.Sample("d"), pdd.LongTerm("x")
+    job = {"problem": pdd.Problem(pdd.Minimize(pdd.E((x - d) ** 2))), "samples": tmp_path / "d.npz"}
+    cluster = LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, Client(cluster) as client:
+        inner, kept = client.get_executor(), []
+
+        class Keeping:
+            """Dask remembers a result while a future of it lives."""
+
+            def submit(self, job):
+                kept.append(client.submit(job))
+                return inner.submit(job)
+
+        for mean in (10, 20):
+            np.savez(job["samples"], d=np.random.default_rng(0).normal(mean, 1, 500))
+            assert pdd.train_many([job], Keeping())[0].x["x"] == pytest.approx(mean, 0.02)

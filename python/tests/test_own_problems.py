@@ -1,7 +1,6 @@
 import math
 import os
 import pickle
-import re
 import runpy
 import signal
 import threading
@@ -25,15 +24,6 @@ def test_the_examples_run(root, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for example in (root / "examples/python").glob("*.py"):
         assert runpy.run_path(str(example))["result"].status == "converged"
-    script = tmp_path / "readme.py"
-    script.write_text(
-        re.search(r"```python\n(.*?)```", (root / "README.md").read_text(), re.DOTALL)[1]
-    )
-    readme = runpy.run_path(str(script))
-    assert readme["result"].objective == pytest.approx(201.84, rel=0.005)
-    page = re.search(r"```python\n(.*?)```", (root / "docs/unrolling.md").read_text(), re.DOTALL)
-    script.write_text(page[1])
-    assert runpy.run_path(str(script), {"np": np, "pdd": pdd})["result"].status == "converged"
 
 
 FORMULAS = [

@@ -20,10 +20,14 @@ pub(crate) enum Choice {
 impl Choice {
     /// The variable asked for, or else the only one that could hold samples with `sample_rank` axes.
     pub(crate) fn new(
-        listing: &Listing,
+        source: &mut dyn Source,
         name: Option<&str>,
         sample_rank: Option<usize>,
     ) -> Result<Self, Fault> {
+        name.iter()
+            .flat_map(|names| names.split(','))
+            .for_each(|name| source.look_for(name.trim()));
+        let listing = source.listing();
         let choice = match name.map(str::trim) {
             Some(name) => by_name(listing, name)?,
             None => by_elimination(listing, sample_rank)?,
@@ -90,18 +94,13 @@ pub(crate) fn refusal(listing: &Listing, message: &str) -> Fault {
 fn by_name(listing: &Listing, name: &str) -> Result<Choice, Fault> {
     let names = || listing.variables.iter().map(Variable::name);
     let find = |name: &str| {
-        // Spreadsheet users do not expect the case of a heading to matter.
-        let heading = || {
-            names()
-                .position(|other| listing.format == Format::Csv && other.eq_ignore_ascii_case(name))
-        };
-        names().position(|other| other == name).or_else(heading).ok_or_else(|| {
+        names().position(|other| other == name).ok_or_else(|| {
             let remedy = match listing.format {
                 Format::Npy => "A .npy file holds one array with no name: leave out `variable` and \
                                 `--variable`, or save named arrays with numpy.savez"
                     .into(),
-                Format::Csv => format!(
-                    "Head its columns {name}1, {name}2 and so on, or choose other columns with {SETTING}"
+                Format::Csv | Format::Columns => format!(
+                    "Head its column {name}, or its columns {name}1, {name}2 and so on, or choose other columns with {SETTING}"
                 ),
                 _ => format!("Save it under that name, or choose another with {SETTING}"),
             };
@@ -124,7 +123,7 @@ fn by_elimination(listing: &Listing, sample_rank: Option<usize>) -> Result<Choic
     }
     let mut candidates: Vec<_> = variables.iter().enumerate().collect();
     // In a table, a column of text may well be the data with a typing error in it.
-    if listing.format != Format::Csv {
+    if !listing.is_table() {
         candidates.retain(|(_, variable)| variable.content.is_ok());
         set_aside_metadata(&mut candidates, sample_rank);
     } else {

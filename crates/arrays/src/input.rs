@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use crate::array::Array;
 use crate::choice::Choice;
 use crate::error::Error;
-use crate::formats::{self, Memory, Source};
+use crate::formats::{self, Memory, Source, Table};
 use crate::listing::Listing;
 
 /// A file, or named arrays in memory that are read as a file of them would be. Cloning is cheap.
@@ -13,17 +13,24 @@ use crate::listing::Listing;
 pub struct Input {
     name: PathBuf,
     arrays: Option<Vec<(String, Array)>>,
+    /// Whether those are the columns of a table.
+    is_table: bool,
 }
 
 impl Input {
     /// A file of any format.
     pub fn file(path: impl Into<PathBuf>) -> Self {
-        Self { name: path.into(), arrays: None }
+        Self { name: path.into(), arrays: None, is_table: false }
     }
 
     /// Arrays with their names.
     pub fn arrays(arrays: Vec<(String, Array)>) -> Self {
-        Self { name: "the given data".into(), arrays: Some(arrays) }
+        Self { name: "the given data".into(), arrays: Some(arrays), is_table: false }
+    }
+
+    /// Columns with their headings, which are read as those of a CSV file are.
+    pub fn table(columns: Vec<(String, Array)>) -> Self {
+        Self { is_table: true, ..Self::arrays(columns) }
     }
 
     /// What messages call it.
@@ -43,6 +50,9 @@ impl Input {
 
     pub(crate) fn open(&self) -> Result<Box<dyn Source>, Error> {
         match &self.arrays {
+            Some(columns) if self.is_table => {
+                Ok(Box::new(Table::of(columns).map_err(|fault| fault.at(&self.name))?))
+            }
             Some(arrays) => Ok(Box::new(Memory::new(arrays))),
             None => formats::open(&self.name).map_err(|fault| fault.at(&self.name)),
         }
@@ -67,7 +77,7 @@ impl Input {
 /// If the file is unreadable or damaged, or the variable is missing, ambiguous or not numeric.
 pub fn read(path: &Path, variable: Option<&str>) -> Result<Array, Error> {
     formats::open(path)
-        .and_then(|mut source| Choice::new(source.listing(), variable, None)?.load(source.as_mut()))
+        .and_then(|mut source| Choice::new(source.as_mut(), variable, None)?.load(source.as_mut()))
         .map_err(|fault| fault.at(path))
 }
 

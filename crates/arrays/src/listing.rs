@@ -27,12 +27,18 @@ impl Listing {
             Format::Hdf5 => "HDF5",
             Format::Csv => "CSV",
             Format::Memory => "arrays in memory",
+            Format::Columns => "a table in memory",
         }
     }
 
-    /// Whether it is a table of text, whose columns are the variables.
+    /// Whether it is a table, whose columns are the variables.
     pub fn is_table(&self) -> bool {
-        self.format == Format::Csv
+        matches!(self.format, Format::Csv | Format::Columns)
+    }
+
+    /// Whether it is a table whose columns have names.
+    pub fn has_headings(&self) -> bool {
+        self.is_table() && self.variables.iter().any(|variable| variable.name != UNNAMED)
     }
 
     /// Every variable, whether or not it can be read.
@@ -69,6 +75,7 @@ pub(crate) enum Format {
     Hdf5,
     Csv,
     Memory,
+    Columns,
 }
 
 impl Format {

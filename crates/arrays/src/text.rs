@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Error, Fault};
 use crate::limits::MAX_TEXT_BYTES;
@@ -25,10 +25,11 @@ pub(crate) const HEAD_BYTES: u64 = 1024;
 /// # Errors
 /// If the file is unreadable, empty, binary, in another encoding, a Git LFS pointer or over 1 GiB.
 pub fn read_text(path: &Path) -> Result<String, Error> {
-    load(path).map_err(|fault| fault.at(path))
+    load(path, false).map_err(|fault| fault.at(path))
 }
 
-pub(crate) fn load(path: &Path) -> Result<String, Fault> {
+/// A table that is not UTF-8 is taken for Windows-1252, as Excel writes it. Its numbers read the same in any such code page.
+pub(crate) fn load(path: &Path, is_table: bool) -> Result<String, Fault> {
     let too_large = || {
         Fault::Unsupported("the file is larger than the limit of 1 GiB for text. Check the path, and save large data as .npy or .mat".into())
     };
@@ -43,7 +44,11 @@ pub(crate) fn load(path: &Path) -> Result<String, Fault> {
     if bytes.len() as u64 > MAX_TEXT_BYTES {
         return Err(too_large());
     }
-    let text = decode(&bytes, encoding)?;
+    let is_legacy = is_table
+        && encoding == UTF_8
+        && Encoding::for_bom(&bytes).is_none()
+        && str::from_utf8(&bytes).is_err();
+    let text = decode(&bytes, if is_legacy { WINDOWS_1252 } else { encoding })?;
     if text.trim().is_empty() {
         return Err(Fault::Damaged("the file is empty".into()));
     }

@@ -23,7 +23,7 @@ fn decide(policy: &Policy, rows: &Rows, first: usize, out: &mut [f64]) -> Result
     let mut samples = vec![0.0; out.len() / policy.network().definition().decisions * width];
     (first..).zip(samples.chunks_mut(width)).for_each(|(row, sample)| rows.fill(row, sample));
     let numbered = |mut error: unroll::Error| match &mut error {
-        unroll::Error::NotFinite(_) => {
+        unroll::Error::NotFinite(_) if policy.network().engine() != unroll::Engine::Shader => {
             let row = first
                 + samples
                     .chunks(width)

@@ -25,8 +25,17 @@ impl StoredModel {
     }
 
     /// Writes its file. The paths of its data are kept relative to that.
+    ///
+    /// It replaces another model, but no file that may be data.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = std::path::absolute(path).map_err(Error::of)?;
+        let is_foreign = path.metadata().is_ok_and(|file| file.is_file() && file.len() > 0)
+            && path.extension().is_none_or(|extension| extension != "safetensors")
+            && Archive::load(&path).is_err();
+        if is_foreign {
+            let remedy = "exists and is not a model, so it is kept; choose another name, such as model.safetensors";
+            return Err(Error::WouldReplace { path, remedy });
+        }
         let folder =
             path.parent().and_then(|folder| folder.canonicalize().ok()).unwrap_or_default();
         let relative = |file: &Path| {

@@ -22,10 +22,14 @@ use crate::listing::{Format, Listing};
 use crate::text;
 
 pub(crate) use memory::Memory;
+pub(crate) use table::Table;
 
 /// An open file of any format.
 pub(crate) trait Source {
     fn listing(&self) -> &Listing;
+
+    /// Adds a variable of this name to the listing, if the file has one under another spelling.
+    fn look_for(&mut self, _name: &str) {}
 
     /// Reads the variable at `position` in the listing.
     fn load(&mut self, position: usize) -> Result<Array, Fault>;
@@ -69,6 +73,6 @@ pub(crate) fn open(path: &Path) -> Result<Box<dyn Source>, Fault> {
     } else if let Some(fault) = foreign::refusal(&head) {
         return Err(fault);
     } else {
-        Box::new(table::Table::parse(&text::load(path)?)?)
+        Box::new(Table::parse(&text::load(path, true)?)?)
     })
 }

@@ -22,7 +22,7 @@ use crate::error::{Error, Fault};
 use crate::formats::Source;
 use crate::input::Input;
 use crate::limits::element_count;
-use crate::listing::{Format, Listing, UNNAMED};
+use crate::listing::{Listing, UNNAMED};
 
 /// Reads a dataset whose samples have the given layout.
 ///
@@ -99,8 +99,8 @@ fn load_users(
 }
 
 fn load(source: &mut dyn Source, selection: &Selection, layout: &Layout) -> Result<Samples, Fault> {
+    let choice = Choice::new(source, selection.variable.as_deref(), Some(layout.rank()))?;
     let listing = source.listing();
-    let choice = Choice::new(listing, selection.variable.as_deref(), Some(layout.rank()))?;
     check_content(listing, choice, layout)?;
     let variable = choice.variable(listing);
     let may_hold_parts = layout.complex && !choice.is_complex(listing);
@@ -108,7 +108,7 @@ fn load(source: &mut dyn Source, selection: &Selection, layout: &Layout) -> Resu
     let names = selection.axes.as_deref().map(|list| Name::parse_list(list, layout));
     let mut names = names.transpose().map_err(Fault::Selection)?;
     let mut shape = variable.shape().to_vec();
-    if listing.format == Format::Csv && (layout.complex || layout.rank() > 1 || shape.len() > 2) {
+    if listing.is_table() && (layout.complex || layout.rank() > 1 || shape.len() > 2) {
         let table = Task { shape: &shape, layout, may_hold_parts };
         let split = flat::split(table, names, variable.name() != UNNAMED)
             .map_err(|message| refusal(listing, &message))?;
@@ -122,6 +122,9 @@ fn load(source: &mut dyn Source, selection: &Selection, layout: &Layout) -> Resu
     let reading = match names {
         Some(names) => named::resolve(task, &names, listing.format.drops_trailing_unit_axes()),
         None => match simulated {
+            Some(_) if simulators::may_be_quadrigas(task) => Err(format!(
+                "the shape {shape:?} could be DeepMIMO's or QuaDRiGa's, whose second axis is of the base station's antennas"
+            )),
             Some((.., reading)) => Ok(reading),
             None if simulators::may_be_positions(task) => Err(format!(
                 "the shape {shape:?} looks like DeepMIMO's, whose first axis is not of samples"

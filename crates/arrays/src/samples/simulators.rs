@@ -1,11 +1,14 @@
-//! The layouts in which Sionna and DeepMIMO give channels.
+//! The layouts in which Sionna, DeepMIMO and QuaDRiGa give channels.
 
 use super::named::{self, Name};
 use super::reading::{Reading, Role, Task};
 use crate::array::Array;
 
 const DEEP_MIMO: &str = "DeepMIMO";
-const LAYOUTS: [(&str, &str); 4] = [
+const QUADRIGA_AXES: &str = "rx,tx_ant,subcarrier,time";
+const LAYOUTS: [(&str, &str); 5] = [
+    // By default it gives a pair of real arrays.
+    ("Sionna RT", "complex,rx,rx_ant,tx,tx_ant,time,subcarrier"),
     ("Sionna PHY", "batch,rx,rx_ant,tx,tx_ant,symbol,subcarrier"),
     ("Sionna RT", "rx,rx_ant,tx,tx_ant,time,subcarrier"),
     (DEEP_MIMO, "rx,rx_ant,tx_ant,subcarrier"),
@@ -18,8 +21,11 @@ const DECAY: f64 = 10.0;
 
 /// The simulator whose layout has this many axes, with their names.
 pub(super) fn layout_of<'a>(task: Task<'a>) -> Option<(&'static str, &'static str, Reading<'a>)> {
-    let &(simulator, axes) =
-        LAYOUTS.iter().find(|(_, axes)| axes.split(',').count() == task.shape.len())?;
+    let is_pair = task.may_hold_parts && task.shape.first() == Some(&2);
+    let fits = |axes: &str| {
+        axes.split(',').count() == task.shape.len() && (is_pair || !axes.starts_with("complex"))
+    };
+    let &(simulator, axes) = LAYOUTS.iter().find(|(_, axes)| fits(axes))?;
     let names = Name::parse_list(axes, task.layout).ok()?;
     let reading =
         named::resolve(task, &names, false).ok().filter(|_| !task.may_end_with_parts())?;
@@ -38,6 +44,11 @@ pub(super) fn may_be_positions(task: Task<'_>) -> bool {
         && layout_of(task).is_some()
 }
 
+/// Whether DeepMIMO's order would give each user as many antennas as a base station has.
+pub(super) fn may_be_quadrigas(task: Task<'_>) -> bool {
+    matches!(task.shape, &[_, each, _, _] if each >= FEWEST_ANTENNAS && task.layout.user_antennas != Some(each))
+}
+
 /// What to set if the array is a simulator's.
 pub(super) fn suggestion(task: Task<'_>) -> Option<String> {
     let (simulator, axes, reading) = layout_of(task)?;
@@ -46,8 +57,12 @@ pub(super) fn suggestion(task: Task<'_>) -> Option<String> {
     } else {
         ""
     };
+    let other = match may_be_quadrigas(task) {
+        true => format!("; axes = \"{QUADRIGA_AXES}\" reads it as from QuaDRiGa"),
+        false => String::new(),
+    };
     Some(format!(
-        "axes = \"{axes}\", as from {simulator} in the frequency domain, gives {}{choice}",
+        "axes = \"{axes}\", as from {simulator} in the frequency domain, gives {}{choice}{other}",
         reading.outcome()
     ))
 }

@@ -35,7 +35,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         work[at.x] = 0.0; work[at.y] = 0.0; work[at.z] = 0.0; work[at.w] = 0.0;
     }
     // A thread past the end repeats the last sample, so that no thread branches away from the others.
-    compute(min(thread, count - 1), directions, kept);
+    compute(min(thread, count - 1), directions, kept, min(batch[0], 1.0));
 }
 
 // Sums a term over the subgroup. If that spans several parts, the first gets all of it.

@@ -182,7 +182,7 @@ impl<'a> Statements<'a> {
             let is_literal = |&number: &f64| {
                 (number as f32).is_finite() && nodes.iter().all(|&node| node == nodes[0])
             };
-            let literal = constant(self.scalars, nodes[0]).filter(is_literal);
+            let literal = constant(self.scalars, Signed::of(nodes[0])).filter(is_literal);
             values.push(match (line, literal) {
                 (_, Some(number)) => scalars.constant(number),
                 (&Line::Load(space), _) => {
@@ -227,10 +227,13 @@ impl Trace {
     }
 }
 
-fn constant(scalars: &Scalars, node: usize) -> Option<f64> {
-    match scalars.nodes[node] {
-        Scalar::Unary(Unary::Copy, negative) => scalars.as_constant(negative),
-        _ => scalars.as_constant(Signed::of(node)),
+/// The number, even behind the copy that rids a negative one of its sign.
+pub(super) fn constant(scalars: &Scalars, value: Signed) -> Option<f64> {
+    match scalars.nodes[value.node()] {
+        Scalar::Unary(Unary::Copy, negative) => {
+            scalars.as_constant(negative.negated_if(value.is_negated()))
+        }
+        _ => scalars.as_constant(value),
     }
 }
 

@@ -5,7 +5,7 @@
 
 use super::job::LANES;
 use super::memory::{HEADER, Memory, changes, slots};
-use super::segments::{Port, Segment, Space};
+use super::segments::{Port, Segment, Space, constant};
 use super::subgroups::SINGLE_THREADS;
 use crate::op::{Binary, Unary};
 use crate::tape::lower::Lowered;
@@ -174,8 +174,9 @@ impl Writer {
         ]);
         let (frame, subgroups) =
             (include_str!("kernel.wgsl"), if part == 1 { SINGLE_THREADS } else { "" });
-        let compute =
-            format!("fn compute(row: i32, directions: i32, kept: i32) {{\n{statements}}}\n");
+        let compute = format!(
+            "fn compute(row: i32, directions: i32, kept: i32, one: f32) {{\n{statements}}}\n"
+        );
         ([frame, subgroups, &sizes, &compute].concat(), memory)
     }
 }
@@ -234,7 +235,7 @@ impl Body {
 
     fn name(&self, value: Signed) -> String {
         let sign = if value.is_negated() { "-" } else { "" };
-        match self.scalars.as_constant(value) {
+        match constant(&self.scalars, value) {
             Some(number) => format!("{:e}f", (number as f32).clamp(f32::MIN, f32::MAX)),
             None => format!("{sign}v{}", value.node()),
         }
@@ -260,7 +261,13 @@ impl Body {
                 Unary::Round => format!("round({a})"),
             },
             Scalar::Binary(op, _) => match op {
-                Binary::Add => format!("{a} + {b}"),
+                Binary::Add => {
+                    // A driver moves and merges the literals of a sum, and would lose a tiny one.
+                    let factor = |k: usize| {
+                        constant(&self.scalars, scalar.operands()[k]).map_or("", |_| "one * ")
+                    };
+                    format!("{}{a} + {}{b}", factor(0), factor(1))
+                }
                 Binary::Subtract => format!("{a} - {b}"),
                 Binary::Multiply => format!("{a} * {b}"),
                 Binary::Divide => format!("{a} / {b}"),

@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::folder::{Folder, MODEL_FILE, Output, REPORT_FILE};
 use crate::lab::Lab;
 use crate::model::Model;
+use crate::report::answer::Answer;
 use crate::report::{Page, Plot, Report, figures};
 use crate::stored::StoredModel;
 use crate::summary::{
@@ -115,8 +116,11 @@ impl Lab {
             self.context.observer(),
         )?
         .train()?;
-        let model = Box::new(OwnModel::new(trained.policy.clone(), fields)?);
-        let (mut training, _) = conclude(config, source, trained, (model, Vec::new()), started)?;
+        let model = Box::new(OwnModel::new(trained.policy.clone(), fields.clone())?);
+        let answer = Answer::new(&trained, &*model, &fields, source, &config.settings())?;
+        let plots = answer.plots(&trained, &*model, source, config.seed());
+        let plots = plots.into_iter().chain(figures::history(&trained, false)).collect();
+        let (mut training, _) = conclude(config, source, trained, (model, answer, plots), started)?;
         training.model.config = None;
         Ok(training)
     }
@@ -146,10 +150,13 @@ impl Session {
     pub fn finish(self) -> Result<Training> {
         let Self { config, context, application, trainer, saving, started } = self;
         let trained = trainer.finish()?;
-        let parts =
-            (application.model(&trained.policy)?, application.plots(&trained, config.seed())?);
+        let (model, source) = (application.model(&trained.policy)?, application.source());
+        let answer =
+            Answer::new(&trained, &*model, &Fields::default(), source, &config.settings())?;
+        let mut plots = figures::history(&trained, model.objective_is_power());
+        plots.extend(application.plots(&trained, config.seed())?);
         let (mut training, page) =
-            conclude(&config, application.source(), trained, parts, started)?;
+            conclude(&config, source, trained, (model, answer, plots), started)?;
         let Some((folder, _)) = saving else { return Ok(training) };
         let Training { trained, model, report } = &mut training;
         folder.write_json("summary.json", &report.summary)?;
@@ -181,30 +188,36 @@ fn conclude(
     config: &Config,
     source: &Source,
     trained: Trained,
-    (model, plots): (Box<dyn Model>, Vec<Plot>),
+    (model, answer, plots): (Box<dyn Model>, Answer, Vec<Plot>),
     started: Instant,
 ) -> Result<(Training, Page)> {
     let Trained { policy, status, evaluation, steps, .. } = &trained;
     let (network, seconds, is_power) =
         (policy.network(), started.elapsed().as_secs_f64(), model.objective_is_power());
     let run = json!({"explanation": trained.explanation(), "gap": trained.gap.as_ref().map(gap_json), "depth_cost": trained.evidence.short_term.figure().filter(|_| trained.evidence.layers_are_given), "solver": policy.network().choice().map(|own| json!({"method": own.method, "reason": own.reason})), "sampling_cost": trained.evidence.sampling_cost, "unserved_share": trained.evidence.unserved, "settled": trained.evidence.settled, "checks": evidence_json(&trained.evidence), "steps": steps, "seconds": seconds, "stages": stages_json(&trained.stages), "seed": config.seed(), "multipliers": policy.point().multipliers});
-    let parts =
-        [status_json(status), evaluation_json(evaluation, is_power), run, engine_json(network)];
+    let parts = [
+        status_json(status),
+        evaluation_json(evaluation, is_power),
+        answer.json(),
+        run,
+        engine_json(network),
+    ];
     let summary = parts.into_iter().fold(json!({"problem": config.problem()}), merged);
     let solver =
         network.choice().map_or(String::new(), |own| format!("\nshort-term solver: {own}"));
     let text = format!(
-        "{}\n{steps} steps in {seconds:.2} s, {} engine on {}{solver}\n\n{}\n\n{}\n\n{}",
+        "{}\n{steps} steps in {seconds:.2} s, {} engine on {}{solver}\n\n{}\n\n{}\n\n{}{}",
         trained.explanation(),
         network.engine(),
         network.backend().kind(),
         evaluation_text(evaluation, is_power),
         sample_note(source, evaluation, trained.optimism.is_some()),
+        answer.text(),
         stages_text(&trained.stages),
     );
     let mut page = Page::new(&model.title());
     page.text(&text);
-    page.plots(figures::history(&trained, is_power).into_iter().chain(plots))?;
+    page.plots(plots)?;
     page.settings(config.entries());
 
     let mut archive = model.to_archive()?;

@@ -1,5 +1,6 @@
 //! What a job has to say: as JSON, as text, and as a page with plots.
 
+pub(crate) mod answer;
 pub(crate) mod figures;
 mod page;
 mod plot;

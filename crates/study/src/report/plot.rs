@@ -33,6 +33,8 @@ pub enum Stroke {
     Marked,
     /// Crosses alone.
     Crosses,
+    /// Bars from 0, for points that are 1 apart.
+    Bars,
 }
 
 /// Some points of a plot.
@@ -142,6 +144,11 @@ pub struct Plot {
     pub(crate) series: Vec<Series>,
 }
 
+/// Two opposite corners.
+fn bar((x, y): (f64, f64)) -> [(f64, f64); 2] {
+    [(x - 0.4, 0.0), (x + 0.4, y)]
+}
+
 fn range(values: impl Iterator<Item = f64>, margin: f64) -> Range<f64> {
     let (low, high) = values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
         (low.min(value), high.max(value))
@@ -197,7 +204,11 @@ impl Plot {
                 series.points.iter().map(|&(x, y)| (x_axis.position(x), y_axis.position(y)));
             points.filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
         };
-        let all: Vec<(f64, f64)> = self.series.iter().flat_map(placed).collect();
+        let extent = |series: &Series| match series.stroke {
+            Stroke::Bars => placed(series).into_iter().flat_map(bar).collect(),
+            _ => placed(series),
+        };
+        let all: Vec<(f64, f64)> = self.series.iter().flat_map(extent).collect();
         let (x, y) = (
             range(all.iter().map(|point| point.0), 0.015),
             range(all.iter().map(|point| point.1), 0.05),
@@ -234,6 +245,9 @@ impl Plot {
                 Stroke::Marked => chart.draw_series(
                     LineSeries::new(points, colour.stroke_width(2).filled()).point_size(4),
                 )?,
+                Stroke::Bars => chart.draw_series(
+                    points.into_iter().map(|point| Rectangle::new(bar(point), colour.filled())),
+                )?,
                 Stroke::Crosses => chart.draw_series(
                     points.into_iter().map(|point| Cross::new(point, 4, colour.stroke_width(2))),
                 )?,
@@ -257,7 +271,7 @@ impl Plot {
                 Stroke::Dashed => [(10, 19), (25, 34)].iter().try_for_each(|&(from, to)| {
                     area.draw(&PathElement::new([(from, y), (to, y)], style))
                 })?,
-                Stroke::Solid | Stroke::Marked => {
+                Stroke::Solid | Stroke::Marked | Stroke::Bars => {
                     area.draw(&PathElement::new([(10, y), (34, y)], style))?
                 }
             }

@@ -4,6 +4,7 @@ pub(crate) mod dearest;
 pub(crate) mod gap;
 pub(crate) mod infeasibility;
 pub(crate) mod kkt;
+mod prices;
 
 use crate::context::Context;
 use crate::statistics::moments::Moments;

@@ -254,7 +254,8 @@ fn descend(context: &Context, from: &Point, count: usize) -> Result<(Point, f64)
         let Surrogates { optimiser, curvature, jacobian, .. } = &descent.surrogates;
         let state = optimiser.state();
         let priced = state.multipliers.iter().zip(&state.values[1..]).map(|(price, f)| price * f);
-        seen.push((state.values[0] + priced.sum::<f64>()) * context.scales.objective);
+        let unit = if context.settings.scale_functions { context.scales.objective } else { 1.0 };
+        seen.push((state.values[0] + priced.sum::<f64>()) * unit);
         let last = seen[1..].last_chunk::<{ STILL.1 }>();
         let is_still =
             last.is_some_and(|last| last.iter().all(|l| (l - last[0]).abs() < STILL.0 * size));

@@ -85,7 +85,7 @@ impl Network {
         if let Some(automatic) = &self.automatic {
             return automatic.run(output, point, samples, out);
         }
-        if let Ok((compiled, _)) = self.compiled() {
+        if let (false, Ok((compiled, _))) = (self.problem.is_data(), self.compiled()) {
             compiled.verify(&self.recorder());
         }
         match (self.compiled(), output) {

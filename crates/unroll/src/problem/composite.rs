@@ -163,6 +163,10 @@ pub(crate) struct Linearised {
 }
 
 impl Problem for Linearised {
+    fn is_data(&self) -> bool {
+        self.problem.is_data()
+    }
+
     fn definition(&self) -> Definition {
         self.definition.clone()
     }

@@ -67,6 +67,12 @@ pub trait Problem: Send + Sync + 'static {
         None
     }
 
+    /// Whether its formulas are data, which cannot change and need no checking. Not part of the API.
+    #[doc(hidden)]
+    fn is_data(&self) -> bool {
+        false
+    }
+
     /// Not part of the API.
     #[doc(hidden)]
     fn slopes_in_means(&self, _x: &Expr) -> Option<Expr> {

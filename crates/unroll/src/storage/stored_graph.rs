@@ -150,6 +150,10 @@ struct StoredProblem {
 }
 
 impl Problem for StoredProblem {
+    fn is_data(&self) -> bool {
+        true
+    }
+
     fn definition(&self) -> Definition {
         self.definition.clone()
     }

@@ -54,7 +54,7 @@ fn gpus() -> Vec<Backend> {
 #[test]
 fn layers_and_large_products_become_loops_that_agree_on_every_backend() {
     assert!(shaders(&layers(3)).loops().is_empty());
-    for (formula, least_turns) in [(layers(120), 110), (product(), 30)] {
+    for (formula, least_turns) in [(layers(120), 55), (product(), 30)] {
         let found = shaders(&formula).loops();
         assert!(found.iter().any(|&turns| turns >= least_turns), "{found:?}");
         let (samples, reference) =

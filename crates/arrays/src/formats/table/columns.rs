@@ -2,12 +2,14 @@
 
 use std::collections::{BTreeSet, HashMap};
 
+use super::units::is_unit;
 use crate::limits::element_count;
 use crate::listing::UNNAMED;
 
 const INDEX_HEADINGS: [&str; 7] = ["", "unnamed: 0", "index", "sample", "id", "row", "#"];
 
 /// The columns of one variable.
+#[derive(Clone)]
 pub(super) struct Group {
     pub(super) name: String,
     /// The shape of one row.
@@ -32,7 +34,11 @@ impl Group {
 
     fn named(name: String, mut headings: Vec<Heading>) -> Self {
         // Without a full set of numbers, the order of the file is all there is to go by.
-        if headings.iter().all(|heading| heading.indices.len() == headings[0].indices.len()) {
+        let distinct: BTreeSet<_> =
+            headings.iter().map(|own| (&own.indices, own.part == Some(Part::Imaginary))).collect();
+        if distinct.len() == headings.len()
+            && headings.iter().all(|heading| heading.indices.len() == headings[0].indices.len())
+        {
             headings.sort_by(|left, right| left.indices.cmp(&right.indices));
         }
         let has_parts = headings.iter().any(|heading| heading.part == Some(Part::Imaginary));
@@ -90,6 +96,47 @@ impl Heading {
 
 pub(super) fn is_index(heading: &str) -> bool {
     INDEX_HEADINGS.iter().any(|name| heading.eq_ignore_ascii_case(name))
+}
+
+/// The columns that are headed `name`, in any letter case and with any unit. Failing those, the ones in which numbers
+/// or the names of parts follow it.
+pub(super) fn named(name: &str, headings: &[String], columns: &[usize]) -> Option<Group> {
+    let letters = |text: &str| {
+        text.chars().filter(|c| c.is_alphanumeric()).collect::<String>().to_lowercase()
+    };
+    let wanted = letters(name);
+    let follows = |&column: &usize| {
+        let heading = without_unit(&headings[column]);
+        let end = (1..=heading.len())
+            .find(|&end| heading.get(..end).is_some_and(|start| letters(start) == wanted))?;
+        // `x10` is not entry 0 of `x1`, nor `core` the real part of `co`.
+        let (start, rest) = heading.split_at(end);
+        let kinds: [fn(char) -> bool; 2] = [char::is_numeric, char::is_alphabetic];
+        let is_joined = kinds.iter().any(|&kind| start.ends_with(kind) && rest.starts_with(kind));
+        Some(Heading::parse(column, rest)).filter(|rest| rest.stem.is_empty() && !is_joined)
+    };
+    let mut found: Vec<Heading> = columns.iter().filter_map(follows).collect();
+    let is_bare = |own: &Heading| own.indices.is_empty() && own.part.is_none();
+    if found.iter().any(is_bare) {
+        found.retain(is_bare);
+    }
+    (!found.is_empty()).then(|| Group::named(name.into(), found))
+}
+
+/// Without a last `(MW)`, `[EUR/t]`, `/ MW`, `in MW` or `_MW`.
+fn without_unit(heading: &str) -> &str {
+    let is_remark = |text: &str| !Heading::parse(0, text).stem.is_empty();
+    let bracketed = heading
+        .rsplit_once(['(', '['])
+        .filter(|(_, unit)| unit.ends_with([')', ']']) && is_remark(unit));
+    let trailing = || {
+        [" in ", "/", ",", " ", "_"]
+            .into_iter()
+            .filter_map(|mark| heading.split_once(mark))
+            .chain(heading.rsplit_once([' ', '_']))
+            .find(|(_, unit)| unit.trim().len() > 1 && is_unit(unit))
+    };
+    bracketed.or_else(trailing).map_or(heading, |(name, _)| name.trim_end())
 }
 
 /// The variables that `columns` form.

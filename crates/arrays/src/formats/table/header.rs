@@ -1,13 +1,21 @@
 //! The lines above a table's data: titles, comments and the header.
 
 use super::rows::Row;
+use super::units::is_unit;
 use crate::error::Fault;
 
 /// The last of the rows `above` the data that names the columns of `first`, its first row.
 pub(super) fn find<'a>(above: &'a [Row], first: &Row) -> Result<Option<&'a Row>, Fault> {
     let width = first.cells.len();
-    let is_units = |row: &Row| row.filled().all(|cell| cell.starts_with(['(', '[']));
-    for row in above.iter().rev().filter(|row| !is_units(row)) {
+    // `W` and `m` may be names too, so bare units need a row of names above them.
+    let is_units = |&(place, row): &(usize, &Row)| {
+        let is_headed = place > 0
+            && above[place - 1].filled().count() >= row.filled().count().max(width - 1)
+            && first.spans(above[place - 1].cells.len())
+            && !above[place - 1].is_comment;
+        row.filled().all(|cell| cell.starts_with(['(', '[']) || (is_headed && is_unit(cell)))
+    };
+    for (_, row) in above.iter().enumerate().rev().filter(|own| !is_units(own)) {
         let names = row.filled().count();
         if first.spans(row.cells.len())
             && names + 1 >= first.filled().count()

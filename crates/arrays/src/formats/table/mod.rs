@@ -5,8 +5,9 @@ mod columns;
 mod header;
 mod number;
 mod rows;
+mod units;
 
-use self::cells::Cells;
+use self::cells::{Cells, Column};
 use self::columns::Group;
 use self::rows::Row;
 use super::Source;
@@ -16,8 +17,11 @@ use crate::error::Fault;
 use crate::listing::{Format, Listing, Variable};
 use crate::values::Values;
 
-pub(super) struct Table {
+pub(crate) struct Table {
     cells: Cells,
+    /// Of each column, if there is a header, and the columns that hold data.
+    headings: Vec<String>,
+    used: Vec<usize>,
     groups: Vec<Group>,
     remarks: Vec<String>,
     listing: Listing,
@@ -49,29 +53,72 @@ impl Table {
                 header
             }
         };
+        let mut summaries = Vec::new();
         for row in rows {
-            cells.push(&row?)?;
+            let row = row?;
+            if row.is_summary() {
+                summaries.push(row);
+            } else if let Some(summary) = summaries.first() {
+                return Err(Fault::Unsupported(format!(
+                    "line {} (`{}`) looks like a total of other rows, and more rows follow. Remove it, or give it another label",
+                    summary.line,
+                    summary.cells.join(",")
+                )));
+            } else {
+                cells.push(&row)?;
+            }
         }
 
         let mut remarks = vec![format!("data from line {}", cells.lines[0])];
+        remarks
+            .extend(summaries.iter().map(|row| format!("line {} left out as a total", row.line)));
         if cells.uses_decimal_commas()? {
             remarks.push("decimal commas".into());
         }
-        let heading = |column: usize| header.map_or("", |header| header.cells[column].as_str());
-        let mut used: Vec<_> = (0..cells.columns.len())
+        let headings = header.map_or(Vec::new(), |header| header.cells.clone());
+        Ok(Self::new(Format::Csv, cells, headings, remarks))
+    }
+
+    /// Of columns in memory, with their headings.
+    pub(crate) fn of(columns: &[(String, Array)]) -> Result<Self, Fault> {
+        let rows =
+            columns.first().and_then(|(_, first)| first.shape().first()).map_or(0, |&rows| rows);
+        if rows == 0 || columns.iter().any(|(_, column)| column.shape() != [rows]) {
+            return Err(Fault::Unsupported(
+                "a table needs columns of numbers, all of one length. Give at least one".into(),
+            ));
+        }
+        let column = |(_, array): &(String, Array)| Column {
+            values: array.to_complex(),
+            is_complex: array.is_complex(),
+            is_used: true,
+            flaw: None,
+        };
+        let mut cells = Cells::new(0, b',');
+        (cells.columns, cells.lines) = (columns.iter().map(column).collect(), (1..=rows).collect());
+        Ok(Self::new(
+            Format::Columns,
+            cells,
+            columns.iter().map(|own| own.0.clone()).collect(),
+            Vec::new(),
+        ))
+    }
+
+    fn new(format: Format, cells: Cells, headings: Vec<String>, mut remarks: Vec<String>) -> Self {
+        let heading = |column: usize| headings.get(column).map_or("", String::as_str);
+        let used: Vec<_> = (0..cells.columns.len())
             .filter(|&column| cells.columns[column].is_used || !heading(column).is_empty())
             .collect();
-        let groups = match header {
-            Some(header) => {
-                if used.len() > 1 && columns::is_index(heading(used[0])) {
-                    remarks.push(format!("column {} left out as an index", used.remove(0) + 1));
-                }
-                columns::group(&header.cells, &used)
+        let groups = match &used[..] {
+            _ if headings.is_empty() => vec![Group::unnamed(used.clone())],
+            [first, rest @ ..] if !rest.is_empty() && columns::is_index(heading(*first)) => {
+                remarks.push(format!("column {} left out as an index", first + 1));
+                columns::group(&headings, rest)
             }
-            None => vec![Group::unnamed(used)],
+            _ => columns::group(&headings, &used),
         };
         let variables = groups.iter().map(|group| describe(group, &cells)).collect();
-        Ok(Self { cells, groups, remarks, listing: Listing { format: Format::Csv, variables } })
+        Self { cells, headings, used, groups, remarks, listing: Listing { format, variables } }
     }
 
     /// Row-major values, with the parts of a complex number side by side.
@@ -101,6 +148,22 @@ impl Source for Table {
         &self.listing
     }
 
+    fn look_for(&mut self, name: &str) {
+        if self.headings.is_empty() || self.groups.iter().any(|group| group.name == name) {
+            return;
+        }
+        let respelled = || {
+            let same = self.groups.iter().find(|group| group.name.eq_ignore_ascii_case(name))?;
+            Some(Group { name: name.into(), ..same.clone() })
+        };
+        if let Some(group) =
+            respelled().or_else(|| columns::named(name, &self.headings, &self.used))
+        {
+            self.listing.variables.push(describe(&group, &self.cells));
+            self.groups.push(group);
+        }
+    }
+
     fn load(&mut self, position: usize) -> Result<Array, Fault> {
         let variable = &self.listing.variables[position];
         let element = variable.element()?;
@@ -115,7 +178,7 @@ impl Source for Table {
     }
 
     fn line_of(&self, row: usize) -> Option<usize> {
-        self.cells.lines.get(row).copied()
+        self.cells.lines.get(row).copied().filter(|_| self.listing.format == Format::Csv)
     }
 }
 

@@ -1,10 +1,23 @@
 //! Lines of text split into cells.
 
 use super::number;
+use super::units::is_unit;
 use crate::error::Fault;
 
 /// By this line any title and header are over.
 const PROBE_LINES: usize = 32;
+const SUMMARIES: [&str; 10] = [
+    "total",
+    "totals",
+    "subtotal",
+    "grand total",
+    "sum",
+    "mean",
+    "average",
+    "summe",
+    "gesamt",
+    "totaal",
+];
 
 pub(super) struct Row {
     /// Counted from 1.
@@ -28,7 +41,16 @@ impl Row {
 
     pub(super) fn holds_values(&self) -> bool {
         let values = self.filled().filter(|cell| number::resembles_value(cell)).count();
-        !self.is_comment && 2 * values >= self.filled().count()
+        let is_units = self.filled().all(is_unit) && self.filled().any(|cell| cell != "-");
+        !self.is_comment && !is_units && 2 * values >= self.filled().count()
+    }
+
+    /// Whether its label says that it sums up other rows.
+    pub(super) fn is_summary(&self) -> bool {
+        let is_label = |label: &str| {
+            SUMMARIES.iter().any(|word| label.trim_end_matches(':').eq_ignore_ascii_case(word))
+        };
+        self.filled().next().is_some_and(is_label)
     }
 }
 

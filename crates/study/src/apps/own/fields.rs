@@ -54,12 +54,28 @@ pub struct Fields {
     pub(super) short_term: Vec<Field>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) parameters: Vec<Field>,
+    /// For a report alone: how each constraint on a mean was written, and the linear ones on `x`.
+    #[serde(default, skip_serializing)]
+    pub(crate) formulas: Vec<String>,
+    #[serde(default, skip_serializing)]
+    pub(crate) limits: Vec<Limit>,
+}
+
+/// A linear constraint on `x`, as its author wrote it.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize)]
+pub(crate) struct Limit {
+    pub(crate) name: String,
+    pub(crate) formula: String,
+    /// Whether its row is the negative of what was written.
+    pub(crate) at_least: bool,
+    /// It then has a second row, the negative of the first.
+    pub(crate) is_equality: bool,
 }
 
 impl Fields {
     /// Of a sample, of `x` and of `y`.
     pub fn new(samples: Vec<Field>, long_term: Vec<Field>, short_term: Vec<Field>) -> Self {
-        Self { samples, long_term, short_term, parameters: Vec::new() }
+        Self { samples, long_term, short_term, ..Self::default() }
     }
 
     /// One array for each part of a sample, found by its name.

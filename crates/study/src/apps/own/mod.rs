@@ -2,6 +2,7 @@
 
 mod fields;
 
+pub(crate) use fields::Limit;
 pub use fields::{Field, Fields};
 
 use crate::context::Context;
@@ -89,8 +90,8 @@ impl Model for OwnModel {
         let (listing, width, mut names) =
             (data.listing()?, self.policy.network().definition().sample_width, data.names());
         let find = |name: &str| listing.variables().iter().find(|variable| variable.name() == name);
-        if names.is_empty() && self.fields.samples.iter().any(|field| find(field.name()).is_some())
-        {
+        let is_named = |field: &Field| listing.has_headings() || find(field.name()).is_some();
+        if names.is_empty() && self.fields.samples.iter().any(is_named) {
             return self.fields.read(data);
         }
         let (needed, zeros) = self.fields.needed(data);

@@ -78,9 +78,18 @@ impl Source {
         values: Vec<f64>,
         probabilities: &[f64],
     ) -> Result<Self, Error> {
+        let (mut values, mut probabilities) = (values, probabilities.to_vec());
+        // A scenario that cannot occur counts in no mean, and needs no decision.
+        if values.len() == width * probabilities.len() && probabilities.iter().any(|&own| own > 0.0)
+        {
+            let mut occurs =
+                probabilities.iter().flat_map(|&own| std::iter::repeat_n(own != 0.0, width));
+            values.retain(|_| occurs.next() == Some(true));
+            probabilities.retain(|&own| own != 0.0);
+        }
         let mut source = Self::from_rows(width, values)?;
         if let Origin::Dataset(dataset) = &mut source.origin {
-            *dataset = dataset.as_scenarios(probabilities)?;
+            *dataset = dataset.as_scenarios(&probabilities)?;
         }
         Ok(source)
     }
