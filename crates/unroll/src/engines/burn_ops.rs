@@ -156,7 +156,8 @@ fn with_number(op: Binary, a: Tensor<3>, b: f64) -> Tensor<3> {
         Binary::Add => a + b,
         Binary::Subtract => a - b,
         Binary::Multiply => a * b,
-        Binary::Divide => a / b,
+        // The backward pass of Burn's division by a number rounds that to f32.
+        Binary::Divide => a * b.recip(),
         Binary::Power => a.powf_scalar(b),
         Binary::Max => a.clone().mask_fill(a.lower_elem(b), b),
         Binary::Min => a.clone().mask_fill(a.greater_elem(b), b),

@@ -59,7 +59,7 @@ fn loops_networks_and_modules_agree_on_every_backend() {
                 assert_close(&Backend::read(powers.clone()).unwrap(), &expected, accuracy);
                 Backend::read(a.grad(&powers.square().sum().backward()).unwrap()).unwrap()
             });
-            assert_close(&fused, &unfused, crate::gradient_accuracy(&backend, accuracy));
+            assert_close(&fused, &unfused, 10.0 * accuracy);
         }
     }
 }

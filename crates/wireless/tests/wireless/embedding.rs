@@ -109,9 +109,7 @@ fn the_modules_own_backward_pass_equals_burns_on_every_backend() {
                 all.1
             });
             assert_eq!(fused.len(), 3 + usize::from(!point.parameters.is_empty()));
-            fused.iter().zip(&unfused).for_each(|(a, b)| {
-                assert_close(a, b, crate::gradient_accuracy(&backend, accuracy))
-            });
+            fused.iter().zip(&unfused).for_each(|(a, b)| assert_close(a, b, 10.0 * accuracy));
         }
     }
 }

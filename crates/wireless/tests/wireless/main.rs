@@ -26,11 +26,6 @@ fn backends() -> Vec<(Backend, f64)> {
         .collect()
 }
 
-/// Between two backward passes. That of ndarray's `square` is off by 1e-8.
-fn gradient_accuracy(backend: &Backend, accuracy: f64) -> f64 {
-    if backend.kind() == BackendKind::Ndarray { 1e-6 } else { 10.0 * accuracy }
-}
-
 fn cpu() -> Backend {
     Backend::new(BackendKind::default()).unwrap()
 }
