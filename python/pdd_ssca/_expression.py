@@ -141,6 +141,20 @@ class Expression:
 
     conjugate = conj
 
+    def copy(self) -> Expression:
+        """Itself, since an expression never changes."""
+        return self
+
+    def astype(self, dtype: Any) -> Expression:
+        kind = np.dtype(dtype).kind
+        if kind == "b":
+            return truth(self)
+        if kind not in "iufc" or (self._is_complex and kind != "c"):
+            raise TypeError(f"astype cannot make this a {np.dtype(dtype)}; take .real or abs first")
+        if kind in "iu" and not _is_condition(self):
+            return _numpy("trunc")(self)
+        return self + 0j if kind == "c" else self
+
     @property
     def mT(self) -> Expression:
         return self.swapaxes(-1, -2)
@@ -183,6 +197,12 @@ class Expression:
         ):
             raise TypeError("an expression cannot be an index; write pdd.where(condition, a, b)")
         return rearranged([self], lambda places: places[key])
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        raise TypeError("an expression cannot be changed; use pdd.stack or pdd.where for a new one")
+
+    def __round__(self, decimals: int = 0) -> Expression:
+        return self.round(decimals)
 
     def __len__(self) -> int:
         if not self.shape:
@@ -311,8 +331,8 @@ class Expression:
         if is_asked_by_scipy():
             return np.array(None)
         raise TypeError(
-            "an expression is no NumPy array; join expressions with pdd.stack([...]), and give "
-            "other libraries' arrays to it as NumPy's"
+            "an expression is no NumPy array; join expressions with pdd.stack([...]), and "
+            "write a product as a @ b"
         )
 
     def __array_ufunc__(

@@ -13,18 +13,29 @@ from numpy.typing import NDArray
 
 
 def is_table(data: Any) -> bool:
-    """Whether it is a DataFrame or a record array whose columns have names."""
+    """Whether it is a DataFrame or a record array whose columns have names, or one such row."""
     if isinstance(data, np.ndarray):
         return data.dtype.names is not None
+    if _is_series(data):
+        return all(isinstance(own, str) for own in data.index)
     return hasattr(data, "columns") and any(isinstance(own, str) for own in data.columns)
+
+
+def _is_series(data: Any) -> bool:
+    return hasattr(data, "iloc") and data.ndim == 1
 
 
 def columns(table: Any) -> list[tuple[str, Any]]:
     """Those that hold numbers. A heading may occur twice."""
     if isinstance(table, np.ndarray):
         pairs = [(name, table[name]) for name in table.dtype.names or ()]
+    elif hasattr(table, "iloc"):
+        frame = table.to_frame().T if _is_series(table) else table
+        if len(frame) > 1 and str(frame.index[-1]).lower() in ("total", "sum", "all", "mean"):
+            raise ValueError(f"the last row is `{frame.index[-1]}`, which is no sample; drop it")
+        pairs = list(frame.infer_objects().items())
     else:
-        pairs = list(table.items() if hasattr(table, "items") else zip(table.columns, table))  # noqa: B905
+        pairs = [(name, table[name]) for name in table.columns]
     return [(str(name), own) for name, own in pairs if np.asarray(own).dtype.kind in "biufc"]
 
 

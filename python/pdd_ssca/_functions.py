@@ -35,6 +35,8 @@ class Chance:
     counts_ties: bool
     probability: np.ndarray[tuple[int, ...], np.dtype[np.float64]]
     formula: str
+    # Whether it was written as a lower bound on the opposite event.
+    is_opposite: bool
 
 
 class P:
@@ -67,11 +69,9 @@ class P:
                 "the bound on a probability must lie between 0 and 1; for certainty, leave out "
                 "pdd.P"
             )
-        # The report counts the event that is to be rare, so the formula names that one.
-        rare = f"1 - {self._formula}" if at_least else self._formula
         limits = np.broadcast_to(limit, event.margin.shape)
-        text = f"{rare} <= {formula(expression(limit))}"
-        return Chance(E(event.margin), event.counts_ties, limits, text)
+        text = f"{self._formula} {'>=' if at_least else '<='} {formula(expression(given))}"
+        return Chance(E(event.margin), event.counts_ties, limits, text, at_least)
 
 
 def _is_unsymmetric(matrix: Expression) -> bool:

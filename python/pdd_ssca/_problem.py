@@ -104,7 +104,7 @@ class Problem:
         function `(rng, n)` that draws such a dict. With `probabilities`, the rows are scenarios.
         `starts` are further starts to try, each a dict of some long-term variables' values.
         `backend="wgpu"` trains on a GPU, in a build with that feature.
-        `settings` are `holdout`, `group_size` and the keys of a config's `[train]`.
+        `settings` are `variable`, `holdout`, `group_size` and the keys of a config's `[train]`.
         """
         result = self._train(
             samples,
@@ -139,11 +139,12 @@ class Problem:
                 "arrays"
             )
         channel = {key: settings.pop(key) for key in ("holdout", "group_size") if key in settings}
+        variable = settings.pop("variable", None)
         layout = Layout(self._statement, solver, starts)
         data, sampler = _split(layout, samples)
         with request(
             data,
-            {"seed": seed, "train": settings, "channel": channel},
+            {"seed": seed, "train": settings, "channel": channel, "variable": variable},
             backend=backend,
             threads=threads,
             progress=progress,

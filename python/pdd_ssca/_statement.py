@@ -40,7 +40,7 @@ class Statement:
         }
         self.linear_equalities: list[bool] = []
         # For reports: the formula of each constraint on a mean, and each entry of a linear one.
-        self.formulas: list[str] = []
+        self.formulas: list[tuple[str, bool]] = []
         self.limits: list[dict[str, Any]] = []
         # The kind, the name and the bound of each constraint on a mean.
         self.bounds: list[tuple[str, str, float]] = []
@@ -52,7 +52,8 @@ class Statement:
             if len(self.bounds) > start:
                 self.multipliers[number(constraint)] = start
                 text = constraint.formula if isinstance(constraint, Chance) else formula(constraint)
-                self.formulas += [text] * (len(self.bounds) - start)
+                is_opposite = isinstance(constraint, Chance) and constraint.is_opposite
+                self.formulas += [(text, is_opposite)] * (len(self.bounds) - start)
         roots = list(chain(*self._outputs.values()))
         if any(Uses.SOLVER in own._uses for own in roots):
             raise ValueError(
@@ -91,7 +92,7 @@ class Statement:
         if not isinstance(constraint, Expression) or constraint._op not in COMPARISONS:
             raise TypeError(
                 f"{name} is {constraint!r}; write a comparison, as in pdd.E(power) <= 1 or "
-                "pdd.P(rate <= 1) <= 0.05"
+                "pdd.P(rate <= 1) <= 0.05. One of arrays holds for every entry, with no np.all"
             )
         (low, high), is_equality = constraint._operands, not constraint._op.startswith("less")
         if constraint._op == "complex_equal":

@@ -7,7 +7,7 @@ const PHRASES: [(&str, &str); 23] = [
     ("`variable` and `--variable`", "`variable=`"),
     ("--set has no effect", "a config key has no effect"),
     ("--set ", "the key "),
-    ("--set", "a keyword"),
+    ("--set", "in the keywords"),
     ("--force", "`force=True`"),
     ("--resume", "`resume=True`"),
     ("--out", "`out=`"),

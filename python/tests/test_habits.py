@@ -26,6 +26,9 @@ def policy():
         "co2_kg,Demand in MW\n2,100\n4,60\n",
         "co2,demand\n-,MW\n2,100\n4,60\n",
         "co2,demand\nkg,MW\n2,100\n4,60\n",
+        'note,co2,"demand\n(MW)"\n"two\nlines",2,100\n5" pipe,4,60\n',
+        'total,co2,demand\n"1,000.5",2,"0,100.0"\n1,4,60\n',
+        "total;co2;demand\n1.000,5;2,0;0.100,0\n1;4;60\n",
         "site,co2,demand\nKöln,2,100\nKöln,4,60\n",
         "day,co2,demand\nMon,2,100\nTue,4,60\nTotal,6,160\n",
     ],
@@ -51,6 +54,23 @@ def test_repeated_headings_keep_their_order(tmp_path):
         "kind,heat,heat,gas,gas\nnode,X1,X2,X1,X2\nt0,1.5,2.5,3.5,4.5\n"
     )
     assert np.allclose(policy.decide(tmp_path / "a.csv")["y"], [[1.5, 2.5, 3.5, 4.5]])
+
+
+def test_a_labelled_row_goes_by_name_and_a_total_is_refused(policy):
+    frame = pd.DataFrame({"co2": [2, 4], "demand": [100, 60], "note": "a"})
+    assert np.allclose(policy.decide(frame.iloc[1])["y"], [58])
+    with pytest.raises(ValueError, match="`Total`"):
+        policy.decide(frame.set_axis(["Mon", "Total"]))
+
+
+def test_numbers_in_headings_give_the_order():
+    d, y = pdd.Sample("d", 2), pdd.ShortTerm("y", 2)
+    problem = pdd.Problem(pdd.Minimize(pdd.E(((y - d) ** 2).sum())))
+    policy = problem.train(pd.DataFrame(DAYS, columns=["e1", "e2"]), variable="e").policy
+    for first, second in [("d9", "d10"), ("d_0.25", "d_0.5"), ("d_-2", "d_-1"), ("d-1", "d-2")]:
+        assert np.allclose(policy.decide(pd.DataFrame({second: [3], first: [90]}))["y"], [90, 3])
+    with pytest.raises(ValueError, match="d1, d2"):
+        policy.decide(pd.DataFrame({"d (north)": [90], "d (south)": [3]}))
 
 
 def test_a_frame_keeps_its_index(policy):
@@ -141,6 +161,16 @@ def test_prices_are_the_slopes_of_the_optimum(sense):
     assert result.prices == pytest.approx({k: sign * v for k, v in expected.items()}, 0.06)
     assert np.allclose(result["x"]["x"], [14, 15], 0.01)
     assert "x[1]**2 <= 225" in result.text and "x  [14.0" in result.text
+
+
+def test_prices_on_few_rows_and_of_a_probability():
+    d, x = pdd.Sample("d", 3), pdd.LongTerm("x", 3)
+    data = draw(np.random.default_rng(0), 200)
+    result = pdd.Problem(pdd.Minimize(pdd.E(((x - d) ** 2).sum())), [x[0] >= 12]).train(data)
+    assert result.prices["constraint 0"] == pytest.approx(4, 0.1)
+    # The quantile of a normal rises by 1 / density.
+    result = pdd.Problem(pdd.Minimize(x[0]), {"cover": pdd.P(x[0] >= d[0]) >= 0.9}).train(draw)
+    assert result.prices["cover"] == pytest.approx(1 / 0.1755, 0.15)
 
 
 def test_a_report_shows_the_answer_and_keeps_names_as_text():

@@ -17,7 +17,7 @@ const SHOWN: usize = 12;
 const PLOTTED: usize = 4;
 /// The samples behind a plot.
 const SAMPLES: usize = 256;
-/// Up to this many entries of a decision get a distribution each.
+/// The scalars in a plot of `x`, and the entries of a decision that get a distribution each.
 const FEW: usize = 6;
 
 struct Price {
@@ -43,7 +43,8 @@ impl Answer {
         for (i, (constraint, value)) in
             trained.evaluation.constraints.iter().zip(&mut values).enumerate()
         {
-            let formula = fields.formulas.get(i).cloned().unwrap_or_default();
+            let (formula, is_opposite) = fields.formulas.get(i).cloned().unwrap_or_default();
+            let value = value.map(|own| if is_opposite { 0.0 - own } else { own });
             prices.push(Price { name: constraint.name.clone(), formula, value });
         }
         let unnamed = |k| Limit { name: format!("linear constraint {k}"), ..Limit::default() };
@@ -112,7 +113,7 @@ impl Answer {
         let (network, point) = (trained.policy.network(), trained.policy.point());
         let samples = Batch::of(source.pass(seed, Purpose::Test, SAMPLES)).thinned(SAMPLES);
         let weights: Vec<f64> = samples.weights().collect();
-        let mut plots: Vec<Plot> = self.x.iter().take(PLOTTED).map(long_term).collect();
+        let mut plots = long_term(&self.x);
 
         let values = network.values(point, &samples.rows).unwrap_or_default();
         let costs = distribution(
@@ -189,17 +190,23 @@ fn entry_axis(count: usize) -> Axis {
     }
 }
 
-fn long_term(variable: &(String, Array)) -> Plot {
-    let ((label, values), name) = (plotted(variable), &variable.0);
-    let axes = [entry_axis(values.len()), Axis::linear(label)];
-    let bars = Series::new("", 0, Stroke::Bars, (0..).map(f64::from).zip(values));
-    Plot::new(
-        &format!("x-{name}"),
-        format!("Long-term: {name}"),
-        "Chosen once, for all samples.",
-        axes,
-        vec![bars],
-    )
+/// The scalars share a plot, and each array has its own.
+fn long_term(x: &[(String, Array)]) -> Vec<Plot> {
+    let plot = |file: &str, title: &str, axes: [Axis; 2], values: Vec<f64>| {
+        let bars = Series::new("", 0, Stroke::Bars, (0..).map(f64::from).zip(values));
+        Plot::new(file, title, "Chosen once, for all samples.", axes, vec![bars])
+    };
+    let (scalars, arrays): (Vec<_>, Vec<_>) = x.iter().partition(|own| own.1.shape().is_empty());
+    let (names, values): (Vec<_>, Vec<_>) = scalars.into_iter().take(FEW).map(plotted).unzip();
+    let axes = [Axis::categories("", names), Axis::linear("value")];
+    let first =
+        (!values.is_empty()).then(|| plot("x", "Long-term variables", axes, values.concat()));
+    let array = |own: &(String, Array)| {
+        let ((label, values), name) = (plotted(own), &own.0);
+        let axes = [entry_axis(values.len()), Axis::linear(label)];
+        plot(&format!("x-{name}"), &format!("Long-term: {name}"), axes, values)
+    };
+    first.into_iter().chain(arrays.into_iter().take(PLOTTED).map(array)).collect()
 }
 
 fn short_term(variable: &(String, Array), weights: &[f64]) -> Plot {

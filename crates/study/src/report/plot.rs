@@ -144,11 +144,6 @@ pub struct Plot {
     pub(crate) series: Vec<Series>,
 }
 
-/// Two opposite corners.
-fn bar((x, y): (f64, f64)) -> [(f64, f64); 2] {
-    [(x - 0.4, 0.0), (x + 0.4, y)]
-}
-
 fn range(values: impl Iterator<Item = f64>, margin: f64) -> Range<f64> {
     let (low, high) = values.fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| {
         (low.min(value), high.max(value))
@@ -205,7 +200,10 @@ impl Plot {
             points.filter(|(x, y)| x.is_finite() && y.is_finite()).collect()
         };
         let extent = |series: &Series| match series.stroke {
-            Stroke::Bars => placed(series).into_iter().flat_map(bar).collect(),
+            Stroke::Bars => placed(series)
+                .into_iter()
+                .flat_map(|(x, y)| [(x - 1.0, 0.0), (x + 1.0, y)])
+                .collect(),
             _ => placed(series),
         };
         let all: Vec<(f64, f64)> = self.series.iter().flat_map(extent).collect();
@@ -245,9 +243,9 @@ impl Plot {
                 Stroke::Marked => chart.draw_series(
                     LineSeries::new(points, colour.stroke_width(2).filled()).point_size(4),
                 )?,
-                Stroke::Bars => chart.draw_series(
-                    points.into_iter().map(|point| Rectangle::new(bar(point), colour.filled())),
-                )?,
+                Stroke::Bars => chart.draw_series(points.into_iter().map(|(x, y)| {
+                    Rectangle::new([(x - 0.4, 0.0), (x + 0.4, y)], colour.filled())
+                }))?,
                 Stroke::Crosses => chart.draw_series(
                     points.into_iter().map(|point| Cross::new(point, 4, colour.stroke_width(2))),
                 )?,

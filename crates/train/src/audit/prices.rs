@@ -5,8 +5,8 @@
 use crate::context::Context;
 use crate::{Result, Settings, Status, Trained};
 use nalgebra::DVector;
+use unroll::Source;
 use unroll::internal::{Batch, dot};
-use unroll::{Purpose, Source};
 
 /// A constraint binds if it is within this many tolerances of its bound.
 const TOLERANCES: f64 = 3.0;
@@ -42,8 +42,8 @@ impl Trained {
     fn multipliers(&self, context: &Context) -> Result<Vec<Option<f64>>> {
         let (network, point, definition) =
             (&context.network, self.policy.point(), context.definition());
-        let samples =
-            Batch::of(context.pass(Purpose::Test, (self.evaluation.samples / 8).clamp(256, 4096)));
+        // A dataset's x is stationary on the rows that it was trained on.
+        let samples = context.pilot((self.evaluation.samples / 8).clamp(512, 1 << 18));
         let (jacobian, size) = (context.jacobian(point, &samples)?, point.size());
 
         // Each equation is weighted by a large step in its variable, and one at a bound drops out.

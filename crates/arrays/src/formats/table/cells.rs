@@ -49,7 +49,7 @@ impl Cells {
         }
         self.lines.push(line);
         for (position, column) in self.columns.iter_mut().enumerate() {
-            let cell = row.cells.get(position).map_or("", String::as_str);
+            let cell = &*number::ungrouped(row.cells.get(position).map_or("", String::as_str));
             column.is_used |= !cell.is_empty();
             let Some(number) = number::parse(cell) else {
                 column.flaw.get_or_insert_with(|| flaw(line, position + 1, cell));

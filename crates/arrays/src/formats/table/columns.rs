@@ -33,6 +33,7 @@ impl Group {
     }
 
     fn named(name: String, mut headings: Vec<Heading>) -> Self {
+        number_by_value(&mut headings);
         // Without a full set of numbers, the order of the file is all there is to go by.
         let distinct: BTreeSet<_> =
             headings.iter().map(|own| (&own.indices, own.part == Some(Part::Imaginary))).collect();
@@ -71,6 +72,8 @@ struct Heading {
     column: usize,
     stem: String,
     indices: Vec<u64>,
+    /// The number that ends it, with any sign and decimal point.
+    value: Option<f64>,
     part: Option<Part>,
 }
 
@@ -85,11 +88,40 @@ impl Heading {
                 _ => words.push(word),
             }
         }
+        let end = text.trim_end_matches([')', ']']);
+        let start = end.trim_end_matches(|c: char| c.is_ascii_digit() || c == '.');
+        // In `h-1` the dash only separates.
+        let is_negative =
+            start.strip_suffix('-').is_some_and(|before| !before.ends_with(char::is_alphanumeric));
         Self {
             column,
+            value: end[start.len() - usize::from(is_negative)..].parse().ok(),
             stem: words.join("_"),
             indices: numbers.filter_map(|digits| digits.parse().ok()).collect(),
             part,
+        }
+    }
+}
+
+/// Headings such as `p_-2`, or `p_0.25` and `p_0.5`, hold measures and no indices. Those are ranked by their values.
+fn number_by_value(headings: &mut [Heading]) {
+    let Some(values) = headings
+        .iter()
+        .map(|own| own.value.filter(|_| own.indices.len() <= 2))
+        .collect::<Option<Vec<f64>>>()
+    else {
+        return;
+    };
+    // `h1.1, h1.2, h2.1, h2.2` is a grid, whose second indices leave no gap.
+    let seconds: BTreeSet<u64> =
+        headings.iter().filter_map(|own| own.indices.get(1).copied()).collect();
+    let has_gaps = seconds
+        .first()
+        .zip(seconds.last())
+        .is_some_and(|(first, last)| last - first >= seconds.len() as u64);
+    if values.iter().any(|&value| value < 0.0 || (has_gaps && value.fract() != 0.0)) {
+        for (heading, value) in headings.iter_mut().zip(&values) {
+            heading.indices = vec![values.iter().filter(|&other| other < value).count() as u64];
         }
     }
 }
@@ -119,6 +151,8 @@ pub(super) fn named(name: &str, headings: &[String], columns: &[usize]) -> Optio
     let is_bare = |own: &Heading| own.indices.is_empty() && own.part.is_none();
     if found.iter().any(is_bare) {
         found.retain(is_bare);
+        // `demand (north)` and `demand (south)` do not say which comes first.
+        found.truncate(usize::from(found.len() == 1));
     }
     (!found.is_empty()).then(|| Group::named(name.into(), found))
 }

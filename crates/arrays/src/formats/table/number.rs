@@ -35,6 +35,33 @@ pub(super) fn resembles_value(cell: &str) -> bool {
         || parse(cell).is_some()
 }
 
+/// Without separators of thousands, where they can mean nothing else: `1,234.5`, `1.234,5`, or a space that does not break.
+pub(super) fn ungrouped(cell: &str) -> Cow<'_, str> {
+    let is_grouped = |&mark: &char| {
+        let decimal = cell.rfind(['.', ',']).filter(|&at| !cell[at..].starts_with(mark));
+        let Some((first, others)) = cell[..decimal.unwrap_or(cell.len())]
+            .trim_start_matches(['+', '-', '−'])
+            .split_once(mark)
+        else {
+            return false;
+        };
+        let has_digits = |group: &str, least: usize| {
+            (least..=3).contains(&group.len()) && group.bytes().all(|byte| byte.is_ascii_digit())
+        };
+        (decimal.is_some() || !mark.is_ascii())
+            && has_digits(first, 1)
+            && others.split(mark).all(|group| has_digits(group, 3))
+    };
+    match [',', '.', '\u{a0}', '\u{202f}']
+        .into_iter()
+        .filter(|&mark| cell.contains(mark))
+        .find(is_grouped)
+    {
+        Some(mark) => cell.replace(mark, "").into(),
+        None => cell.into(),
+    }
+}
+
 /// Whether the comma in a cell could separate thousands, as in `1,234`.
 pub(super) fn may_group_thousands(cell: &str) -> bool {
     cell.trim_start_matches(['+', '-', '−']).split_once(',').is_some_and(|(before, after)| {

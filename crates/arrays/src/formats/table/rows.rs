@@ -97,11 +97,32 @@ fn comment(line: &str) -> Option<&str> {
     line.strip_prefix(['#', '%']).filter(|_| !number::resembles_value(first_cell))
 }
 
+/// Each line with its number. One that ends within a quoted cell takes in the following ones, if that cell ends soon.
+fn records(text: &str, delimiter: u8) -> impl Iterator<Item = (&str, usize)> {
+    let is_open = move |record: &str| {
+        let opens_cell = |(before, _): (&str, &str)| {
+            before.is_empty() || before.ends_with([char::from(delimiter), '"'])
+        };
+        record.matches('"').count() % 2 == 1 && record.rsplit_once('"').is_some_and(opens_cell)
+    };
+    let (mut rest, mut line) = (text, 1);
+    std::iter::from_fn(move || {
+        let mut ends = rest.match_indices('\n').map(|(end, _)| end).chain([rest.len()]).zip(1..);
+        let first = ends.next().filter(|_| !rest.is_empty())?;
+        let closed = || {
+            ends.take(PROBE_LINES)
+                .find(|&(end, _)| rest[..end].matches('"').count().is_multiple_of(2))
+        };
+        let (end, lines) = is_open(&rest[..first.0]).then(closed).flatten().unwrap_or(first);
+        let record = (&rest[..end], line);
+        (rest, line) = (rest.get(end + 1..).unwrap_or(""), line + lines);
+        Some(record)
+    })
+}
+
 /// The rows that are not blank.
 pub(super) fn rows(text: &str, delimiter: u8) -> impl Iterator<Item = Result<Row, Fault>> {
-    let lines = text
-        .lines()
-        .zip(1..)
+    let lines = records(text, delimiter)
         .filter(|&(text, line)| line > 1 || declared_delimiter(text).is_none());
     let rows = lines.map(move |(text, line)| {
         let comment = comment(text);

@@ -54,9 +54,10 @@ pub struct Fields {
     pub(super) short_term: Vec<Field>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(super) parameters: Vec<Field>,
-    /// For a report alone: how each constraint on a mean was written, and the linear ones on `x`.
+    /// For a report alone: how each constraint on a mean was written, with whether that bounds the opposite
+    /// event's probability, and the linear constraints on `x`.
     #[serde(default, skip_serializing)]
-    pub(crate) formulas: Vec<String>,
+    pub(crate) formulas: Vec<(String, bool)>,
     #[serde(default, skip_serializing)]
     pub(crate) limits: Vec<Limit>,
 }
@@ -78,10 +79,14 @@ impl Fields {
         Self { samples, long_term, short_term, ..Self::default() }
     }
 
-    /// One array for each part of a sample, found by its name.
+    /// One array for each part of a sample, found by its name or by the one that `variable` gives in its place.
     pub fn read(&self, data: &Data) -> Result<Rows> {
         let (needed, zeros) = self.needed(data);
-        let parts: Vec<_> = needed.iter().map(|field| (field.name(), field.layout())).collect();
+        let mut names = data.names();
+        if names.len() != needed.len() {
+            names = needed.iter().map(Field::name).collect();
+        }
+        let parts: Vec<_> = names.into_iter().zip(needed.iter().map(Field::layout)).collect();
         Ok(data.read_each(&parts)?.padded(zeros))
     }
 
