@@ -41,8 +41,8 @@ pub use tape::{DerivativeTape, Runner, Tape};
 pub mod engine {
     pub use crate::node::Pending;
     pub use crate::op::{Binary, Op, Unary};
-    pub use crate::tape::Tapes;
     pub use crate::tape::math::ln;
+    pub use crate::tape::{PullBack, Tapes};
 }
 
 /// Graphs of single numbers, for a solver that reads a problem's structure.

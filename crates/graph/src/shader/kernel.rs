@@ -6,7 +6,7 @@ use super::wgsl::constants;
 use crate::error::Error;
 use crate::tape::Tape;
 use crate::tape::lower::Lowered;
-use crate::tape::scalars::{Signed, Stage};
+use crate::tape::scalars::Signed;
 
 /// The samples of a job, which then has far fewer than the 65,535 workgroups that every adapter allows.
 const MOST_SAMPLES: usize = 1 << 16;
@@ -38,15 +38,11 @@ impl Kernel {
         units: &[f64],
     ) -> Self {
         let Lowered { scalars, shared, weight, outputs, .. } = lowered;
-        // A tape needs an input and an output, so each list ends with one that means nothing.
+        // A tape needs an input and an output, so each gets one that means nothing.
         let values: Vec<Signed> =
             memory.shared.iter().chain(&[0]).map(|&n| Signed::of(n)).collect();
         let prologue = Tape::of(scalars.lowered(shared, &[*weight], &values));
-        let mut scalars = scalars.clone();
-        let seed = |&node: &usize| (Signed::of(node), scalars.input(Stage::Sample));
-        let seeds: Vec<(Signed, Signed)> = memory.terms.iter().flatten().map(seed).collect();
-        let adjoints: Vec<Signed> = seeds.iter().map(|seed| seed.1).chain([*weight]).collect();
-        let gradient = scalars.pull_back(&seeds, shared);
+        let summed: Vec<Signed> = memory.terms.iter().flatten().map(|&n| Signed::of(n)).collect();
         let sizes = constants(&[("LANES", LANES), ("PART", part), ("STRIPE", STRIPE)]);
         Self {
             source: Source::new(text),
@@ -56,7 +52,7 @@ impl Kernel {
             outputs: outputs.len(),
             factors: units.iter().map(|unit| unit.recip()).collect(),
             prologue,
-            epilogue: Tape::of(scalars.lowered(shared, &adjoints, &gradient)),
+            epilogue: Tape::epilogue(scalars.clone(), shared, &summed),
         }
     }
 

@@ -53,7 +53,7 @@ impl Scalars {
         edges
     }
 
-    /// The adjoint of each variable by a plain reverse pass, from pairs of a value and its adjoint.
+    /// The adjoint of each variable by a plain reverse pass, from pairs of a value and its adjoint. It ends at the variables.
     pub(crate) fn pull_back(
         &mut self,
         seeds: &[(Signed, Signed)],
@@ -65,7 +65,9 @@ impl Scalars {
             adjoints[value.node()] =
                 self.add(adjoints[value.node()], seed.negated_if(value.is_negated()));
         }
-        for node in (0..active.len()).rev().filter(|&node| active[node]) {
+        let mut passes = active.clone();
+        variables.iter().for_each(|variable| passes[variable.node()] = false);
+        for node in (0..active.len()).rev().filter(|&node| passes[node]) {
             for (operand, partial) in self.edges(node, |operand| active[operand]) {
                 let share = self.multiply(adjoints[node], partial);
                 adjoints[operand] = self.add(adjoints[operand], share);

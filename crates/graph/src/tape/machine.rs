@@ -16,7 +16,8 @@ const MOST_DIRECTIONS: usize = 6;
 const FEW_SAMPLES: usize = 2;
 
 pub(super) trait Machine: Send + Sync {
-    /// Makes room for any batch, and runs all that depends on the shared input alone.
+    /// Makes room for any batch, and runs all that depends on the shared input alone, unless that is
+    /// the same as before. A machine serves one program.
     fn prepare(&mut self, program: &Program, shared: &[f64]);
     /// Runs the samples after `prepare`, and never allocates.
     fn forward(&mut self, program: &Program, samples: &[f64], out: &mut [f64]);
@@ -38,6 +39,8 @@ pub(super) fn machine() -> Box<dyn Machine> {
 
 struct Memory<S: Simd> {
     simd: S,
+    /// The shared input that it was last prepared for.
+    shared: Vec<f64>,
     blocks: Vec<[f64x8<S>; VECTORS]>,
     pairs: Vec<[f64x2<S>; 1]>,
     /// `[passes, slots, directions]`.
@@ -106,6 +109,7 @@ impl<S: Simd> Memory<S> {
     fn new(simd: S) -> Self {
         Self {
             simd,
+            shared: Vec::new(),
             blocks: Vec::new(),
             pairs: Vec::new(),
             tangents: Vec::new(),
@@ -135,6 +139,11 @@ impl<S: Simd> Memory<S> {
 
 impl<S: Simd> Machine for Memory<S> {
     fn prepare(&mut self, program: &Program, shared: &[f64]) {
+        let bits = |value: &f64| value.to_bits();
+        if !self.pairs.is_empty() && self.shared.iter().map(bits).eq(shared.iter().map(bits)) {
+            return;
+        }
+        shared.clone_into(&mut self.shared);
         let simd = self.simd;
         self.pairs.resize(program.slots, [f64x2::splat(simd, 0.0)]);
         self.blocks.resize(program.slots, [f64x8::splat(simd, 0.0); VECTORS]);

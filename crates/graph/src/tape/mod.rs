@@ -16,11 +16,13 @@ pub(crate) mod math;
 mod pool;
 mod product;
 mod program;
+mod pull_back;
 pub(crate) mod scalars;
 mod schedule;
 mod sweep;
 
 pub use lazy::Tapes;
+pub use pull_back::PullBack;
 
 use crate::error::Error;
 use crate::function::Function;

@@ -1,7 +1,7 @@
 //! A whole network as one Burn operation, with a backward pass of its own.
 //!
-//! With `ȳ` as a further part of the sample, that pass is the derivative of `ȳ·y`: in the shared input as a
-//! batch's sum, and in each sample as a further graph. So it needs nothing but what the engines already do.
+//! That pass is the derivative of `ȳ·y`, with the outputs' adjoint `ȳ` as a further part of the sample. The CPU
+//! takes it in one go. A GPU has one kernel for the shared input, and one for the samples.
 
 use super::gpu::gpu;
 use super::routine::Routine;
@@ -15,6 +15,7 @@ use burn::backend::autodiff::ops::{Backward, Ops, OpsKind};
 use burn::backend::{self, Autodiff, DispatchDevice, DispatchKindConversion, DispatchTensor};
 use burn::prelude::*;
 use burn::tensor::{DType, GradientCheckpointingStrategy};
+use graph::engine::PullBack;
 use graph::shader::Gpu;
 use graph::{Array, Function, Real};
 use std::fmt;
@@ -35,7 +36,9 @@ pub struct Operation {
 struct Routines {
     outputs: usize,
     forward: Routine,
-    /// `ȳ·y`, and its derivative in the sample.
+    /// For the CPU.
+    pull_back: OnceLock<Option<PullBack>>,
+    /// For a GPU: `ȳ·y`, and its derivative in the sample.
     product: Routine,
     to_sample: Routine,
 }
@@ -128,6 +131,7 @@ impl Routines {
         let product = of(&part).dot(both.slice(0, *width..both.size()));
         Ok(Self {
             outputs: outputs.size(),
+            pull_back: OnceLock::new(),
             forward: routine([&shared, &sample], outputs)?,
             to_sample: routine([&shared, &both], product.gradient(&part))?,
             product: routine([&shared, &both], product)?,
@@ -136,41 +140,51 @@ impl Routines {
 }
 
 impl Call {
-    /// The adjoint of the shared row or of the samples, from rows of a sample and its `ȳ`.
-    fn adjoint(
+    /// The adjoints of the inputs that are `wanted`, from rows of a sample and its `ȳ`.
+    fn on_gpu(
         &self,
-        gpu: Option<&dyn Gpu>,
-        input: usize,
+        gpu: &dyn Gpu,
         rows: &[f64],
-    ) -> Result<Vec<f64>, Error> {
+        wanted: [bool; 2],
+    ) -> Result<[Vec<f64>; 2], Error> {
         let [(shared, ..), (_, _, [batch, _])] = &*self.inputs;
-        let (Routines { product, to_sample, .. }, mut adjoint) =
-            (&*self.routines, vec![0.0; self.inputs[input].0.len()]);
-        if input == 0 {
+        let Routines { product, to_sample, .. } = &*self.routines;
+        let mut adjoints = self.inputs.each_ref().map(|input| vec![0.0; input.0.len()]);
+        if wanted[0] {
             let sum = Some(&[*batch as f64][..]);
-            product.differentiate(gpu, (shared, rows), sum, &mut [0.0], &mut adjoint)?;
-        } else {
-            to_sample.run(gpu, shared, rows, &mut adjoint)?;
+            product.differentiate(Some(gpu), (shared, rows), sum, &mut [0.0], &mut adjoints[0])?;
         }
-        Ok(adjoint)
+        if wanted[1] {
+            to_sample.run(Some(gpu), shared, rows, &mut adjoints[1])?;
+        }
+        Ok(adjoints)
+    }
+
+    fn on_cpu(&self, rows: &[f64]) -> Option<[Vec<f64>; 2]> {
+        let Routines { forward, pull_back, .. } = &*self.routines;
+        let pull_back = pull_back.get_or_init(|| PullBack::new(forward.tapes.function()).ok());
+        pull_back.as_ref()?.run(&self.inputs[0].0, rows).ok()
     }
 
     /// For each input that is `wanted`. Burn's backward pass cannot fail, so what a GPU refuses is done on the CPU.
     fn adjoints(&self, bar: Tensor<2>, wanted: [bool; 2]) -> [Option<Tensor<2>>; 2] {
         let (device, (samples, _, [_, width])) = (bar.device(), &self.inputs[1]);
-        let rows = Backend::read(bar).map(|bar| {
+        let found = Backend::read(bar).ok().and_then(|bar| {
             let pairs = samples.chunks(*width).zip(bar.chunks(self.routines.outputs));
-            pairs.flat_map(<[&[f64]; 2]>::from).collect::<Vec<_>>().concat()
+            let rows = pairs.flat_map(<[&[f64]; 2]>::from).collect::<Vec<_>>().concat();
+            gpu(&device)
+                .and_then(|gpu| self.on_gpu(&*gpu, &rows, wanted).ok())
+                .or_else(|| self.on_cpu(&rows))
         });
-        let tensor = |input: usize| {
-            let (values, dtype, shape) = &self.inputs[input];
-            let on = |gpu: Option<&dyn Gpu>| self.adjoint(gpu, input, rows.as_ref().ok()?).ok();
-            let adjoint = gpu(&device).and_then(|gpu| on(Some(&*gpu))).or_else(|| on(None));
-            // Only a lost device gives none.
-            let adjoint = adjoint.unwrap_or_else(|| vec![f64::NAN; values.len()]);
-            Tensor::from_data(TensorData::new(adjoint, *shape), (&device, *dtype))
-        };
-        [0, 1].map(|input| wanted[input].then(|| tensor(input)))
+        // Only a lost device gives none.
+        let mut adjoints = found
+            .unwrap_or_else(|| self.inputs.each_ref().map(|input| vec![f64::NAN; input.0.len()]));
+        [0, 1].map(|input| {
+            let (&(_, dtype, shape), adjoint) =
+                (&self.inputs[input], std::mem::take(&mut adjoints[input]));
+            wanted[input]
+                .then(|| Tensor::from_data(TensorData::new(adjoint, shape), (&device, dtype)))
+        })
     }
 }
 
