@@ -106,20 +106,19 @@ impl Shaders {
                 .iter_mut()
                 .zip(self.units[1].iter().chain(each))
                 .for_each(|(own, unit)| *own *= unit);
-            Ok(found)
+            Ok::<_, Error>(found)
         };
         let on_cpu = |samples: &[f64]| self.reference.differentiate(shared, samples, weights);
         if !is_checked.load(Ordering::Relaxed) {
-            let each_sample = |of: &dyn Fn(&[f64]) -> Result<Vec<f64>, Error>| {
+            let (mut found, mut expected) = (Vec::new(), Vec::new());
+            for sample in samples.chunks(width).take(check::SAMPLES) {
                 // Copies have the same mean, and try the sums too.
-                let few = samples.chunks(width).take(check::SAMPLES);
-                let rows = few.map(|sample| of(&sample.repeat(LANES + 1)));
-                rows.collect::<Result<Vec<_>, _>>().map(|rows| rows.concat())
-            };
+                found.extend(on_gpu(&sample.repeat(LANES + 1))?);
+                expected.extend(on_cpu(sample)?);
+            }
             let kind = |k: usize| k.checked_sub(outputs).map_or(k, |k| outputs + k / shared.len());
             let entries = outputs + units.len() * shared.len();
-            let has_passed =
-                check::compare(&each_sample(&on_gpu)?, &each_sample(&on_cpu)?, entries, kind)?;
+            let has_passed = check::compare(&found, &expected, entries, kind)?;
             is_checked.store(has_passed, Ordering::Relaxed);
         }
         let found = on_gpu(samples)?;

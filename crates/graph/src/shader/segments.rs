@@ -67,6 +67,9 @@ struct Trace {
     end: usize,
 }
 
+/// Its statements, and its turns.
+type Loop = (Range<usize>, Vec<Trace>);
+
 /// The whole graph, and its nodes that the outputs need and that depend on the sample.
 struct Statements<'a> {
     scalars: &'a Scalars,
@@ -120,9 +123,9 @@ impl<'a> Statements<'a> {
         bounds.array_windows().map(stretch).collect()
     }
 
-    /// The statements of each loop, in order, with its turns.
-    fn loops(&self, marks: &[usize]) -> Result<Vec<(Range<usize>, Vec<Trace>)>, Error> {
-        let (mut length, mut loops) = (self.order.len(), Vec::<(Range<usize>, _)>::new());
+    /// In order.
+    fn loops(&self, marks: &[usize]) -> Result<Vec<Loop>, Error> {
+        let (mut length, mut loops) = (self.order.len(), Vec::<Loop>::new());
         let guesses =
             if length > BUDGETS[0].0 { repeats(&self.stretches(marks)) } else { Vec::new() };
         let choices =

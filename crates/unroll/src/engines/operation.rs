@@ -47,9 +47,12 @@ struct Routines {
 #[derive(Clone)]
 struct Call {
     routines: Arc<Routines>,
-    /// The shared row and the samples, with their float types and shapes.
-    inputs: Arc<[(Vec<f64>, DType, [usize; 2]); 2]>,
+    /// The shared row, and the samples.
+    inputs: Arc<[Input; 2]>,
 }
+
+/// A tensor's values, float type and shape.
+type Input = (Vec<f64>, DType, [usize; 2]);
 
 impl Operation {
     /// Of `formula(shared, sample)`, for rows of these widths.

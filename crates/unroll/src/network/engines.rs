@@ -10,6 +10,9 @@ use graph::Tape;
 use graph::shader::Gpu;
 use std::sync::Arc;
 
+/// A recording, and the GPU if that runs it.
+type Route<'a> = (&'a Compiled, Option<Box<dyn Gpu>>);
+
 impl Network {
     /// Computes on this engine, or says why it cannot. It never falls back to another.
     pub fn with_engine(mut self, engine: Engine) -> Result<Self, Error> {
@@ -122,8 +125,7 @@ impl Network {
         }
     }
 
-    /// Its recording, and the GPU if that runs it.
-    fn compiled(&self) -> Result<(&Compiled, Option<Box<dyn Gpu>>), NotCompiled> {
+    fn compiled(&self) -> Result<Route<'_>, NotCompiled> {
         match self.preferred() {
             Engine::Burn => Err(NotCompiled::Chosen),
             Engine::Shader => {
