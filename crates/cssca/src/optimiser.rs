@@ -110,11 +110,13 @@ impl Cssca {
         surrogate.convex = self.convex.scaled(rho);
         let solution = self.solver.solve(&surrogate, &state.multipliers);
 
-        let solved = solution.accurate && solution.displacement.iter().all(|d| d.is_finite());
-        if solved {
-            let gamma = self.gamma.at(state.steps);
-            state.iterate.iter_mut().zip(&solution.displacement).for_each(|(x, d)| *x += gamma * d);
-            self.domain.confine(&mut state.iterate, self.solver);
+        let gamma = self.gamma.at(state.steps);
+        let moved = state.iterate.iter().zip(&solution.displacement).map(|(x, d)| x + gamma * d);
+        let is_usable = solution.accurate && solution.displacement.iter().all(|d| d.is_finite());
+        let next = is_usable.then(|| self.domain.confine(moved.collect(), self.solver)).flatten();
+        let solved = next.is_some();
+        if let Some(next) = next {
+            state.iterate = next;
         }
         if solution.update == Update::Objective {
             state.multipliers =

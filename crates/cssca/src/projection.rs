@@ -29,14 +29,13 @@ impl HalfSpace {
 }
 
 impl Domain {
-    /// Takes back what the error of a long step has left outside.
-    pub(crate) fn confine(&self, point: &mut Vec<f64>, solver: Solver) {
-        self.clamp(point);
-        if !self.holds(point, MOST_DRIFT, LEAST_TERMS * largest(point))
-            && let Ok(nearest) = self.project(point, solver)
-        {
-            *point = nearest;
+    /// Takes back what the error of a long step has left outside, if it can.
+    pub(crate) fn confine(&self, mut point: Vec<f64>, solver: Solver) -> Option<Vec<f64>> {
+        self.clamp(&mut point);
+        if self.holds(&point, MOST_DRIFT, LEAST_TERMS * largest(&point)) {
+            return Some(point);
         }
+        self.project(&point, solver).ok()
     }
 
     /// Whether each half-space holds to this share of its terms, which count as at least `least`.
