@@ -10,7 +10,7 @@ const LEAST_BODY: usize = 64;
 /// In stretches. It bounds the search.
 const LONGEST_PERIOD: usize = 4096;
 
-/// Statements that were made together: one array operation, or a few entries of a product.
+/// Statements that were made together: one array operation, or a part of a long one.
 pub(super) struct Stretch {
     pub(super) statements: Range<usize>,
     /// A hash of their operations.

@@ -10,12 +10,17 @@ use crate::op::Unary;
 use crate::tape::lower::Lowered;
 use crate::tape::scalars::{Scalar, Scalars, Signed, Stage};
 use rustc_hash::{FxHashMap, FxHasher};
+use std::cmp::min_by_key;
 use std::hash::{Hash, Hasher};
 use std::ops::Range;
 
-/// Loops are made while the code is longer than the first number, in statements, if a turn has at least the second
+/// Each round makes loops while the code is longer than the first number, in statements, if a turn has at least the second
 /// number of statements for each load. A load takes as long as dozens of them, so layers go first, and products last.
-const BUDGETS: [(usize, usize); 2] = [(20_000, 16), (60_000, 0)];
+const ROUNDS: [(usize, usize); 3] = [(20_000, 16), (ENOUGH, 0), (0, 0)];
+/// No further round follows one whose code costs no more than this to compile, in statements.
+const ENOUGH: usize = 60_000;
+/// Mesa's software driver takes as long to compile a thread's load or store as this many statements.
+const ACCESS: usize = 50;
 /// Code that is longer than this even with its loops would take a driver minutes to compile.
 const MOST_STATEMENTS: usize = 100_000;
 /// The most operations for each sample, as written.
@@ -85,15 +90,28 @@ pub(super) fn segments(function: &Function) -> Result<(Lowered, Vec<Segment>), E
     }
     let (lowered, marks) = Lowered::in_stretches(function)?;
     let statements = Statements::new(&lowered);
-    let (mut segments, mut done) = (Vec::new(), 0);
-    for (range, turns) in statements.loops(&marks)? {
-        segments.push(statements.segment(&[statements.trace(done..range.start, &[])]));
-        segments.push(statements.segment(&turns));
-        done = range.end;
+    let is_long = statements.order.len() > ROUNDS[0].0;
+    let guesses = if is_long { repeats(&statements.stretches(&marks)) } else { Vec::new() };
+    let mut loops = Vec::new();
+    let mut best = statements.segments(&loops, &lowered.outputs);
+    for round in ROUNDS {
+        statements.add_loops(&mut loops, &guesses, round);
+        let looped = statements.segments(&loops, &lowered.outputs);
+        best = min_by_key(best, looped, |own| own.as_deref().map_or(usize::MAX, cost));
+        if best.as_deref().is_some_and(|own| cost(own) <= ENOUGH) {
+            break;
+        }
     }
-    let rest = statements.trace(done..statements.order.len(), &lowered.outputs);
-    segments.push(statements.segment(&[rest]));
-    Ok((lowered, segments))
+    Ok((lowered, best.ok_or(Error::TooLarge { most: MOST_STATEMENTS })?))
+}
+
+/// Of compiling them, in statements. A loop can raise it, since the code around it must then store and load its values.
+fn cost(segments: &[Segment]) -> usize {
+    let each = |Segment { scalars, loads, stores, .. }: &Segment| {
+        let kept = loads.iter().filter(|load| load.space == Space::Kept).count();
+        scalars.nodes.len() + ACCESS * (kept + stores.len())
+    };
+    segments.iter().map(each).sum()
 }
 
 impl<'a> Statements<'a> {
@@ -123,14 +141,16 @@ impl<'a> Statements<'a> {
         bounds.array_windows().map(stretch).collect()
     }
 
-    /// In order.
-    fn loops(&self, marks: &[usize]) -> Result<Vec<Loop>, Error> {
-        let (mut length, mut loops) = (self.order.len(), Vec::<Loop>::new());
-        let guesses =
-            if length > BUDGETS[0].0 { repeats(&self.stretches(marks)) } else { Vec::new() };
-        let choices =
-            BUDGETS.iter().flat_map(|budget| guesses.iter().map(move |guess| (budget, guess)));
-        for (&(most, for_each_load), guess) in choices {
+    /// The statements that remain to be written.
+    fn length(&self, loops: &[Loop]) -> usize {
+        let saving = |(range, turns): &Loop| range.len() - range.len() / turns.len();
+        self.order.len() - loops.iter().map(saving).sum::<usize>()
+    }
+
+    /// One of [`ROUNDS`]. It keeps the loops in order.
+    fn add_loops(&self, loops: &mut Vec<Loop>, guesses: &[Repeat], round: (usize, usize)) {
+        let ((most, for_each_load), mut length) = (round, self.length(loops));
+        for guess in guesses {
             let Range { start, end } = guess.statements();
             if length <= most || loops.iter().any(|(own, _)| own.start < end && start < own.end) {
                 continue;
@@ -152,10 +172,21 @@ impl<'a> Statements<'a> {
             }
         }
         loops.sort_by_key(|(range, _)| range.start);
-        if length > MOST_STATEMENTS {
-            return Err(Error::TooLarge { most: MOST_STATEMENTS });
+    }
+
+    /// The loops and the straight code between them, unless that is too long.
+    fn segments(&self, loops: &[Loop], outputs: &[Signed]) -> Option<Vec<Segment>> {
+        if self.length(loops) > MOST_STATEMENTS {
+            return None;
         }
-        Ok(loops)
+        let (mut segments, mut done) = (Vec::new(), 0);
+        for (range, turns) in loops {
+            segments.push(self.segment(&[self.trace(done..range.start, &[])]));
+            segments.push(self.segment(turns));
+            done = range.end;
+        }
+        segments.push(self.segment(&[self.trace(done..self.order.len(), outputs)]));
+        Some(segments)
     }
 
     fn trace(&self, range: Range<usize>, results: &[Signed]) -> Trace {

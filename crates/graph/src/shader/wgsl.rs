@@ -218,7 +218,7 @@ impl Body {
         loads[0]
             .extend(vectors.iter().map(|k| format!("let s{k} = samples[row * WIDTH + {k}];\n")));
         let mut levels = vec![Level::Once; scalars.nodes.len()];
-        for node in scalars.cone(wanted, |node| scalars.stages[node] == Stage::Constant) {
+        for node in scalars.cone(wanted, |node| constant(scalars, Signed::of(node)).is_some()) {
             let scalar = scalars.nodes[node];
             let (texts, (level, expression)) = match sources.get(&node) {
                 Some(source) => (&mut loads, source.clone()),

@@ -6,9 +6,12 @@ use crate::function::{Function, Step};
 use crate::op::Op;
 use crate::rules::Algebra;
 use rustc_hash::FxHashMap;
+use std::ops::Range;
 
 /// The products in one stretch of a matrix product, unless a single entry has more.
 const STRETCH: usize = 1024;
+/// An operation with over four times this many nodes, or a sum as long, is cut into stretches of them.
+const PIECE: usize = 64;
 
 /// Some single numbers as a function of a shared input and a sample.
 #[derive(Clone, Debug)]
@@ -27,10 +30,14 @@ impl Lowered {
         Self::by(function, Scalars::step)
     }
 
-    /// With a sample's matrix products as plain sums. It also gives the number of nodes after each step, and
-    /// after each part of a product's row.
+    /// With a sample's matrix products as plain sums. It also gives the number of nodes after each stretch: a step,
+    /// a part of a product's row, or a piece of a long operation.
     pub(crate) fn in_stretches(function: &Function) -> Result<(Self, Vec<usize>), Error> {
         let mut marks = Vec::new();
+        let mut mark = |nodes: Range<usize>, is_long: bool| {
+            marks.extend(nodes.clone().step_by(if is_long { PIECE } else { usize::MAX }));
+            marks.push(nodes.end);
+        };
         let lowered = Self::by(function, |scalars, step, operands| {
             let varies = |own: &Signed| scalars.stages[own.node()] == Stage::Sample;
             let mut entries = Vec::new();
@@ -39,19 +46,22 @@ impl Lowered {
                     // Without signs, all rows have the same operations.
                     let [left, right]: [Vec<Signed>; 2] = [0, 1]
                         .map(|side| operands[side].iter().map(|&own| scalars.plain(own)).collect());
-                    marks.push(scalars.nodes.len());
                     let columns = columns(&right, count);
                     for row in left.chunks(inner) {
                         for part in columns.chunks((STRETCH / inner).max(1)) {
+                            let start = scalars.nodes.len();
                             entries
                                 .extend(part.iter().map(|own| scalars.sum_of_products(row, own)));
-                            marks.push(scalars.nodes.len());
+                            mark(start..scalars.nodes.len(), inner > 4 * PIECE);
                         }
                     }
                 }
-                _ => entries = scalars.step(step, operands),
+                _ => {
+                    let start = scalars.nodes.len();
+                    entries = scalars.step(step, operands);
+                    mark(start..scalars.nodes.len(), scalars.nodes.len() - start > 4 * PIECE);
+                }
             }
-            marks.push(scalars.nodes.len());
             entries
         })?;
         Ok((lowered, marks))

@@ -14,7 +14,7 @@ const X: [f64; 4] = [0.5, 0.8, -0.3, 0.2];
 fn layers(count: usize) -> Formula {
     Arc::new(move |x, sample| {
         let spread = |row: &Expr, seed| {
-            Expr::constant([144, 4], normals(seed, 576)).matmul(row).reshape([12, 12])
+            Expr::constant([36, 4], normals(seed, 144)).matmul(row).reshape([6, 6])
         };
         let matrix = (spread(sample, 1) + spread(x, 2)).tanh() * 0.1;
         let (mut now, mut before) = (matrix.index(0, 0), matrix.index(0, 1));
@@ -54,7 +54,7 @@ fn gpus() -> Vec<Backend> {
 #[test]
 fn layers_and_large_products_become_loops_that_agree_on_every_backend() {
     assert!(shaders(&layers(3)).loops().is_empty());
-    for (formula, least_turns) in [(layers(120), 55), (product(), 30)] {
+    for (formula, least_turns) in [(layers(240), 70), (product(), 100)] {
         let found = shaders(&formula).loops();
         assert!(found.iter().any(|&turns| turns >= least_turns), "{found:?}");
         let (samples, reference) =
