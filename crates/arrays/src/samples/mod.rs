@@ -67,7 +67,9 @@ impl Input {
             return Ok(samples);
         };
         let line = index.first().and_then(|&row| source.line_of(row));
-        let place = line.map_or_else(|| format!("index {index:?}"), |line| format!("line {line}"));
+        let mut place =
+            line.map_or_else(|| format!("index {index:?}"), |line| format!("line {line}"));
+        place.extend(selection.variable.iter().map(|name| format!(", in `{name}`")));
         Err(Error::NotFinite { path: path.into(), sample, value, place })
     }
 }
