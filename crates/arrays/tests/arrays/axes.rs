@@ -144,6 +144,10 @@ fn a_value_that_is_not_finite_names_its_sample() {
             &[("H", &Array::complex(vec![5, 2, 3], values).unwrap())],
         );
         assert_refused(
+            read_samples(&file, &Selection::default(), &hybrid()),
+            &["sample 3 ", word, "[3, 1, 1]"],
+        );
+        assert_refused(
             read_samples(&file, &Selection::default().variable("H"), &hybrid()),
             &["sample 3 ", word, "[3, 1, 1], in `H`"],
         );

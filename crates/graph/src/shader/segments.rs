@@ -95,9 +95,12 @@ pub(super) fn segments(function: &Function) -> Result<(Lowered, Vec<Segment>), E
     let mut loops = Vec::new();
     let mut best = statements.segments(&loops, &lowered.outputs);
     for round in ROUNDS {
+        let before = loops.len();
         statements.add_loops(&mut loops, &guesses, round);
-        let looped = statements.segments(&loops, &lowered.outputs);
-        best = min_by_key(best, looped, |own| own.as_deref().map_or(usize::MAX, cost));
+        if loops.len() > before {
+            let looped = statements.segments(&loops, &lowered.outputs);
+            best = min_by_key(best, looped, |own| own.as_deref().map_or(usize::MAX, cost));
+        }
         if best.as_deref().is_some_and(|own| cost(own) <= ENOUGH) {
             break;
         }

@@ -35,7 +35,10 @@ impl Lowered {
     pub(crate) fn in_stretches(function: &Function) -> Result<(Self, Vec<usize>), Error> {
         let mut marks = Vec::new();
         let mut mark = |nodes: Range<usize>, is_long: bool| {
-            marks.extend(nodes.clone().step_by(if is_long { PIECE } else { usize::MAX }));
+            marks.push(nodes.start);
+            if is_long {
+                marks.extend(nodes.clone().step_by(PIECE).skip(1));
+            }
             marks.push(nodes.end);
         };
         let lowered = Self::by(function, |scalars, step, operands| {
