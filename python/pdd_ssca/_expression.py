@@ -66,6 +66,8 @@ class Expression:
 
     __array_priority__ = 1000
     __pandas_priority__ = 5000
+    # Whether it is a comparison that was written with its greater side first.
+    _is_reversed = False
 
     cumsum, cumprod, prod = _method("cumsum"), _method("cumprod"), _method("prod")
     var, std, trace = _method("var"), _method("std"), _method("trace")
@@ -280,10 +282,10 @@ class Expression:
         return entry_wise("less_equal", self, other)
 
     def __gt__(self, other: Operand) -> Expression:
-        return entry_wise("less", other, self)
+        return _reversed(entry_wise("less", other, self))
 
     def __ge__(self, other: Operand) -> Expression:
-        return entry_wise("less_equal", other, self)
+        return _reversed(entry_wise("less_equal", other, self))
 
     def __eq__(self, other: Operand) -> Expression:  # type: ignore[override]
         return entry_wise("equal", self, other)
@@ -443,6 +445,11 @@ def entry_wise(op: str, *given: Operand) -> Expression:
         pairs = rearranged(both, lambda *places: np.stack(np.broadcast_arrays(*places), -1))
         return sign * _greatest(sign * pairs)
     return Expression(op, operands, shape, is_complex)
+
+
+def _reversed(comparison: Expression) -> Expression:
+    comparison._is_reversed = True
+    return comparison
 
 
 def _is_condition(own: Expression) -> bool:

@@ -26,6 +26,11 @@ def _entry(name: str, place: tuple[int, ...]) -> str:
     return f"{name} {list(place)}" if place else name
 
 
+def _has_varying_floor(comparison: Expression) -> bool:
+    """Whether it was written as `a >= b` with no constant side. Its price is then that of `b`."""
+    return comparison._is_reversed and all(own._op != "constant" for own in comparison._operands)
+
+
 class Statement:
     """Checks that the whole is a problem, and keeps none of its expressions."""
 
@@ -52,7 +57,11 @@ class Statement:
             if len(self.bounds) > start:
                 self.multipliers[number(constraint)] = start
                 text = constraint.formula if isinstance(constraint, Chance) else formula(constraint)
-                is_opposite = isinstance(constraint, Chance) and constraint.is_opposite
+                is_opposite = (
+                    constraint.is_opposite
+                    if isinstance(constraint, Chance)
+                    else _has_varying_floor(constraint)
+                )
                 self.formulas += [(text, is_opposite)] * (len(self.bounds) - start)
         roots = list(chain(*self._outputs.values()))
         if any(Uses.SOLVER in own._uses for own in roots):
@@ -98,12 +107,12 @@ class Statement:
         if constraint._op == "complex_equal":
             low, high = stack([(low - high).real, (low - high).imag]), expression(0)
         excess = low - high
-        if Uses.SHORT_TERM in excess._uses:
+        if Uses.SHORT_TERM in excess._uses or (Uses.SAMPLE | Uses.LONG_TERM) in excess._uses:
             self._outputs["equalities" if is_equality else "inequalities"].append(excess)
         elif Uses.SAMPLE in excess._uses:
             raise ValueError(
-                f"{name} depends on the sample, but has no short-term variable to meet it; bound "
-                "pdd.E(...) or pdd.P(...) instead"
+                f"{name} depends on the sample, but has no variable to meet it; remove it, or "
+                "leave out the samples that break it"
             )
         elif excess._uses == Uses.NOTHING:
             raise ValueError(f"{name} holds no variable; remove it")
@@ -112,7 +121,7 @@ class Statement:
             self.linear_equalities.append(is_equality)
             limit = {
                 "formula": formula(constraint),
-                "at_least": low._op == "constant",
+                "at_least": low._op == "constant" or _has_varying_floor(constraint),
                 "is_equality": is_equality,
             }
             self.limits += [

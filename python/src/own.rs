@@ -167,18 +167,22 @@ impl Statement {
         ))
     }
 
-    /// Each entry of an affine node: its value at `x = 0`, and then its slopes.
+    /// Each entry of an affine node: its value at `x = 0`, and then its slopes. Those come from a step along each
+    /// variable, which is a power of two so large that the constant is lost in it.
     fn affine_rows(&self, place: usize) -> Result<Vec<f64>> {
-        let (nodes, count) = (self.nodes.clone(), self.long_term.len());
-        let rows = move |x: &Expr| {
-            let entries = Scope::of(&|_| x.clone()).reals(&nodes, &[(place, false)]).remove(0);
-            Expr::concatenate(1, &[entries.reshape([entries.width(), 1]), entries.jacobian(x)])
+        let (nodes, count, step) = (self.nodes.clone(), self.long_term.len(), 2_f64.powi(400));
+        let entries =
+            move |x: &Expr| Scope::of(&|_| x.clone()).reals(&nodes, &[(place, false)]).remove(0);
+        let width = entries(&Expr::of(vec![0.0; count])).width();
+        let definition = Definition::minimise("").sample_width(count).decisions(width);
+        let network = Network::new(Blank(definition), ClosedForm::new(move |_, _, x| entries(x)))?;
+        let mut points = vec![0.0; (count + 1) * count];
+        points[count..].iter_mut().step_by(count + 1).for_each(|own| *own = step);
+        let values = network.decisions(&network.start(), &points)?;
+        let entry = |i: usize, k: usize| {
+            if k == 0 { values[i] } else { (values[k * width + i] - values[i]) / step }
         };
-        let zeros = vec![0.0; count];
-        let definition =
-            Definition::minimise("").sample_width(count).decisions(rows(&Expr::of(&zeros)).width());
-        let network = Network::new(Blank(definition), ClosedForm::new(move |_, _, x| rows(x)))?;
-        Ok(network.decisions(&network.start(), &zeros)?)
+        Ok((0..width).flat_map(|i| (0..=count).map(move |k| entry(i, k))).collect())
     }
 
     /// `sampler(seed, count)` gives row-major doubles. Without one the samples are the config's data.

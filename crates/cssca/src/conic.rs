@@ -29,10 +29,6 @@ pub(crate) fn solve(surrogate: &Surrogate) -> Solution {
     if objective.accurate { objective } else { feasibility }
 }
 
-pub(crate) fn minimax(surrogate: &Surrogate) -> Solution {
-    Programme::new(surrogate, &surrogate.magnitudes(), Update::Feasibility).solve()
-}
-
 /// Rows of `b − A·(z, α)`, in the order of their cones.
 struct Programme<'a> {
     surrogate: &'a Surrogate<'a>,

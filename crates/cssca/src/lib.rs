@@ -36,7 +36,6 @@ mod domain;
 #[cfg(feature = "osqp")]
 mod dual;
 mod error;
-mod minimax;
 mod optimiser;
 mod projection;
 mod run;

@@ -53,7 +53,9 @@ impl Domain {
         })?;
         let mut nearest = point.to_vec();
         self.clamp(&mut nearest);
-        if self.holds(&nearest, 0.0, 0.0) {
+        if nearest == point && self.holds(point, MOST_DRIFT, LEAST_TERMS * largest(point))
+            || self.holds(&nearest, 0.0, 0.0)
+        {
             return Ok(nearest);
         }
         let (mut from, mut covered) = (point.to_vec(), 0.0_f64);

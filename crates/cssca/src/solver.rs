@@ -3,6 +3,10 @@ use crate::solution::Solution;
 use crate::surrogate::Surrogate;
 use serde::{Deserialize, Serialize};
 
+/// The dual's Newton matrix is dense, so more linear constraints than this go to Clarabel where it is compiled in.
+#[cfg(all(feature = "osqp", feature = "clarabel"))]
+const MOST_DENSE_ROWS: usize = 48;
+
 /// The solver of the surrogate problems. The default is OSQP where it is compiled in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -33,24 +37,11 @@ impl Solver {
         })
     }
 
-    /// Makes the greatest constraint least, even where that is below 0.
-    #[cfg_attr(not(feature = "osqp"), expect(unused_variables))]
-    pub(crate) fn minimax(self, surrogate: &Surrogate, guess: &[f64]) -> Solution {
-        #[cfg(all(feature = "osqp", feature = "clarabel"))]
-        if self == Self::Clarabel {
-            return crate::conic::minimax(surrogate);
-        }
-        #[cfg(feature = "osqp")]
-        return crate::dual::minimax(surrogate, guess);
-        #[cfg(not(feature = "osqp"))]
-        return crate::conic::minimax(surrogate);
-    }
-
     /// `guess` holds the multipliers of the previous objective update.
     #[cfg_attr(not(feature = "osqp"), expect(unused_variables))]
     pub(crate) fn solve(self, surrogate: &Surrogate, guess: &[f64]) -> Solution {
         #[cfg(all(feature = "osqp", feature = "clarabel"))]
-        if self == Self::Clarabel {
+        if self == Self::Clarabel || surrogate.domain.half_spaces.len() > MOST_DENSE_ROWS {
             return crate::conic::solve(surrogate);
         }
         #[cfg(feature = "osqp")]

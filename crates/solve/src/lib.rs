@@ -21,7 +21,7 @@
 //!     all(0.0),
 //! ];
 //! let formulas = Function::new(&[radius, sample, y], &outputs)?;
-//! let solver = Solver::new(Programme { formulas, nonnegative: vec![true], strict: 0, has_start: false })?;
+//! let solver = Solver::new(Programme { formulas, nonnegative: vec![true], strict: 0, has_start: false, penalties: vec![] })?;
 //! let mut workspace = solver.workspace(&[1.0], 1)?;
 //! workspace.solve(&solver, &[3.0, 4.0], None, true)?;
 //! assert!((workspace.solution(0).decisions[1] - 0.8).abs() < 1e-4);
@@ -42,6 +42,7 @@ mod structure;
 mod terms;
 mod workspace;
 
+pub use analysis::quadratic::{Coefficient, Polynomial, Quadratic};
 pub use board::{Ending, MOST_VIOLATION};
 pub use solver::{Effort, Solver};
 pub use structure::{Method, Structure};
@@ -62,6 +63,20 @@ pub struct Programme {
     pub strict: usize,
     /// Whether the first `y` is a good guess.
     pub has_start: bool,
+    /// What the solver adds to the first function.
+    pub penalties: Vec<Penalty>,
+}
+
+/// `weight · (g − centre)²` for a piecewise linear function `g`. It makes `g` at the solution continuous in
+/// the functions' weights, where decisions would otherwise tie.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Penalty {
+    /// The number of `g`, which is not 0.
+    pub function: usize,
+    /// It is positive.
+    pub weight: f64,
+    /// The value of `g` that costs nothing.
+    pub centre: f64,
 }
 
 /// Why a programme cannot be solved.

@@ -2,11 +2,13 @@
 //! step, so those two are the random state.
 
 use crate::context::Context;
+use crate::cross_fit::CrossFit;
+use crate::cut::Cut;
 use crate::dual::{self, Score};
-use crate::pipeline::Run;
-use crate::primal::cross_fit::CrossFit;
-use crate::primal::descent::Descent;
-use crate::primal::training::Training;
+use crate::finish::Plan;
+use crate::pipeline::{Run, State};
+use crate::steps::descent::Descent;
+use crate::steps::training::Training;
 
 use crate::scales::Scales;
 use crate::settings::require_width;
@@ -33,6 +35,24 @@ struct Counters {
     check_samples: Option<usize>,
 }
 
+/// Formats 3 and 4 keep the cuts among what the network has learned.
+#[derive(Default, Deserialize)]
+#[serde(default)]
+struct Adaptation {
+    cuts: Vec<Cut>,
+}
+
+fn stored_cuts(archive: &Archive, network: &Network) -> Result<Vec<Cut>> {
+    let cuts: Vec<Cut> = match (archive.text("cuts"), archive.text("adaptation")) {
+        (Some(_), _) => archive.get("cuts")?,
+        (_, Some(_)) => archive.get::<Adaptation>("adaptation")?.cuts,
+        _ => Vec::new(),
+    };
+    let sizes = (network.definition().variables.len(), network.definition().sample_width);
+    let fit = cuts.iter().all(|cut| (cut.normal.len(), cut.sample.len()) == sizes);
+    if fit { Ok(cuts) } else { Err(Error::ChangedRun("another problem".into())) }
+}
+
 fn bounds(network: &Network) -> Vec<f64> {
     network.definition().constraints.iter().map(|constraint| constraint.bound).collect()
 }
@@ -56,6 +76,8 @@ impl Trainer {
         archive.set("run", &Identity { seed, settings, data_checksum, bounds })?;
         archive.set("counters", &counters)?;
         archive.set("scales", scales)?;
+        archive.set("cuts", &&context.cuts[..])?;
+        archive.set("extensive", &self.run.state.plan.is_some())?;
         archive.set("engine", &network.engine().to_string())?;
 
         let scores =
@@ -70,7 +92,8 @@ impl Trainer {
             ("running_gradients", &state.gradients),
             ("surrogate_multipliers", &state.multipliers),
             ("running_squares", &curvature.squares),
-            ("running_sizes", &curvature.sizes),
+            ("running_sizes", &curvature.radii),
+            ("first_iterate", &curvature.starts),
             ("iterate_sum", &average.sum),
             ("scores", &scores),
         ] {
@@ -116,7 +139,19 @@ impl Trainer {
         }
 
         let cross_fit = stored_folds(checkpoint, &network)?;
-        let context = Context::new(network.sparing(true), source, settings)?.with_scales(scales);
+        let cuts = stored_cuts(checkpoint, &network)?;
+        let context = Context::new(network, source, settings)?
+            .with_scales(scales)
+            .with_cuts(cuts)
+            .skipping_infeasible(true);
+        let is_extensive = checkpoint.text("extensive").is_some() && checkpoint.get("extensive")?;
+        let plan = is_extensive
+            .then(|| Plan::first(&context.with_cuts(Vec::new())))
+            .transpose()?
+            .flatten()
+            .map(|own| own.1);
+        let first_iterate =
+            if checkpoint.format_version() < 5 { "iterate" } else { "first_iterate" };
         context.meter.enter(Stage::Training);
         let mut training = Training::unchecked(&context, best.clone())?;
         let Descent { surrogates, average, .. } = &mut training.descent;
@@ -127,7 +162,8 @@ impl Trainer {
             ("running_gradients", &mut state.gradients),
             ("surrogate_multipliers", &mut state.multipliers),
             ("running_squares", &mut surrogates.curvature.squares),
-            ("running_sizes", &mut surrogates.curvature.sizes),
+            ("running_sizes", &mut surrogates.curvature.radii),
+            (first_iterate, &mut surrogates.curvature.starts),
             ("iterate_sum", &mut average.sum),
             ("scores", &mut scores),
         ] {
@@ -155,8 +191,8 @@ impl Trainer {
         };
         let history =
             checkpoint.array("history")?.chunks_exact(2 * functions).map(record).collect();
-        let mut run = Run::new(context, Some(best));
-        run.cross_fit = cross_fit;
+        let run =
+            Run { state: State { context, point: best, plan }, cross_fit, multistart_steps: 0 };
         Ok(Self { run, training, history })
     }
 }

@@ -1,26 +1,25 @@
-//! What every stage reads: the problem, its samples and its scales.
+//! The problem, its samples, and what training has measured and learned of them.
 
-use crate::audit::dearest::Dearest;
+use crate::cut::Cut;
 use crate::progress::Meter;
-use crate::scales::Scales;
+use crate::scales::{ConstraintScale, Scales};
 use crate::settings::require_width;
-use crate::statistics::moments::Moments;
+use crate::statistics::moments::{Moments, Values};
 use crate::statistics::sizes;
 use crate::{Observer, Result, Settings};
 use cssca::Domain;
 use std::sync::{Arc, OnceLock};
-use unroll::internal::{Batch, Cut};
+use unroll::internal::Batch;
 use unroll::{
     Definition, Error, Jacobian, Network, Pass, Point, Policy, Purpose, Source, Variable,
 };
 
-/// An objective whose mean is near 0 is measured by these shares of its spread, and of its first size.
+/// An objective whose mean is near 0 is measured by this share of its spread.
 const OF_SPREAD: f64 = 0.1;
-const OF_FIRST_SIZE: f64 = 1e-6;
 /// With this many independent rows for each variable, the optimism is a small part of the interval.
 const PLENTY_OF_ROWS: usize = 500;
 
-/// No stage changes one. A stage that finds another network or other scales makes a new one.
+/// A value: a stage that finds another network, other scales or more cuts returns a new one.
 #[derive(Clone, Debug)]
 pub(crate) struct Context {
     pub(crate) network: Network,
@@ -28,8 +27,8 @@ pub(crate) struct Context {
     pub(crate) settings: Settings,
     pub(crate) scales: Scales,
     pub(crate) meter: Meter,
-    /// If there is one, it is shown every sample whose moments are taken.
-    pub(crate) dearest: Option<Arc<Dearest>>,
+    /// The constraints on `x` that the samples imply.
+    pub(crate) cuts: Arc<[Cut]>,
     /// Drawn on first use.
     check_samples: Arc<OnceLock<Batch>>,
 }
@@ -46,7 +45,7 @@ impl Context {
             settings,
             scales,
             meter,
-            dearest: None,
+            cuts: Arc::default(),
             check_samples: Arc::default(),
         })
     }
@@ -68,6 +67,15 @@ impl Context {
         let is_alike = network.cost() == self.network.cost();
         let check_samples = if is_alike { self.check_samples.clone() } else { Arc::default() };
         Self { network, check_samples, ..self.clone() }
+    }
+
+    pub(crate) fn with_cuts(&self, cuts: Vec<Cut>) -> Self {
+        Self { cuts: cuts.into(), ..self.clone() }
+    }
+
+    /// Whether a sample with no feasible decision is passed over, or is an error.
+    pub(crate) fn skipping_infeasible(&self, skips: bool) -> Self {
+        Self { network: self.network.skipping_infeasible(skips), ..self.clone() }
     }
 
     pub(crate) fn with_scales(&self, scales: Scales) -> Self {
@@ -124,10 +132,8 @@ impl Context {
         Ok(new.iter().zip(old).map(|(new, old)| new - old).collect())
     }
 
-    fn terms(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
-        let terms = self.count(samples).and_then(|()| self.network.terms(point, samples))?;
-        self.dearest.iter().for_each(|dearest| dearest.note(self, point, samples, &terms));
-        Ok(terms)
+    pub(crate) fn terms(&self, point: &Point, samples: &[f64]) -> Result<Vec<f64>, Error> {
+        self.count(samples).and_then(|()| self.network.terms(point, samples))
     }
 
     pub(crate) fn moments(&self, point: &Point, samples: &Batch) -> Result<Moments> {
@@ -146,11 +152,22 @@ impl Context {
         Ok(Moments::of(&values, self.definition().functions(), shares))
     }
 
-    /// The same for samples that need not fit in memory. A test takes the functions as they are stated.
-    pub(crate) fn moments_over(&self, point: &Point, pass: Pass, is_test: bool) -> Result<Moments> {
-        let (width, terms) = (self.definition().functions(), |rows: &_| self.terms(point, rows));
+    /// The same for samples that need not fit in memory, as training sees the functions.
+    pub(crate) fn moments_over(&self, point: &Point, pass: Pass) -> Result<Moments> {
+        self.moments_of_terms(point, pass, false, &|rows| self.terms(point, rows))
+    }
+
+    /// A test takes the functions as they are stated, and heeds the groups of a dataset.
+    pub(crate) fn moments_of_terms(
+        &self,
+        point: &Point,
+        pass: Pass,
+        is_test: bool,
+        terms: &Values,
+    ) -> Result<Moments> {
+        let width = self.definition().functions();
         if self.network.terms_are_values() && !(is_test && Moments::has_groups(pass)) {
-            return Ok(Moments::over(pass, width, &terms)?);
+            return Ok(Moments::over(pass, width, terms)?);
         }
         let (terms, shares) = (pass.map(terms)?.concat(), pass.probabilities());
         let values = self.network.values_of_terms(point, terms, shares, is_test)?;
@@ -158,10 +175,87 @@ impl Context {
     }
 
     pub(crate) fn jacobian(&self, point: &Point, samples: &Batch) -> Result<Jacobian> {
-        let (mut jacobian, probabilities) = (Jacobian::default(), samples.probabilities.as_deref());
-        self.count(&samples.rows)?;
-        self.network.jacobian_over(point, &samples.rows, probabilities, &mut jacobian)?;
-        Ok(jacobian)
+        Ok(self.jacobian_of(point, &samples.rows, samples.probabilities.as_deref())?)
+    }
+
+    pub(crate) fn jacobian_of(
+        &self,
+        point: &Point,
+        rows: &[f64],
+        probabilities: Option<&[f64]>,
+    ) -> Result<Jacobian, Error> {
+        let mut jacobian = Jacobian::default();
+        self.count(rows)?;
+        self.network.jacobian_over(point, rows, probabilities, &mut jacobian).map(|()| jacobian)
+    }
+
+    /// The functions in standard form: an objective to minimise, and constraints `≤ 0`.
+    pub(crate) fn standard(&self, means: &[f64]) -> Vec<f64> {
+        means
+            .iter()
+            .enumerate()
+            .map(|(i, &mean)| self.definition().standard_form(i, mean))
+            .collect()
+    }
+
+    /// The same for a Jacobian, with the slopes that jumps give λ, and perhaps in `ln λ`.
+    pub(crate) fn standardise(&self, point: &Point, jacobian: &mut Jacobian, is_logarithmic: bool) {
+        let (Jacobian { values, gradients, .. }, definition, size) =
+            (jacobian, self.definition(), point.size());
+        for (i, value) in values.iter_mut().enumerate() {
+            *value = definition.standard_form(i, *value);
+            gradients[i * size..][..size].iter_mut().for_each(|slope| *slope *= definition.sign(i));
+        }
+        for (i, (scale, price)) in
+            self.scales.constraints.iter().zip(&point.multipliers).enumerate()
+        {
+            // A jump leaves the Lagrangian as it is, so the objective pays λ for each unit that it eases.
+            let column = point.x.len() + i;
+            if scale.jump_slope > 0.0 {
+                gradients[column] += scale.jump_slope;
+                gradients[(i + 1) * size + column] -= scale.jump_slope / price;
+            }
+            gradients[column..]
+                .iter_mut()
+                .step_by(size)
+                .filter(|_| is_logarithmic)
+                .for_each(|slope| *slope *= price);
+        }
+    }
+
+    /// The variables `z`, each starting at its value in a point: `x`, then λ or `ln λ`, and then the parameters.
+    pub(crate) fn entries(&self, point: &Point, is_logarithmic: bool) -> Vec<Variable> {
+        let encode = |multiplier: f64| if is_logarithmic { multiplier.ln() } else { multiplier };
+        let multiplier = |(&price, own): (&f64, &ConstraintScale)| {
+            Variable::new(encode(own.within_range(price)))
+                .bounds(encode(own.floor), encode(own.cap))
+        };
+        let at = |(mut own, &value): (Variable, &f64)| {
+            own.start = value;
+            own
+        };
+        let mut parameters = self.network.parameter_variables();
+        self.scales
+            .resized
+            .iter()
+            .for_each(|&j| parameters.get_mut(j).into_iter().for_each(|own| own.scale = None));
+        (self.definition().variables.iter().copied().zip(&point.x).map(at))
+            .chain(point.multipliers.iter().zip(&self.scales.constraints).map(multiplier))
+            .chain(parameters.into_iter().zip(&point.parameters).map(at))
+            .collect()
+    }
+
+    /// A large step in each entry of a point. It is 0 for λ.
+    pub(crate) fn radii(&self, point: &Point) -> Vec<f64> {
+        let mut radii: Vec<f64> =
+            self.entries(point, false).iter().map(|own| own.radius(own.start)).collect();
+        radii[point.x.len()..][..point.multipliers.len()].fill(0.0);
+        radii
+    }
+
+    /// Whether a constraint is an equality.
+    pub(crate) fn is_two_sided(&self, constraint: usize) -> bool {
+        self.definition().constraints[constraint].equality
     }
 
     /// The bounds of these entries, which begin with `x`, and the linear constraints on that.
@@ -170,7 +264,7 @@ impl Context {
         let ((mut lower, mut upper), mut rows): ((Vec<f64>, Vec<f64>), _) =
             (entries.iter().map(|own| (own.lower, own.upper)).unzip(), linear_constraints.clone());
         let zeros = vec![0.0; entries.len() - variables.len()];
-        for Cut { normal, bound, margin, .. } in self.network.cuts() {
+        for Cut { normal, bound, margin, .. } in self.cuts.iter() {
             let mut entries = normal.iter().enumerate().filter(|(_, a)| **a != 0.0);
             match (entries.next(), entries.next(), bound - margin) {
                 (Some((j, &a)), None, bound) if (lower[j]..=upper[j]).contains(&(bound / a)) => {
@@ -184,22 +278,9 @@ impl Context {
         })
     }
 
-    /// The nearest `x` within the bounds and the linear constraints.
-    pub(crate) fn project(&self, x: &[f64]) -> Result<Vec<f64>> {
-        Ok(self.domain(&self.definition().variables).project(x, self.settings.solver)?)
-    }
-
-    /// With `x` and the parameters back within their bounds.
-    pub(crate) fn confined(&self, point: &Point) -> Result<Point> {
-        let (mut point, bounds) =
-            (point.at(self.project(&point.x)?), self.network.parameter_variables());
-        point.parameters.iter_mut().zip(bounds).for_each(|(p, v)| *p = p.clamp(v.lower, v.upper));
-        Ok(point)
-    }
-
     /// What a gain in the objective is measured against.
     pub(crate) fn objective_size(&self, moments: &Moments) -> f64 {
-        let least = (OF_SPREAD * moments.deviation(0)).max(OF_FIRST_SIZE * self.scales.objective);
+        let least = (OF_SPREAD * moments.deviation(0)).max(f64::EPSILON * self.scales.objective);
         moments.means[0].abs().max(least)
     }
 

@@ -1,10 +1,8 @@
 //! What the checks of a run found. The status follows from that alone.
 
+use crate::tuning::MOST_GAP;
 use std::fmt;
 use unroll::internal::{Advice, Profile, Reference};
-
-/// A run with more left than this share of the objective has not converged.
-pub(crate) const MOST_GAP: f64 = 0.01;
 
 /// The outcome of one check, with its figure.
 #[derive(Clone, Debug, PartialEq)]
@@ -93,9 +91,13 @@ impl Evidence {
         }
     }
 
+    pub(crate) fn may_have_settled(&self) -> bool {
+        self.settled && self.conflict.is_empty()
+    }
+
     /// Whether nothing so far rules that out.
     pub(crate) fn may_have_converged(&self) -> bool {
-        self.settled && self.conflict.is_empty() && self.short_term_constraints.has_passed()
+        self.may_have_settled() && self.short_term_constraints.has_passed()
     }
 
     /// The gap that is training's own to close, if it was measured.

@@ -32,21 +32,31 @@ mod audit;
 mod baselines;
 mod checkpoint;
 mod context;
+mod cross_fit;
+mod cut;
 mod dual;
 mod error;
 mod evidence;
+mod finish;
 mod online;
 mod outcome;
 mod pipeline;
-mod primal;
+mod polyhedron;
+mod prices;
 mod progress;
 mod scales;
 mod serving;
 mod settings;
 mod setup;
+mod starts;
 mod statistics;
 mod status;
+mod steps;
 mod trainer;
+mod tuning;
+
+macro_rules! trace { ($($t:tt)*) => { if std::env::var_os("PDD_TRACE").is_some() { eprintln!($($t)*); } } }
+use trace;
 
 pub use audit::kkt::Kkt;
 pub use baselines::{Ellipsoid, PrimalDual, pretrain};

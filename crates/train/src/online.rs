@@ -1,5 +1,5 @@
 use crate::context::Context;
-use crate::primal::surrogates::Surrogates;
+use crate::steps::descent::Descent;
 
 use crate::{Result, Settings, setup};
 use unroll::{Network, Point, Policy, Source};
@@ -39,7 +39,7 @@ pub struct Online {
     settings: Settings,
     start: Option<Point>,
     waiting: Vec<f64>,
-    surrogates: Option<Surrogates>,
+    descent: Option<Descent>,
 }
 
 const PILOT_SAMPLES: usize = 32;
@@ -48,7 +48,7 @@ impl Online {
     /// Starts from the problem's own starting point.
     pub fn new(network: Network, settings: Settings) -> Result<Self> {
         settings.validate(network.definition().sample_width)?;
-        Ok(Self { network, settings, start: None, waiting: Vec::new(), surrogates: None })
+        Ok(Self { network, settings, start: None, waiting: Vec::new(), descent: None })
     }
 
     /// Starts from a trained policy.
@@ -59,8 +59,9 @@ impl Online {
 
     /// Learns from one or more row-major samples. After an error, all is as it was before.
     pub fn feed(&mut self, samples: &[f64]) -> Result<()> {
-        if let Some(surrogates) = &mut self.surrogates {
-            return surrogates.step(samples, None).map(drop);
+        if let Some(descent) = &mut self.descent {
+            let mut next = descent.clone();
+            return next.step_on(samples).map(|()| *descent = next);
         }
         // Refuses bad samples now, while the caller can still tell which they are.
         self.network.values(&self.point(), samples)?;
@@ -73,10 +74,9 @@ impl Online {
         let source = Source::from_rows(width, pilot.clone())?.hold_out(0.0)?;
         let context = Context::new(self.network.clone(), source, self.settings.clone())?;
         let (context, start) = setup::prepare(&context, self.start.as_ref())?;
-        let mut surrogates = Surrogates::new(&context, &start)?;
-        surrogates.step(&pilot, None)?;
-        self.network = context.network;
-        (self.surrogates, self.waiting) = (Some(surrogates), Vec::new());
+        let mut descent = Descent::new(&context, &start, 0)?;
+        descent.step_on(&pilot)?;
+        (self.network, self.descent, self.waiting) = (context.network, Some(descent), Vec::new());
         Ok(())
     }
 
@@ -87,11 +87,11 @@ impl Online {
 
     /// The running estimates of the objective and of each constraint's function, once there are any.
     pub fn estimates(&self) -> Option<Vec<f64>> {
-        self.surrogates.as_ref().map(Surrogates::estimates)
+        self.descent.as_ref().map(|own| own.surrogates.estimates())
     }
 
     fn point(&self) -> Point {
-        let current = self.surrogates.as_ref().map(Surrogates::point);
+        let current = self.descent.as_ref().map(|own| own.surrogates.point());
         current.or_else(|| self.start.clone()).unwrap_or_else(|| self.network.start())
     }
 }

@@ -1,4 +1,4 @@
-use crate::evidence::MOST_GAP;
+use crate::tuning::MOST_GAP;
 use crate::{Check, Evaluation, Evidence, Gap, Optimism, StageCost, Status};
 use std::fmt;
 use unroll::Policy;
@@ -26,6 +26,7 @@ pub struct Trained {
     pub evidence: Evidence,
     /// The stages that had work, in order. After a resume they start there.
     pub stages: Vec<StageCost>,
+    pub(crate) prices: Vec<Option<f64>>,
 }
 
 impl Trained {

@@ -11,6 +11,9 @@ use unroll::{Constraint, Point};
 pub(crate) struct Scales {
     pub(crate) objective: f64,
     pub(crate) constraints: Vec<ConstraintScale>,
+    /// The parameters that the starting search moved to another size, which is now their radius.
+    #[serde(default)]
+    pub(crate) resized: Vec<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -73,7 +76,7 @@ impl Scales {
             ConstraintScale { size, tolerance, guess, floor, cap: guess * range, jump_slope: 0.0 }
         };
         let constraints = context.definition().constraints.iter().enumerate().map(scale).collect();
-        Ok(Self { objective, constraints })
+        Ok(Self { objective, constraints, resized: context.scales.resized.clone() })
     }
 
     pub(crate) fn within_range(&self, multipliers: &[f64]) -> impl Iterator<Item = f64> {

@@ -1,12 +1,14 @@
 //! Keeps `x` where the samples have feasible decisions, by the cuts that they imply.
 //!
-//! A step that meets a sample with none learns its cut, and `x` is projected. Everything else passes such
-//! samples over. Before `x` is refined and before it is tested, it is made to serve a large sample.
+//! Let `t(x)` be the least that a sample's worst violation can be. Its tangent gives Benders's feasibility cut
+//! `t(x) + ∇t·(x′ − x) ≤ 0`. If the constraints are convex in `x` and `y` together, every `x′` that serves the
+//! sample obeys it.
 
 use crate::context::Context;
+use crate::cut::Cut;
 use crate::statistics::sizes::{self, affordable};
-use crate::{Error, Result};
-use unroll::internal::{Cut, dot};
+use crate::{Error, Result, polyhedron, tuning};
+use unroll::internal::{MOST_VIOLATION, Shortfall, dot};
 use unroll::{Pass, Point, Purpose};
 
 /// The samples whose cuts are taken at once, and the rounds of that before it gives up.
@@ -16,10 +18,8 @@ const MOST_ROUNDS: usize = 500;
 const MOST_CUTS: usize = 32;
 /// A cut binds within this relative slack. One whose sample is still served that far beyond it is needless.
 const NEAR: f64 = 0.01;
-/// Just beyond a cut, the samples that set it go unserved.
-const JUST_BEYOND: f64 = 1e-5;
-/// A smaller share is not worth making exact.
-const SMALL_SHARE: f64 = 1e-3;
+/// The relative slack that a cut leaves its sample, so that it has an interior.
+const MARGIN: f64 = 1e-5;
 
 /// A context with the cuts that it takes for a point to serve these samples, and the nearest such point.
 pub(crate) fn serve(context: &Context, point: &Point, samples: &[f64]) -> Result<(Context, Point)> {
@@ -28,15 +28,81 @@ pub(crate) fn serve(context: &Context, point: &Point, samples: &[f64]) -> Result
 
 /// The same for a dataset's rows or a large sample, if any sample has ever gone unserved.
 pub(crate) fn serve_many(context: &Context, point: &Point) -> Result<(Context, Point)> {
-    if !is_needed(context) {
+    if context.cuts.is_empty() {
         return Ok((context.clone(), point.clone()));
     }
-    let pooled = context.on(context.source.pooled());
-    until_served(context, point, |context, point| unserved_in(context, point, many(&pooled)))
+    serve_pass(context, point, many(&context.on(context.source.pooled())))
 }
 
-pub(crate) fn is_needed(context: &Context) -> bool {
-    context.network.has_spared() || !context.network.cuts().is_empty()
+pub(crate) fn serve_pass(context: &Context, point: &Point, pass: Pass) -> Result<(Context, Point)> {
+    until_served(context, point, |context, point| unserved_in(context, point, pass))
+}
+
+/// Each sample's cut with its violation. It has none if `x` has no say in that.
+fn tangents(context: &Context, point: &Point, samples: &[f64]) -> Result<Vec<Option<(Cut, f64)>>> {
+    let radii: Vec<f64> = context
+        .definition()
+        .variables
+        .iter()
+        .zip(&point.x)
+        .map(|(own, &x)| own.magnitude(x))
+        .collect();
+    let cut = |(shortfall, sample): (Option<Shortfall>, &[f64])| {
+        let Shortfall { violation, slopes } = shortfall?;
+        let steepest = slopes
+            .iter()
+            .zip(&radii)
+            .fold(0.0, |most, (slope, radius)| (slope * radius).abs().max(most));
+        let is_clear =
+            |slope: f64, radius: f64| (slope * radius).abs() >= tuning::PRECISION * steepest;
+        let normal: Vec<f64> = slopes
+            .iter()
+            .zip(&radii)
+            .map(|(&slope, &radius)| slope * f64::from(is_clear(slope, radius)))
+            .collect();
+        let cut = Cut {
+            bound: dot(&normal, &point.x) - violation,
+            normal,
+            margin: MARGIN,
+            sample: sample.into(),
+        };
+        (steepest > tuning::PRECISION.powi(2) && steepest.is_finite()).then_some((cut, steepest))
+    };
+    let shortfalls = context.network.shortfalls(point, samples)?;
+    Ok(shortfalls.into_iter().zip(samples.chunks(context.source.width())).map(cut).collect())
+}
+
+/// The cuts of some samples that have no decision. It is an error if `x` has no say in one.
+fn cuts_for(context: &Context, point: &Point, unserved: &[f64]) -> Result<Vec<Cut>> {
+    let unserved = &unserved[..unserved.len().min(AT_ONCE * context.source.width())];
+    let cut = |(found, sample): (Option<(Cut, f64)>, &[f64])| {
+        let (cut, _) = found.ok_or_else(|| unroll::Error::unservable(sample))?;
+        Ok(Cut { bound: cut.bound.min(dot(&cut.normal, &point.x) - MOST_VIOLATION), ..cut })
+    };
+    tangents(context, point, unserved)?
+        .into_iter()
+        .zip(unserved.chunks(context.source.width()))
+        .map(cut)
+        .collect()
+}
+
+/// The deepest cuts of those among these samples that have no decision.
+pub(crate) fn cuts_at(context: &Context, point: &Point, samples: &[f64]) -> Result<Vec<Cut>> {
+    Ok(deepest(cuts_for(context, point, &unserved(context, point, samples)?)?, &point.x))
+}
+
+/// With the cuts of those among these samples that `x` only just serves, as an extensive form leaves them.
+pub(crate) fn with_tight_cuts(
+    context: &Context,
+    point: &Point,
+    samples: &[f64],
+) -> Result<Context> {
+    let is_tight =
+        |(cut, steepest): &(Cut, f64)| cut.excess(&point.x) > -MARGIN && *steepest > NEAR;
+    let tight =
+        tangents(context, point, samples)?.into_iter().flatten().filter(is_tight).map(|own| own.0);
+    let all = deepest(context.cuts.iter().cloned().chain(tight).collect(), &point.x);
+    without_needless_cuts(&context.with_cuts(all), point)
 }
 
 fn many(context: &Context) -> Pass<'_> {
@@ -46,7 +112,7 @@ fn many(context: &Context) -> Pass<'_> {
 }
 
 fn unserved(context: &Context, point: &Point, samples: &[f64]) -> Result<Vec<f64>, unroll::Error> {
-    context.count(samples).and_then(|()| context.network.unserved(point, samples))
+    context.count(samples).and_then(|()| context.network.infeasible(point, samples))
 }
 
 fn unserved_in(context: &Context, point: &Point, pass: Pass) -> Result<Vec<f64>, unroll::Error> {
@@ -64,7 +130,7 @@ fn until_served(
         if left.is_empty() {
             return Ok((context, point));
         }
-        let cuts = context.network.cuts_for(&point, &left[..left.len().min(AT_ONCE * width)])?;
+        let cuts = cuts_for(&context, &point, &left)?;
         (context, point.x) = within(&context, &point.x, cuts)?;
         left = unserved(&context, &point, &left)?;
         if left.is_empty() {
@@ -74,8 +140,8 @@ fn until_served(
     Err(unroll::Error::unservable(&left[..left.len().min(width)]).into())
 }
 
-/// A context with these further cuts, and the nearest `x` that they allow.
-fn within(context: &Context, x: &[f64], new: Vec<Cut>) -> Result<(Context, Vec<f64>)> {
+/// Those that reach furthest at `x`, with none parallel to another.
+fn deepest(mut all: Vec<Cut>, x: &[f64]) -> Vec<Cut> {
     let length = |cut: &Cut| dot(&cut.normal, &cut.normal).sqrt();
     let are_parallel = |a: &Cut, b: &Cut| {
         let (of_a, of_b) = (length(a), length(b));
@@ -84,7 +150,7 @@ fn within(context: &Context, x: &[f64], new: Vec<Cut>) -> Result<(Context, Vec<f
             .zip(&b.normal)
             .all(|(a, b)| (a / of_a - b / of_b).abs() <= 1e-6 * (a / of_a).abs())
     };
-    let (mut all, mut cuts) = ([context.network.cuts(), &new].concat(), Vec::<Cut>::new());
+    let mut cuts = Vec::<Cut>::new();
     all.sort_by(|a, b| (b.excess(x) / length(b)).total_cmp(&(a.excess(x) / length(a))));
     for cut in all {
         if cuts.len() < MOST_CUTS + 4 * x.len() && !cuts.iter().any(|kept| are_parallel(kept, &cut))
@@ -92,12 +158,18 @@ fn within(context: &Context, x: &[f64], new: Vec<Cut>) -> Result<(Context, Vec<f
             cuts.push(cut);
         }
     }
+    cuts
+}
+
+/// A context with these further cuts, and the nearest `x` that they allow.
+fn within(context: &Context, x: &[f64], new: Vec<Cut>) -> Result<(Context, Vec<f64>)> {
+    let cuts = deepest([&context.cuts[..], &new].concat(), x);
     // Cuts that amount to an equality leave no room for margins.
     let exact = cuts.iter().map(|cut| Cut { margin: 0.0, ..cut.clone() }).collect();
     let culprit = cuts.first().map(|cut| cut.sample.clone()).unwrap_or_default();
     for cuts in [cuts, exact] {
-        let context = context.with_network(context.network.with_cuts(cuts));
-        match context.project(x) {
+        let context = context.with_cuts(cuts);
+        match polyhedron::project(&context, x) {
             Err(Error::Optimiser(cssca::Error::EmptyDomain)) => {}
             nearest => return Ok((context, nearest?)),
         }
@@ -107,7 +179,8 @@ fn within(context: &Context, x: &[f64], new: Vec<Cut>) -> Result<(Context, Vec<f
 
 /// The point at which a cut has this excess, along its steepest way and within the bounds.
 fn beyond(context: &Context, point: &Point, cut: &Cut, excess: f64) -> Point {
-    let (steps, variables) = (context.network.step_sizes(point), &context.definition().variables);
+    let variables = &context.definition().variables;
+    let steps = variables.iter().zip(&point.x).map(|(own, &x)| own.magnitude(x));
     let way: Vec<f64> = cut.normal.iter().zip(steps).map(|(a, step)| a * step * step).collect();
     let length = (excess - cut.excess(&point.x)) / dot(&way, &cut.normal);
     let moved = point
@@ -122,14 +195,14 @@ fn beyond(context: &Context, point: &Point, cut: &Cut, excess: f64) -> Point {
 /// Without the cuts that a problem which is not convex has made too strict.
 pub(crate) fn without_needless_cuts(context: &Context, point: &Point) -> Result<Context> {
     let mut kept = Vec::new();
-    for cut in context.network.cuts() {
+    for cut in context.cuts.iter() {
         let binds = cut.excess(&point.x) > -NEAR;
         if !binds || !unserved(context, &beyond(context, point, cut, NEAR), &cut.sample)?.is_empty()
         {
             kept.push(cut.clone());
         }
     }
-    Ok(context.with_network(context.network.with_cuts(kept)))
+    Ok(context.with_cuts(kept))
 }
 
 /// The share of new samples that may go unserved.
@@ -137,7 +210,7 @@ pub(crate) fn without_needless_cuts(context: &Context, point: &Point) -> Result<
 /// If k of n independent samples each set a cut that binds, a new one does so with the probability
 /// `k / (n + 1)`. The share of the test samples counts instead, if that is greater.
 pub(crate) fn unserved_share(context: &Context, point: &Point, tested: usize) -> Result<f64> {
-    if !is_needed(context) || context.source.probabilities().is_some() {
+    if context.source.probabilities().is_some() {
         return Ok(0.0);
     }
     let (pooled, width) = (context.on(context.source.pooled()), context.source.width());
@@ -147,11 +220,11 @@ pub(crate) fn unserved_share(context: &Context, point: &Point, tested: usize) ->
     );
     let each = 1.0 / (1 + pooled.source.groups().map_or(served.samples(), |own| own.0)) as f64;
     let binding: Vec<&Cut> =
-        context.network.cuts().iter().filter(|cut| cut.excess(&point.x) > -NEAR).collect();
+        context.cuts.iter().filter(|cut| cut.excess(&point.x) > -NEAR).collect();
     let mut setting = binding.len();
-    for cut in binding.iter().filter(|_| each * binding.len() as f64 > SMALL_SHARE) {
+    for cut in binding.iter().filter(|_| each * binding.len() as f64 > tuning::ENOUGH) {
         // A cut that several samples reach would stand without any one of them.
-        let lost = unserved_in(context, &beyond(context, point, cut, JUST_BEYOND), served)?;
+        let lost = unserved_in(context, &beyond(context, point, cut, MARGIN), served)?;
         setting -=
             usize::from(lost.len() > width * served.samples().div_ceil((1.0 / each) as usize - 1));
     }

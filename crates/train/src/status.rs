@@ -1,6 +1,6 @@
 //! From the evidence to a status and its explanation.
 
-use crate::evidence::MOST_GAP;
+use crate::tuning::MOST_GAP;
 use crate::{Check, Evaluation, Evidence, Verdict};
 use std::fmt;
 use unroll::internal::Advice;

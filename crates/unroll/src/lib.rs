@@ -69,7 +69,8 @@ pub mod internal {
     pub use crate::data::batch::Batch;
     pub use crate::engines::gpu::{dispatches, gpu};
     pub use crate::engines::operation::Operation;
-    pub use crate::network::{Auditor, Cut, Grid, Specification, decision_tape};
+    pub use crate::network::{Auditor, Grid, Specification, decision_tape};
     pub use crate::problem::point::dot;
     pub use crate::solvers::profile::{Advice, Profile, Reference, Stronger};
+    pub use solve::{Coefficient, MOST_VIOLATION, Penalty, Polynomial, Quadratic, Shortfall};
 }

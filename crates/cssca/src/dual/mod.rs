@@ -43,16 +43,6 @@ pub(crate) fn solve(surrogate: &Surrogate, guess: &[f64]) -> Solution {
     minimum.into_solution(surrogate, Update::Objective, accurate)
 }
 
-/// `guess` holds weights that sum to 1.
-pub(crate) fn minimax(surrogate: &Surrogate, guess: &[f64]) -> Solution {
-    let mut lagrangian = Lagrangian::new(surrogate);
-    lagrangian.vacuous.clear();
-    let mut weights = vec![0.0; lagrangian.magnitudes.len()];
-    weights[1..=guess.len()].copy_from_slice(guess);
-    let (minimum, accurate) = ascend(&lagrangian, weights, Update::Feasibility, |_| false);
-    minimum.into_solution(surrogate, Update::Feasibility, accurate)
-}
-
 /// Maximises the dual by damped Newton steps. Also says whether it converged.
 fn ascend(
     lagrangian: &Lagrangian,

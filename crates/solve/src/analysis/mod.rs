@@ -7,5 +7,6 @@ pub(crate) mod algebra;
 pub(crate) mod kinks;
 pub(crate) mod normal;
 pub(crate) mod parts;
+pub(crate) mod quadratic;
 pub(crate) mod sets;
 pub(crate) mod stated;

@@ -7,7 +7,7 @@
 use super::algebra::{Algebra, Degree, Sum};
 use super::kinks::{self, Kink};
 use super::stated::{Stated, relative_to, summands};
-use crate::{Error, limits};
+use crate::{Error, Penalty, limits};
 use graph::engine::{Binary, Unary};
 use graph::scalar::{Scalar, Signed};
 use rustc_hash::FxHashMap;
@@ -140,7 +140,11 @@ impl Normal {
         let (places, violations) = (normal.places(), Vec::new());
         let mut builder =
             Builder { algebra, normal, places, lifted: FxHashMap::default(), waiting, violations };
-        for (&function, &weight) in stated.functions.iter().zip(&stated.weights) {
+        let mut functions = stated.functions.clone();
+        for penalty in &stated.penalties {
+            builder.penalise(&mut functions, &stated.weights, penalty);
+        }
+        for (&function, &weight) in functions.iter().zip(&stated.weights) {
             // Under a weight that may be near 0, nothing would hold a new variable to its pieces.
             let is_pushed = builder.algebra.as_constant(weight).is_some_and(|weight| weight != 0.0);
             let (sum, sign) = (builder.algebra.expanded(function), builder.algebra.sign(weight));
@@ -167,6 +171,21 @@ struct Builder<'a> {
 }
 
 impl Builder<'_> {
+    /// A variable that bounds the penalised function takes its place, which keeps the square sparse and convex.
+    fn penalise(&mut self, functions: &mut [Signed], weights: &[Signed], penalty: &Penalty) {
+        let (algebra, meaning) = (&mut *self.algebra, functions[penalty.function]);
+        let node = algebra.leaf(Degree::Linear, false);
+        self.places.insert(node, self.normal.variables.len());
+        self.normal.variables.push(Variable { node, lower: None, upper: None, meaning });
+        let [is_maximised, is_raised] = [0, penalty.function].map(|i| algebra.sign(weights[i]) < 0);
+        self.waiting.push((Sense::AtMost, algebra.add(meaning, -node).negated_if(is_raised)));
+        let [centre, weight] = [penalty.centre, penalty.weight].map(|own| algebra.constant(own));
+        let distance = algebra.add(node, -centre);
+        let square = algebra.multiply(distance, distance);
+        functions[0] = algebra.add_product(functions[0], weight.negated_if(is_maximised), square);
+        functions[penalty.function] = node;
+    }
+
     fn add_row(&mut self, sense: Sense, row: Signed) {
         let sum = self.algebra.expanded(row);
         match sum.terms[..] {

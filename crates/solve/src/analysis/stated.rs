@@ -1,7 +1,7 @@
 //! A programme as its author wrote it, in single numbers.
 
 use super::algebra::{Algebra, Degree};
-use crate::{Error, Programme, TINY};
+use crate::{Error, Penalty, Programme, TINY};
 use graph::engine::{Binary, Unary};
 use graph::scalar::{Scalar, Signed};
 
@@ -22,11 +22,17 @@ pub(crate) struct Stated {
     pub(crate) lower: Vec<Signed>,
     pub(crate) upper: Vec<Signed>,
     pub(crate) first: Vec<Signed>,
+    pub(crate) penalties: Vec<Penalty>,
 }
 
 impl Stated {
     pub(crate) fn of(programme: &Programme) -> Result<Self, Error> {
-        let Programme { formulas, nonnegative, strict, .. } = programme;
+        Self::jointly(programme, 0)
+    }
+
+    /// With this many leading entries of the shared input as variables, beside `y`.
+    pub(crate) fn jointly(programme: &Programme, variables: usize) -> Result<Self, Error> {
+        let Programme { formulas, nonnegative, strict, penalties, .. } = programme;
         let (inputs, outputs) = (formulas.input_sizes(), formulas.output_sizes());
         let (&[shared, width, n], &[functions, weights, inequalities, _, ref geometry @ ..]) =
             (&inputs[..], &outputs[..])
@@ -37,20 +43,22 @@ impl Stated {
             || geometry != [n; 3]
             || nonnegative.len() != shared
             || *strict > inequalities
+            || penalties.iter().any(|own| !(1..functions).contains(&own.function))
         {
             return Err(Error::Misfit);
         }
         let mut algebra = Algebra::default();
-        let shared: Vec<_> =
-            nonnegative.iter().map(|&is| algebra.leaf(Degree::Fixed, is)).collect();
+        let degree = |j: usize| if j < variables { Degree::Linear } else { Degree::Fixed };
+        let shared: Vec<_> = (0..shared).map(|j| algebra.leaf(degree(j), nonnegative[j])).collect();
         let (sample, y) = (algebra.leaves(Degree::Fixed, width), algebra.leaves(Degree::Linear, n));
         let lists = algebra.apply(formulas, vec![shared.clone(), sample.clone(), y.clone()]);
         let lists: Vec<_> =
             lists.iter().map(|list| algebra.rewritten(list, plain_square)).collect();
         let [functions, weights, inequalities, equalities, lower, upper, first] =
             lists.try_into().map_err(|_| Error::Misfit)?;
-        if [&weights, &lower, &upper, &first]
+        if [&weights, &lower, &upper]
             .into_iter()
+            .chain((variables == 0).then_some(&first))
             .flatten()
             .any(|&own| algebra.degree(own) != Degree::Fixed)
         {
@@ -70,6 +78,7 @@ impl Stated {
             lower,
             upper,
             first,
+            penalties: penalties.clone(),
         })
     }
 
@@ -97,7 +106,7 @@ impl Stated {
         let deepest = algebra.constant(-DEEP_ENOUGH);
         let functions = vec![algebra.largest(deepest, &violations)];
         self.shared.extend(sizes);
-        Self { functions, weights: vec![Signed::ONE], strict: 0, ..self }
+        Self { functions, weights: vec![Signed::ONE], strict: 0, penalties: Vec::new(), ..self }
     }
 }
 

@@ -1,12 +1,11 @@
 //! How much of the objective a stronger short-term solver gains.
 
-use super::dearest::Dearest;
 use super::{attempted, samples};
 use crate::context::Context;
-use crate::evidence::MOST_GAP;
-use crate::primal::refinement::refine;
 use crate::statistics::sizes::affordable;
-use crate::{Check, Evaluation, Evidence, Result};
+use crate::statistics::test::Tested;
+use crate::tuning::MOST_GAP;
+use crate::{Check, Evidence, Result, finish};
 use unroll::Point;
 use unroll::internal::Auditor;
 
@@ -18,7 +17,7 @@ const LEAST_AFFORDABLE: usize = 10_000;
 pub(crate) fn audit(
     context: &Context,
     point: &Point,
-    test: Option<(&Evaluation, &Dearest)>,
+    test: Option<&Tested>,
     evidence: &mut Evidence,
 ) -> Result<()> {
     let mut twin = None;
@@ -30,9 +29,9 @@ pub(crate) fn audit(
         (unsettled, evidence.unbounded) = auditor.unsettled(point, &samples)?;
         twin = auditor.automatic_twin();
         let gap = if evidence.unbounded { 1.0 } else { shortfall(context, &auditor, point)? };
-        let rare = match test.and_then(|(test, dearest)| Some((test, dearest.samples()?))) {
-            Some((test, dearest)) => {
-                auditor.loss_on(point, dearest)?
+        let rare = match test.and_then(|test| Some((&test.evaluation, test.worst.clone()?))) {
+            Some((test, worst)) => {
+                auditor.loss_on(point, worst)?
                     / (test.samples as f64
                         * test.objective.mean.abs().max(0.01 * context.scales.objective))
             }
@@ -49,7 +48,7 @@ pub(crate) fn audit(
         .filter(|twin| !point.x.is_empty() && affordable(twin.cost(), 1024) >= LEAST_AFFORDABLE);
     if let (Some(twin), Some(gap)) = (twin, evidence.gap().filter(|gap| gap.is_closed())) {
         let point = Point::new(point.x.clone(), point.multipliers.clone(), Vec::new());
-        let again = refine(&context.with_network(twin), &point, false)?.check;
+        let again = finish::check(&context.with_network(twin), &point)?.0;
         if again.figure().is_none_or(|share| share > gap.long_term) {
             evidence.long_term = again;
         }

@@ -6,7 +6,7 @@ use crate::dual::Fit;
 use crate::error::if_defined;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::FEW_SAMPLES;
-use crate::{Check, Evidence, Result};
+use crate::{Check, Evidence, Result, polyhedron};
 
 use unroll::internal::Auditor;
 
@@ -20,8 +20,9 @@ pub(crate) fn audit(context: &Context, found: &Fit, evidence: &mut Evidence) -> 
     let name = |i: usize| context.definition().name(i + 1).to_owned();
     evidence.conflict = conflict(context, found)?.into_iter().map(name).collect();
     evidence.infeasibility = attempted(context, || {
-        let is_noise =
-            |&i: &usize| context.excess(&found.moments, i) < found.moments.standard_error(i + 1);
+        let is_noise = |&i: &usize| {
+            context.excess(&found.moments, i).abs() < found.moments.standard_error(i + 1)
+        };
         if found.violated.iter().all(is_noise) {
             return Ok(Check::NotRun("the conflict is within sampling error".into()));
         }
@@ -91,8 +92,8 @@ fn left_by_move(context: &Context, Fit { point, violated, .. }: &Fit) -> Result<
     for (j, variable) in context.definition().variables.iter().enumerate().take(tried) {
         for steps in [1.0, -1.0, 1e3, -1e3, 1e30, -1e30] {
             let mut x = point.x.clone();
-            x[j] = (x[j] + steps * variable.step_from(x[j])).clamp(variable.lower, variable.upper);
-            let Ok(x) = context.project(&x) else { continue };
+            x[j] = (x[j] + steps * variable.radius(x[j])).clamp(variable.lower, variable.upper);
+            let Ok(x) = polyhedron::project(context, &x) else { continue };
             let moments = if_defined(context.moments(&point.at(x), &samples))?;
             left = moments.map_or(left, |moments| left.min(violation(context, &moments) / own));
         }

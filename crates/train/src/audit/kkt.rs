@@ -1,10 +1,10 @@
 use super::gap;
 use crate::context::Context;
 use crate::error::require;
-use crate::primal::{refinement, rounding};
+use crate::steps::rounding;
 
 use crate::statistics::tolerance::Tolerance;
-use crate::{Check, Evaluation, Evidence, Gap, Result, Settings, setup};
+use crate::{Check, Evaluation, Evidence, Gap, Result, Settings, finish, polyhedron, setup};
 use nalgebra::DVector;
 use std::fmt;
 use unroll::internal::Batch;
@@ -60,12 +60,13 @@ impl Kkt {
         let residuals = network.residuals_over(point, &samples.rows, source.probabilities())?;
         let objective = context.moments(point, &samples)?.size(0).unwrap_or(1.0);
 
-        let steps = DVector::from_vec(network.step_sizes(point)[..point.x.len()].into());
+        let steps =
+            DVector::from_fn(point.x.len(), |j, _| definition.variables[j].magnitude(point.x[j]));
         let step = (steps.norm() / (steps.len().max(1) as f64).sqrt()).max(1e-100);
         let (x, gradient) =
             (DVector::from_vec(point.x.clone()), DVector::from_vec(residuals.x_gradient));
         let trial = &x - gradient * (TRIAL_STEP * step * step / objective);
-        let moved = (DVector::from_vec(context.project(trial.as_slice())?) - x).norm();
+        let moved = (DVector::from_vec(polyhedron::project(context, trial.as_slice())?) - x).norm();
 
         let tolerances = Tolerance::of(context, point, &samples)?;
         let (mut feasibility, mut slackness) = (0.0_f64, 0.0_f64);
@@ -75,7 +76,7 @@ impl Kkt {
             slackness = slackness.max((point.multipliers[i] * excess).abs() / objective);
         }
         let mut evidence = Evidence::none(network.profile());
-        evidence.long_term = refinement::refine(context, point, false)?.check;
+        evidence.long_term = finish::check(context, point)?.0;
         gap::audit(context, point, None, &mut evidence)?;
         Ok(Self {
             short_term: residuals.short_term,

@@ -1,10 +1,8 @@
 //! Looks for a better answer than training's, before that is called converged or infeasible.
 
-pub(crate) mod dearest;
 pub(crate) mod gap;
 pub(crate) mod infeasibility;
 pub(crate) mod kkt;
-mod prices;
 
 use crate::context::Context;
 use crate::statistics::moments::Moments;
@@ -33,7 +31,25 @@ fn attempted(context: &Context, check: impl FnOnce() -> Result<Check>) -> Result
     }
 }
 
-/// The share of the objective that slack beyond the tolerances costs.
+/// What a move of `x` adds to the Lagrangian with these multipliers.
+pub(crate) fn drift(
+    context: &Context,
+    [from, to]: [&Point; 2],
+    multipliers: &[f64],
+) -> Result<f64> {
+    if (&from.x, &from.parameters) == (&to.x, &to.parameters) {
+        return Ok(0.0);
+    }
+    let priced = to.priced(multipliers[..to.multipliers.len()].iter().copied());
+    let lagrangian = |point: &Point| {
+        Ok::<_, crate::Error>(
+            context.lagrangian(&priced, &context.moments(point, context.check_samples())?.means),
+        )
+    };
+    Ok((lagrangian(to)? - lagrangian(from)?).max(0.0))
+}
+
+/// The share of the objective that slack beyond the tolerances costs, at the point's multipliers.
 pub(crate) fn slack(context: &Context, point: &Point, moments: &Moments) -> Check {
     let slack =
         |i: usize| (-context.excess(moments, i) - context.scales.constraints[i].tolerance).max(0.0);

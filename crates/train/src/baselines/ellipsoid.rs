@@ -70,7 +70,7 @@ impl Ellipsoid {
                 continue;
             }
             let point = Point::new(Vec::new(), prices.iter().copied().collect(), Vec::new());
-            let means = context.moments_over(&point, pass, false)?.means;
+            let means = context.moments_over(&point, pass)?.means;
             let scaled = |i: usize| definition.standard_form(i, means[i]) / scales.of_function(i);
             let ascent = DVector::from_fn(m, |i, _| scaled(i + 1));
             let dual = scaled(0) + ascent.dot(&centre);

@@ -10,7 +10,7 @@ pub use pretrain::pretrain;
 pub use primal_dual::PrimalDual;
 
 use crate::context::Context;
-use crate::pipeline::Run;
+use crate::pipeline::{Run, State, Steps, during};
 use crate::{Result, Stage, Trained};
 use unroll::Point;
 
@@ -22,8 +22,9 @@ impl<F: FnMut(usize, &Point)> Visit for F {}
 
 /// Runs the pipeline with `method` in place of CSSCA.
 fn run(input: Context, method: impl FnOnce(&Context, Point) -> Result<Ending>) -> Result<Trained> {
-    let mut run = Run::new(input, None).through(&[Stage::Compiling, Stage::Scaling])?;
-    run.context.meter.enter(Stage::Training);
-    (run.point, run.steps, run.evidence.settled) = method(&run.context, run.point)?;
-    run.finish(Vec::new())
+    let mut run = Run::scaled(&input, None, false)?;
+    let State { context, point, .. } = &mut run.state;
+    let (count, settled);
+    (*point, count, settled) = during(context, Stage::Training, || method(context, point.clone()))?;
+    run.finish(Steps { count, history: Vec::new(), settled, hands_over: false })
 }

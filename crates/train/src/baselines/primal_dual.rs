@@ -3,7 +3,7 @@ use super::{Ending, Visit};
 use crate::context::Context;
 use crate::error::require;
 
-use crate::{Observer, Result, Settings, Trained};
+use crate::{Observer, Result, Settings, Trained, polyhedron};
 use std::f64::consts::PI;
 use unroll::{Jacobian, Network, Point, Source};
 
@@ -56,7 +56,7 @@ impl PrimalDual {
         let (definition, steps) = (network.definition(), settings.step_limit());
         let (mut adam, mut batch, mut found) =
             (Adam::new(point.size()), Vec::new(), Jacobian::default());
-        let sizes = context.network.step_sizes(&point);
+        let sizes = context.radii(&point);
 
         for step in 0..steps {
             source.batch(settings.seed, step, settings.batch, &mut batch);
@@ -68,7 +68,7 @@ impl PrimalDual {
             let moves = point.iter().zip(adam.direction(&found.gradients)).zip(&sizes);
             point = point.refilled(moves.map(|((z, d), size)| z - decay * self.rate * size * d));
             network.follow_means(&mut point.x, &found, 0.1 * decay);
-            point = context.confined(&point)?;
+            point = polyhedron::confined(context, &point)?;
             for ((price, scale), i) in
                 point.multipliers.iter_mut().zip(&scales.constraints).zip(1..)
             {

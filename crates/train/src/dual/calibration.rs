@@ -3,19 +3,19 @@
 //! That pass gives the means at the trained point. A small part of the sample gives how they change
 //! from there, since its error is nearly the same at both points.
 
-use super::{Accuracy, Fit, Goal, Margin, fit, score_shifted};
+use super::{Accuracy, Fit, Goal, Margin, Score, fit, score_shifted};
 use crate::context::Context;
+use crate::finish::Plan;
 use crate::scales::ConstraintScale;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::{self, ERRORS_IN_TOLERANCE, FEW_SAMPLES};
 use crate::statistics::tolerance::Tolerance;
+use crate::tuning::GROWTH;
 use crate::{Optimism, Result};
 use unroll::{Pass, Point, Purpose};
 
 /// A violation of this many standard errors will not go away on more samples.
 const HOPELESS: f64 = 10.0;
-/// The factor by which the part grows, each time that it does not suffice.
-const GROWTH: usize = 4;
 /// A longer step in `ln λ` may be felt only by rare samples, which the part lacks.
 const TRUSTED_STEP: f64 = 0.25;
 /// The share of the objective that margins against sampling error may cost.
@@ -28,6 +28,7 @@ const OPTIMISM_ROUNDS: usize = 3;
 pub(crate) fn calibrate(
     context: &Context,
     point: &Point,
+    plan: Option<&Plan>,
     folds: Option<&[Point]>,
 ) -> Result<(Context, Fit, Option<Optimism>)> {
     let mut scales = context.scales.clone();
@@ -36,7 +37,7 @@ pub(crate) fn calibrate(
     pairs.for_each(|(scale, measured)| scale.tolerance = measured.met);
     let context = context.with_scales(scales);
     let Some(folds) = folds else {
-        return on_large_sample(&context, point, &[]).map(|found| (context, found, None));
+        return on_large_sample(&context, point, &[], plan).map(|found| (context, found, None));
     };
     let (pooled, mut point) = (context.on(context.source.pooled()), point.clone());
     let measure = |point: &Point| Optimism::measure(&context, point, folds);
@@ -48,10 +49,11 @@ pub(crate) fn calibrate(
             break;
         }
         shifts.clone_from(&optimism.shifts);
-        point = score_shifted(&pooled, &point, &shifts)?.point;
+        point = score_shifted(&pooled, &point, &shifts, plan)?.point;
         optimism = measure(&point)?;
     }
-    on_large_sample(&pooled, &point, &optimism.shifts).map(|found| (pooled, found, Some(optimism)))
+    on_large_sample(&pooled, &point, &optimism.shifts, plan)
+        .map(|found| (pooled, found, Some(optimism)))
 }
 
 /// The functions on the large sample, for a point that is to stay as it is.
@@ -77,17 +79,32 @@ fn part_of(whole: usize) -> usize {
     2 * (whole as f64).powf(2.0 / 3.0) as usize
 }
 
-fn on_large_sample(context: &Context, point: &Point, shifts: &[f64]) -> Result<Fit> {
-    let mut found = score_shifted(context, point, shifts)?;
+fn on_large_sample(
+    context: &Context,
+    point: &Point,
+    shifts: &[f64],
+    plan: Option<&Plan>,
+) -> Result<Fit> {
+    // The finish has taken an extensive form nearer than few samples could.
+    let is_near = plan.is_some() || point.multipliers.is_empty();
+    let mut found = if is_near {
+        let (moments, score) = (
+            context.moments(point, &context.pilot(FEW_SAMPLES / 2))?,
+            Score { violation: 0.0, objective: 0.0 },
+        );
+        Fit { point: point.clone(), moments, score, violated: Vec::new(), unpriced: Vec::new() }
+    } else {
+        score_shifted(context, point, shifts, None)?
+    };
     let is_hopeless = |found: &Fit| {
         let limit = |i: usize| HOPELESS * found.moments.standard_error(i + 1);
         found.violated.iter().any(|&i| context.excess(&found.moments, i) > limit(i))
     };
     let few = context.check_samples().count();
     let part = context.pass(Purpose::Calibration, part_of(samples_needed(context, &found.moments)));
-    if part.samples() > 2 * few && !is_hopeless(&found) {
-        let measure = |at: &Point| Ok(context.moments_over(at, part, false)?.shifted(shifts));
-        found = fit(context, &found.point, &Goal::rough(&measure))?;
+    if !is_near && part.samples() > 2 * few && !is_hopeless(&found) {
+        let measure = |at: &Point| Ok(context.moments_over(at, part)?.shifted(shifts));
+        found = fit(context, &found.point, &Goal::rough(&measure), None)?;
     }
     let (mut anchor, mut part_size) = (None, few / GROWTH);
     while !point.multipliers.is_empty() && !is_hopeless(&found) {
@@ -98,15 +115,14 @@ fn on_large_sample(context: &Context, point: &Point, shifts: &[f64]) -> Result<F
         part_size = (GROWTH * part_size).max(part_of(pass.samples()));
         let is_whole = GROWTH * part_size >= pass.samples() || pass.probabilities().is_some();
         let part = if is_whole { pass } else { pass.first(part_size) };
-        let before =
-            if is_whole { whole.clone() } else { context.moments_over(&start, part, false)? };
+        let before = if is_whole { whole.clone() } else { context.moments_over(&start, part)? };
         let offsets: Vec<_> = whole.means.iter().zip(&before.means).map(|(a, b)| a - b).collect();
-        let on_part = |at: &Point| context.moments_over(at, part, false);
+        let on_part = |at: &Point| context.moments_over(at, part);
         let known = |at: &Point| if *at == start { Ok(before.clone()) } else { on_part(at) };
         let measure = |at: &Point| Ok(known(at)?.shifted(&offsets).shifted(shifts));
         let margins = &margins(context, &start, &whole);
         let goal = Goal { measure: &measure, accuracy: Accuracy::Fine, margins };
-        found = fit(context, &found.point, &goal)?;
+        found = fit(context, &found.point, &goal, plan)?;
         if is_whole {
             break;
         }
@@ -141,7 +157,7 @@ impl<'a> Anchor<'a> {
         loop {
             let pass = context.pass(Purpose::Calibration, count);
             context.meter.expect(2 * pass.samples());
-            let moments = context.moments_over(point, pass, false)?;
+            let moments = context.moments_over(point, pass)?;
             // A small sample misjudges heavy tails.
             let needed = samples_needed(context, &moments);
             if needed <= 2 * count {

@@ -1,16 +1,21 @@
-//! Fits the multipliers, so that each constraint holds with equality or is slack with its
-//! multiplier at the floor.
+//! Makes the constraints hold on given samples: each with equality, or slack with its multiplier at the floor.
+//!
+//! It fits λ by values alone, which the finish's slopes cannot do where decisions jump. What λ cannot mend is left
+//! to the finish's `Restoration`.
 
 pub(crate) mod calibration;
-mod controls;
 mod model;
 mod solver;
 
-use crate::Result;
 use crate::context::Context;
+use crate::error::if_defined;
+use crate::finish::{Plan, Restoration};
+use crate::scales::ConstraintScale;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::FEW_SAMPLES;
+use crate::{Result, tuning};
 use solver::Solver;
+use std::cell::RefCell;
 use unroll::Point;
 
 /// Less is better, the violation first. The objective is in standard form.
@@ -33,6 +38,7 @@ pub(crate) struct Fit {
 }
 
 /// What is fitted, and how closely.
+#[derive(Clone, Copy)]
 struct Goal<'a> {
     measure: &'a dyn Fn(&Point) -> Result<Moments>,
     accuracy: Accuracy,
@@ -71,43 +77,149 @@ struct Margin {
     budget: f64,
 }
 
-/// By the multipliers where they can do it, and otherwise by moves of `x`.
-fn fit(context: &Context, start: &Point, goal: &Goal) -> Result<Fit> {
-    let multipliers = controls::multipliers(context, start)?;
-    let solve = |instead: &[usize]| {
-        let controls = controls::with_moves(context, start, &multipliers, instead)?;
-        Solver::solve(context, start, &controls, goal)
+/// An extensive form moves `x` and λ together. Otherwise λ goes first, and `x` mends what is left.
+fn fit(context: &Context, start: &Point, goal: &Goal, plan: Option<&Plan>) -> Result<Fit> {
+    let last = RefCell::new(None::<(Point, Moments)>);
+    let measure = |point: &Point| {
+        let known = last.take().filter(|own| own.0 == *point).map(|own| Ok(own.1));
+        let moments = known.unwrap_or_else(|| (goal.measure)(point))?;
+        last.replace(Some((point.clone(), moments.clone())));
+        Ok(moments)
     };
-    let found = solve(&[])?;
-    // Where the moves fail, the level of an objective's pieces can still give way.
-    let raised = context.network.levelled(&found.point, &found.moments.means, &found.violated);
-    if let Some(raised) = raised {
-        return Solver::solve(context, &raised, &multipliers, goal);
+    let (mut goal, priced) = (Goal { measure: &measure, ..*goal }, priced(context, start)?);
+    let mut start = start.clone();
+    if let Some(plan) = plan {
+        (start, goal.accuracy) = (replanned(context, start, &goal, plan)?, Accuracy::Rough);
     }
-    if found.violated.iter().all(|i| found.unpriced.contains(i))
-        || context.network.free_variables() == 0
-    {
-        return Ok(found);
+    let mut found = Solver::solve(context, &start, &priced, &goal)?;
+    let (mut restoration, mut share) = (None, 1.0);
+    for _ in (0..tuning::MOST_ROUNDS).filter(|_| context.network.free_variables() > 0) {
+        let binds: Vec<bool> =
+            (0..priced.len()).map(|i| !priced[i] && is_held(context, &found, i)).collect();
+        let distance = |fit: &Fit| {
+            let is_open = |&i: &usize| !priced[i] || fit.violated.contains(&i);
+            let term = |i: usize| {
+                let (scale, excess) =
+                    (context.scales.constraints[i], context.excess(&fit.moments, i));
+                let off = (excess.abs()
+                    - Accuracy::Fine.precision(&fit.moments, i + 1, scale.tolerance))
+                .max(0.0);
+                let weight = if excess > 0.0 || context.is_two_sided(i) {
+                    1.0
+                } else {
+                    0.1 * f64::from(binds[i])
+                };
+                (weight * off / scale.size).asinh().powi(2)
+            };
+            (0..priced.len()).filter(is_open).map(term).sum::<f64>()
+        };
+        if distance(&found) == 0.0 || share < 0.01 {
+            break;
+        }
+        let Some(own) = restoration.take().map_or_else(
+            || if_defined(Restoration::at(context, &found.point)),
+            |own| Ok(Some(own)),
+        )?
+        else {
+            break;
+        };
+        let excesses: Vec<f64> =
+            (0..priced.len()).map(|i| share * context.excess(&found.moments, i)).collect();
+        let moved = own.step(&excesses, &binds);
+        match if_defined(Solver::solve(context, &moved, &priced, &goal))? {
+            _ if moved == found.point => break,
+            Some(nearer) if distance(&nearer) < 0.9 * distance(&found) => {
+                (found, share) = (nearer, f64::min(1.0, 2.0 * share))
+            }
+            // A count of events stays the same until the move passes a sample.
+            Some(same) if share >= 1.0 && distance(&same) == distance(&found) => {
+                (restoration, share) = (Some(own), 2.0 * share)
+            }
+            _ => (restoration, share) = (Some(own), 0.3 * share),
+        }
     }
-    let moved = solve(&found.violated)?;
-    Ok(if moved.violated.is_empty() { moved } else { found })
+    Ok(found)
 }
 
-/// The constraints whose multipliers have no effect.
-pub(crate) fn unpriced(context: &Context, point: &Point) -> Result<Vec<usize>> {
-    let controls = controls::multipliers(context, point)?;
-    Ok((0..controls.len()).filter(|&i| !controls[i].is_multiplier()).collect())
+/// Whether a constraint is an equality, or has a price and is within noise of its bound.
+fn is_held(context: &Context, fit: &Fit, i: usize) -> bool {
+    let scale = context.scales.constraints[i];
+    let near = tuning::NEAR_BOUND * (scale.tolerance + fit.moments.standard_error(i + 1));
+    context.is_two_sided(i)
+        || scale.binds_at(fit.point.multipliers[i]) && context.excess(&fit.moments, i) > -near
+}
+
+/// Solves an extensive form again, with its bounds shifted, for as long as that brings the means nearer.
+fn replanned(context: &Context, start: Point, goal: &Goal, plan: &Plan) -> Result<Point> {
+    let distance = |point: &Point, moments: &Moments| {
+        let each = |(i, scale): (usize, &ConstraintScale)| {
+            let excess = context.excess(moments, i);
+            let off = if scale.binds_at(point.multipliers[i]) { excess.abs() } else { excess };
+            off / goal
+                .accuracy
+                .precision(moments, i + 1, scale.tolerance)
+                .max(0.5 * moments.standard_error(i + 1).min(scale.tolerance))
+        };
+        context.scales.constraints.iter().enumerate().map(each).fold(1.0, f64::max)
+    };
+    let (mut moments, mut point, mut share) = ((goal.measure)(&start)?, start, 1.0);
+    while distance(&point, &moments) > 1.0 && share > 0.2 {
+        let values: Vec<f64> =
+            context.standard(&moments.means).iter().map(|own| share * own).collect();
+        let Some(moved) = plan.shifted(context, &point, &values)? else { break };
+        let found = (goal.measure)(&moved)?;
+        crate::trace!(
+            "replan {:.2} -> {:.2}",
+            distance(&point, &moments),
+            distance(&moved, &found)
+        );
+        share *=
+            if distance(&moved, &found) < 0.7 * distance(&point, &moments) { 1.0 } else { 0.5 };
+        if distance(&moved, &found) < distance(&point, &moments) {
+            (point, moments) = (moved, found);
+        }
+    }
+    Ok(point)
+}
+
+/// For each constraint, whether any value of the multipliers has an effect on it.
+fn priced(context: &Context, base: &Point) -> Result<Vec<bool>> {
+    // With nothing else to move, a multiplier is the only hope, whatever a few samples show.
+    let mut responds = vec![context.network.free_variables() == 0; base.multipliers.len()];
+    if responds.contains(&false) && context.definition().decisions > 0 {
+        let samples = context.check_samples().first(FEW_SAMPLES / 4);
+        let before = context.moments(base, &samples)?.means;
+        for factor in [2.0_f64, 1e-3, 1e3, 0.0, f64::INFINITY] {
+            // Unequal powers, since only the multipliers' ratios may count.
+            let price = |(i, scale): (usize, &ConstraintScale)| {
+                scale.within_range(scale.guess * factor.powf(1.0 + 0.3 * (i as f64).sin()))
+            };
+            let probe = base.priced(context.scales.constraints.iter().enumerate().map(price));
+            let after = if_defined(context.moments(&probe, &samples))?;
+            let differs = |i: usize| after.as_ref().is_none_or(|after| after.means[i] != before[i]);
+            (0..responds.len()).for_each(|i| responds[i] |= differs(i + 1));
+            if !responds.contains(&false) {
+                break;
+            }
+        }
+    }
+    Ok(responds)
 }
 
 /// Fits a point to the samples on which points are compared.
 pub(crate) fn score(context: &Context, point: &Point) -> Result<Fit> {
-    score_shifted(context, point, &[])
+    score_shifted(context, point, &[], None)
 }
 
 /// `shifts` are added to the functions' means, to give those on new data.
-fn score_shifted(context: &Context, point: &Point, shifts: &[f64]) -> Result<Fit> {
+fn score_shifted(
+    context: &Context,
+    point: &Point,
+    shifts: &[f64],
+    plan: Option<&Plan>,
+) -> Result<Fit> {
     let measure = |at: &Point| Ok(context.moments(at, context.check_samples())?.shifted(shifts));
-    fit(context, point, &Goal::rough(&measure))
+    fit(context, point, &Goal::rough(&measure), plan)
 }
 
 /// The place of the best fit. Distant points share little of their sampling error, so their Lagrangians
@@ -130,8 +242,8 @@ pub(crate) fn best_of(context: &Context, fits: &[Fit]) -> Result<usize> {
 pub(crate) fn warm_start(context: &Context, start: &Point) -> Result<Point> {
     let samples = context.check_samples().first(FEW_SAMPLES);
     let measure = |point: &Point| context.moments(point, &samples);
-    let (controls, goal) = (controls::multipliers(context, start)?, Goal::rough(&measure));
-    let Fit { mut point, violated, .. } = Solver::solve(context, start, &controls, &goal)?;
+    let (priced, goal) = (priced(context, start)?, Goal::rough(&measure));
+    let Fit { mut point, violated, .. } = Solver::solve(context, start, &priced, &goal)?;
     violated.into_iter().for_each(|i| point.multipliers[i] = start.multipliers[i]);
     Ok(point)
 }

@@ -1,10 +1,10 @@
-//! A quasi-Newton model of the dual, with a limit on each control's step.
+//! A quasi-Newton model of the dual, with a limit on each multiplier's step.
 
 use nalgebra::DMatrix;
 
 /// A residual that falls by less than this share over a step is flat there.
 const LEAST_FALL: f64 = 0.1;
-/// The next step of a control on a flat stretch is this many times its last.
+/// The next step of a multiplier on a flat stretch is this many times its last.
 const HASTE: f64 = 4.0;
 
 pub(super) type Vector = nalgebra::DVector<f64>;
@@ -12,7 +12,7 @@ pub(super) type Vector = nalgebra::DVector<f64>;
 pub(super) struct Model {
     /// In the coordinates `√weight · position`, where the dual's Hessian is symmetric and near 1.
     curvature: DMatrix<f64>,
-    /// Each control's last move, if that went the way of its residual and did not change its sign.
+    /// Each multiplier's last move, if that went the way of its residual and did not change its sign.
     pursued: Vector,
     is_flat: Vec<bool>,
 }
@@ -23,7 +23,7 @@ impl Model {
         Self { curvature: DMatrix::identity(size, size), pursued, is_flat }
     }
 
-    /// Newton's step for the controls whose weight is not 0. One that would go beyond its limit is
+    /// Newton's step for the multipliers whose weight is not 0. One that would go beyond its limit is
     /// held there, and the others answer that.
     pub(super) fn step(&self, residuals: &Vector, weights: &Vector) -> Vector {
         let (size, roots) = (weights.len(), weights.map(f64::sqrt));

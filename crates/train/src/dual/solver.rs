@@ -1,13 +1,12 @@
-//! Solves "each constraint holds with equality, or its control is at an end of its range".
+//! Solves "each constraint holds with equality, or its multiplier is at an end of its range".
 //!
 //! The residuals are the gradient of the dual, so this is BFGS on the dual. Its line search reads
 //! only slopes, since an inexact short-term solver gives no true dual value.
 //!
 //! The dual need not be smooth: users who share time swap all their slots within a percent of λ. The
 //! line search finds such a crest, and BFGS learns to walk along it. Where it finds a jump that no
-//! step can split, that much slack is accepted, and the controls rise until nothing is violated.
+//! step can split, that much slack is accepted, and the multipliers rise until nothing is violated.
 
-use super::controls::{self, Control};
 use super::model::{Model, Vector};
 use super::{Accuracy, Fit, Goal, Margin, Score};
 use crate::Result;
@@ -24,9 +23,9 @@ const FLATTER: f64 = 0.7;
 /// A change of sign within this distance is a jump, in a sample and among scenarios.
 const JUMP_WIDTH: (f64, f64) = (1e-5, 1e-13);
 /// What is within sampling error is not worth many passes, and a multiplier on a plateau cannot mend it. So each
-/// pass for each control concedes this share of the tolerance, up to that one.
+/// pass for each constraint concedes this share of the tolerance, up to that one.
 const CONCESSION: (f64, f64) = (0.08, 0.3);
-/// A settled control stays put if it weighs this many times the others, which it would drown.
+/// A settled multiplier stays put if it weighs this many times the others, which it would drown.
 const DROWNING: f64 = 100.0;
 /// Needless slack is harmless beside a violation, so its square counts this much.
 const SLACK_WEIGHT: f64 = 0.01;
@@ -41,7 +40,7 @@ struct Reading {
 pub(super) struct Solver<'a> {
     context: &'a Context,
     base: &'a Point,
-    controls: &'a [Control],
+    priced: &'a [bool],
     goal: &'a Goal<'a>,
     /// The largest jump that each constraint has been seen to make.
     jumps: Vec<f64>,
@@ -53,20 +52,20 @@ impl<'a> Solver<'a> {
     pub(super) fn solve(
         context: &'a Context,
         base: &'a Point,
-        controls: &'a [Control],
+        priced: &'a [bool],
         goal: &'a Goal<'a>,
     ) -> Result<Fit> {
-        let size = controls.len();
-        let positions = Vector::from_fn(size, |i, _| controls[i].start);
+        let size = priced.len();
+        let positions = Vector::from_fn(size, |i, _| {
+            context.scales.constraints[i].within_range(base.multipliers[i]).ln()
+        });
         let mut now = Reading { positions, point: base.clone(), moments: (goal.measure)(base)? };
         let (jumps, best) = (vec![0.0; size], now.clone());
-        let mut solver = Self { context, base, controls, goal, jumps, passes: 0, best };
+        let mut solver = Self { context, base, priced, goal, jumps, passes: 0, best };
         let mut model = Model::new(size);
         while solver.passes < PASSES.0 + PASSES.1 * size {
             let Some(weights) = solver.weights(&now) else {
-                // Multipliers in conflict stay at their caps, but a move that failed is taken back.
-                let stays = solver.violated(&now).iter().all(|&i| controls[i].is_multiplier());
-                return Ok(solver.fit(if stays { now } else { solver.best.clone() }));
+                return Ok(solver.fit(now));
             };
             let residuals = solver.residuals(&now);
             let step = model.step(&residuals, &weights);
@@ -122,11 +121,13 @@ impl<'a> Solver<'a> {
 
     /// `None` where the short-term solver fails.
     fn read(&mut self, mut positions: Vector) -> Result<Option<Reading>> {
-        for (position, control) in positions.iter_mut().zip(self.controls) {
-            *position = position.clamp(control.lowest, control.highest);
+        let mut point = self.base.clone();
+        for i in (0..positions.len()).filter(|&i| self.priced[i]) {
+            let [lowest, highest] = self.range(i);
+            positions[i] = positions[i].clamp(lowest, highest);
+            point.multipliers[i] = positions[i].exp();
         }
         self.passes += 1;
-        let point = controls::point(self.context, self.base, self.controls, positions.as_slice())?;
         let Some(moments) = if_defined((self.goal.measure)(&point))? else { return Ok(None) };
         let reading = Reading { positions, point, moments };
         // Ties go to the later point, whose slack multipliers are lower.
@@ -150,18 +151,23 @@ impl<'a> Solver<'a> {
         Vector::from_fn(scales.len(), |i, _| (self.excess(at, i) / scales[i].size).asinh())
     }
 
-    /// Whether a control is not pressed against an end of its range.
+    /// Whether a multiplier is not pressed against an end of its range.
     fn is_free(&self, at: &Reading, i: usize, residual: f64) -> bool {
-        let Control { lowest, highest, .. } = self.controls[i];
-        if residual > 0.0 { at.positions[i] < highest } else { at.positions[i] > lowest }
+        let [lowest, highest] = self.range(i);
+        self.priced[i]
+            && if residual > 0.0 { at.positions[i] < highest } else { at.positions[i] > lowest }
+    }
+
+    fn range(&self, i: usize) -> [f64; 2] {
+        let scale = self.context.scales.constraints[i];
+        [scale.floor.ln(), scale.cap.ln()]
     }
 
     /// How near to 0 an excess must come. Only a multiplier prices what is left, so only it may be rough.
     fn precision(&self, at: &Reading, i: usize) -> f64 {
-        let accuracy =
-            if self.controls[i].is_multiplier() { self.goal.accuracy } else { Accuracy::Fine };
+        let accuracy = if self.priced[i] { self.goal.accuracy } else { Accuracy::Fine };
         let tolerance = self.context.scales.constraints[i].tolerance;
-        let rounds = self.passes as f64 / (1 + self.controls.len()) as f64;
+        let rounds = self.passes as f64 / (1 + self.priced.len()) as f64;
         let conceded = (CONCESSION.0 * rounds).min(CONCESSION.1) * tolerance;
         let precision = accuracy.precision(&at.moments, i + 1, tolerance);
         precision
@@ -171,12 +177,12 @@ impl<'a> Solver<'a> {
 
     /// The dual's slope in a position is this times its residual.
     fn weight(&self, at: &Reading, i: usize) -> f64 {
-        self.controls[i].price(at.positions[i]) * self.context.scales.constraints[i].size
+        at.positions[i].exp() * self.context.scales.constraints[i].size
     }
 
-    /// With 0 for a control that is to stay. `None` if all are settled.
+    /// With 0 for a multiplier that is to stay. `None` if all are settled.
     fn weights(&self, at: &Reading) -> Option<Vector> {
-        let weights = Vector::from_fn(self.controls.len(), |i, _| {
+        let weights = Vector::from_fn(self.priced.len(), |i, _| {
             if self.is_free(at, i, self.excess(at, i)) { self.weight(at, i) } else { 0.0 }
         });
         let open = (0..weights.len()).filter(|&i| self.excess(at, i).abs() > self.precision(at, i));
@@ -186,9 +192,16 @@ impl<'a> Solver<'a> {
     }
 
     fn violated(&self, at: &Reading) -> Vec<usize> {
-        let mut violated = self.context.violated(&at.moments);
-        violated.retain(|&i| self.context.excess(&at.moments, i) > self.precision(at, i));
-        violated
+        let is_violated = |&i: &usize| {
+            // An equality that λ moves is trained from its other side instead.
+            let (excess, has_two_sides) = (
+                self.context.excess(&at.moments, i),
+                !self.priced[i] && self.context.is_two_sided(i),
+            );
+            let allowed = self.precision(at, i).max(self.context.scales.constraints[i].tolerance);
+            excess > allowed || has_two_sides && excess < -allowed
+        };
+        (0..self.priced.len()).filter(is_violated).collect()
     }
 
     /// How far a reading is from the goal: first its violations, and then all its residuals.
@@ -203,8 +216,7 @@ impl<'a> Solver<'a> {
 
     fn fit(&self, at: Reading) -> Fit {
         let (context, violated) = (self.context, self.violated(&at));
-        let (priced, unpriced): (Vec<_>, _) =
-            (0..self.controls.len()).partition(|&i| self.controls[i].is_multiplier());
+        let (priced, unpriced): (Vec<_>, _) = (0..self.priced.len()).partition(|&i| self.priced[i]);
         // To first order, what is left of an excess costs its multiplier.
         let left = |i: usize| {
             let most = self.precision(&at, i) + self.jumps[i];

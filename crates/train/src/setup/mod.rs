@@ -5,14 +5,13 @@ mod singular;
 
 use crate::context::Context;
 use crate::error::if_defined;
+use crate::finish::Plan;
 use crate::scales::Scales;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::FEW_SAMPLES;
-use crate::{Error, Result, dual, serving};
+use crate::{Error, Result, dual, polyhedron, serving, tuning};
 use unroll::{Engine, Jacobian, Point};
 
-/// An equality has slack if that is this many standard errors beyond its tolerance.
-const CLEAR: f64 = 3.0;
 /// The solves that bring the anchors of functions of means near to those means.
 const ANCHOR_ROUNDS: usize = 4;
 
@@ -35,11 +34,37 @@ pub(crate) fn compile(context: &Context, point: &Point) -> Result<()> {
     Ok(())
 }
 
+fn with_sizes(context: &Context, point: &Point) -> Result<Context> {
+    let samples = &context.pilot(FEW_SAMPLES).rows;
+    Ok(context
+        .with_network(context.network.sized(point, samples)?.with_variables_sized(point, samples)?))
+}
+
+/// At the solution of a first extensive form, if the problem has one and has anything to choose.
+pub(crate) fn planned(context: &Context) -> Result<Option<(Context, Point, Plan)>> {
+    if context.network.start().size() == 0 {
+        return Ok(None);
+    }
+    let Some((context, plan)) = Plan::first(context)? else { return Ok(None) };
+    let context = with_sizes(&context, plan.point())?;
+    let start = polyhedron::confined(&context, plan.point())?;
+    let (context, mut start) =
+        serving::serve(&context, &start, &context.pilot(FEW_SAMPLES / 8).rows)?;
+    let mut scales = Scales::measure(&context, &start, false)?;
+    // Under a lower price, the short-term solver's tolerance would let a slack constraint's function drift.
+    scales
+        .constraints
+        .iter_mut()
+        .for_each(|own| own.floor = own.floor.max(tuning::PRECISION * own.guess));
+    start.multipliers = scales.within_range(&start.multipliers).collect();
+    Ok(Some((context.with_scales(scales), start, plan)))
+}
+
 /// At the network's own start, or at `given`.
 pub(crate) fn prepare(context: &Context, given: Option<&Point>) -> Result<Start> {
     let network = &context.network;
     let mut start = given.cloned().unwrap_or_else(|| network.start());
-    start.x = context.project(&start.x)?;
+    start.x = polyhedron::project(context, &start.x)?;
     context.meter.expect(16 * FEW_SAMPLES);
     // A compiled problem has no derivatives but its graph's.
     if network.uses_gradients() && network.why_not_compiled().is_some() {
@@ -53,12 +78,10 @@ pub(crate) fn prepare(context: &Context, given: Option<&Point>) -> Result<Start>
     }
     let samples = &context.pilot(FEW_SAMPLES);
     start = network.anchored(&start, samples, 0)?;
-    let sized_at =
-        |at: &Point| Ok::<_, Error>(context.with_network(network.sized(at, &samples.rows)?));
-    let mut sized = sized_at(&start)?;
+    let mut sized = with_sizes(context, &start)?;
     start.multipliers = sized.network.start().multipliers;
     if let Some(moved) = singular::avoided(&sized, &start)? {
-        (sized, start) = (sized_at(&moved)?, moved);
+        (sized, start) = (with_sizes(context, &moved)?, moved);
     }
     let (sized, mut start) = serving::serve(&sized, &start, few)?;
     for round in (1..=ANCHOR_ROUNDS).filter(|_| network.is_composite()) {
@@ -66,9 +89,6 @@ pub(crate) fn prepare(context: &Context, given: Option<&Point>) -> Result<Start>
         start = sized.network.anchored(&start, samples, round)?;
     }
     let (mut context, mut point) = measure(&sized, start.clone(), true)?;
-    if let Some((resized, moved)) = context.network.with_parameters_sized(&point, samples)? {
-        (context, point) = measure(&context.with_network(resized), moved, true)?;
-    }
     if context.definition().constraints.iter().any(|constraint| constraint.equality) {
         let moments = context.moments(&point, samples)?;
         (context, point) = flipped(&context, &start, &moments)?.unwrap_or((context, point));
@@ -89,7 +109,8 @@ pub(crate) fn strengthen(context: &Context, point: &Point) -> Result<Option<Cont
 /// for those that clearly have slack, if any do.
 pub(crate) fn flipped(context: &Context, point: &Point, at: &Moments) -> Result<Option<Start>> {
     let has_slack = |&i: &usize| {
-        let allowed = context.scales.constraints[i].tolerance + CLEAR * at.standard_error(i + 1);
+        let allowed =
+            context.scales.constraints[i].tolerance + tuning::NEAR_BOUND * at.standard_error(i + 1);
         context.definition().constraints[i].equality && -context.excess(at, i) > allowed
     };
     let slack: Vec<usize> = (0..point.multipliers.len()).filter(has_slack).collect();
@@ -103,7 +124,7 @@ pub(crate) fn flipped(context: &Context, point: &Point, at: &Moments) -> Result<
 
 /// `like` with another `x`, and multipliers that suit it.
 pub(crate) fn start_at(context: &Context, x: &[f64], like: &Point) -> Result<Point> {
-    let mut start = like.at(context.project(x)?);
+    let mut start = like.at(polyhedron::project(context, x)?);
     // The anchors of functions of means end `x`, and carry over.
     let stated = context.definition().stated_variables();
     start.x[stated..].copy_from_slice(&like.x[stated..]);

@@ -22,7 +22,7 @@ pub(super) fn avoided(context: &Context, start: &Point) -> Result<Option<Point>>
         for (j, (x, own)) in
             x.iter_mut().zip(&mut inner).enumerate().take(definition.stated_variables())
         {
-            let step = share * own.step_from(*x) * (1.0 + (j as f64).sin() / 4.0);
+            let step = share * own.radius(*x) * (1.0 + (j as f64).sin() / 4.0);
             let margin = step.min(0.4 * (own.upper - own.lower));
             (own.lower, own.upper) = (own.lower + margin, own.upper - margin);
             *x += if *x == 0.0 { step } else { 0.0 };

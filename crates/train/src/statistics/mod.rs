@@ -5,6 +5,7 @@ pub(crate) mod evaluation;
 pub(crate) mod moments;
 pub(crate) mod optimism;
 pub(crate) mod sizes;
-mod test;
+pub(crate) mod test;
 pub(crate) mod tolerance;
 pub(crate) mod verdict;
+mod worst;

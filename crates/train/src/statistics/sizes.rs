@@ -24,11 +24,6 @@ pub(crate) fn for_checks(cost: usize) -> usize {
     affordable(cost, 4).clamp(2 * FEW_SAMPLES, 1 << 15)
 }
 
-/// The fixed samples on which a better `x` is first sought.
-pub(crate) fn for_search(cost: usize) -> usize {
-    affordable(cost, 1).clamp(FEW_SAMPLES, 1 << 15)
-}
-
 /// The most in a large sample: two seconds' worth, or up to four if a verdict may need them.
 pub(crate) fn most(cost: usize) -> usize {
     affordable(cost, 2048).max(affordable(cost, 4096).min(1 << 17)).clamp(1 << 12, 1 << 21)

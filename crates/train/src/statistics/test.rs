@@ -3,6 +3,7 @@
 use super::moments::Moments;
 use super::sizes::{self, FEW_SAMPLES};
 use super::tolerance::Tolerance;
+use super::worst::Worst;
 use crate::context::Context;
 use crate::error::require;
 use crate::{Evaluation, Optimism, Result, Settings, Verdict};
@@ -14,12 +15,19 @@ const ENOUGH_GROUPS: usize = 4096;
 /// Held-out rows overrule the cross-fitted figures if these lie outside an interval this wide.
 const CONTRADICTION: f64 = 0.999;
 
+/// An evaluation, with the samples that cost most if a solve may have gone wrong.
+pub(crate) struct Tested {
+    pub(crate) evaluation: Evaluation,
+    pub(crate) worst: Option<Batch>,
+}
+
 impl Evaluation {
     /// Evaluates a policy on the source's test samples. `settings` give their seed and number.
     ///
     /// A dataset with no held-out rows is used whole, and taken to be new to the policy.
     pub fn of(policy: &Policy, source: &Source, settings: &Settings) -> Result<Self> {
         Self::test(&Context::of(policy, source, settings)?, policy.point(), None, false)
+            .map(|own| own.evaluation)
     }
 
     /// Evaluates a policy on the source that it was trained on, with the optimism that
@@ -31,6 +39,7 @@ impl Evaluation {
         optimism: Option<&Optimism>,
     ) -> Result<Self> {
         Self::test(&Context::of(policy, source, settings)?, policy.point(), optimism, true)
+            .map(|own| own.evaluation)
     }
 
     /// Evaluates any rule, given as `values(samples)`: each sample's functions, `[samples, m + 1]`.
@@ -60,17 +69,34 @@ impl Evaluation {
         point: &Point,
         optimism: Option<&Optimism>,
         has_seen_source: bool,
-    ) -> Result<Self> {
+    ) -> Result<Tested> {
         let (Context { source, settings, .. }, definition) = (context, context.definition());
         let pilot = Batch::of(context.pass(Purpose::Setup, FEW_SAMPLES));
         let (tolerances, cost) = (&Tolerance::of(context, point, &pilot)?, context.network.cost());
+        let (network, worst) = (&context.network, Worst::default());
+        let may_stray = network.is_automatic()
+            && !network.has_convex_recourse()
+            && network.terms_are_values()
+            && source.probabilities().is_none();
+        let terms = |rows: &[f64]| {
+            context.terms(point, rows).inspect(|terms| {
+                if may_stray {
+                    worst.note(context, point, rows, terms)
+                }
+            })
+        };
         let over = &|pass: Pass| {
             context.meter.expect(pass.samples());
-            context.moments_over(point, pass, true)
+            context.moments_of_terms(point, pass, true, &terms)
         };
         let found = Test { definition, source, settings, tolerances, cost, over }.moments()?;
         let stated = &tolerances[..context.network.stated_functions() - 1];
-        let judged = |found, best| Ok(Self::new(definition, found, stated, best));
+        let judged = |found, best| {
+            Ok(Tested {
+                evaluation: Self::new(definition, found, stated, best),
+                worst: worst.samples(),
+            })
+        };
         let holds_out_none = source.split().is_some_and(|(_, held_out)| held_out == 0);
         let is_seen = has_seen_source && holds_out_none && found.groups.is_finite();
         let Some(optimism) = optimism.filter(|_| !source.has_separate_tests()) else {

@@ -45,7 +45,11 @@ impl Tolerance {
     /// For a policy. `samples` are solved only if some constraint states no size.
     pub(crate) fn of(context: &Context, point: &Point, samples: &Batch) -> Result<Vec<Self>> {
         Self::measured(context.definition(), samples, || {
-            let steps = &context.network.step_sizes(point)[..point.size() - point.parameters.len()];
+            let variables = context.definition().variables.iter().zip(&point.x);
+            let steps: &Vec<f64> = &variables
+                .map(|(own, &x)| own.magnitude(x))
+                .chain(point.multipliers.clone())
+                .collect();
             // Only the sensitivity is lost where a derivative is not finite.
             let gradients =
                 if_defined(context.jacobian(point, samples))?.unwrap_or_default().gradients;

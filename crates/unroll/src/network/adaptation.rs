@@ -1,21 +1,21 @@
 //! The automatic solver, and what training finds out about a network before it starts.
 
-use super::{Auditor, Cut, Network};
+use super::{Auditor, Network};
 use crate::data::batch::Batch;
-use crate::solvers::automatic::{Automatic, Choice, Effort, Sizes, Statement, Structured};
+use crate::solvers::automatic::{
+    Automatic, Choice, Effort, Sizes, Statement, StoredPenalty, Structured,
+};
 use crate::solvers::profile::Reference;
 use crate::{
     Archive, Backend, BackendKind, ClosedForm, Engine, Error, Expr, NotCompiled, Point, Problem,
-    Variable,
 };
 use serde::{Deserialize, Serialize};
+use solve::{Penalty, Quadratic};
 use std::sync::Arc;
 
 const KEY: &str = "adaptation";
 /// The share of the objective that a cheaper solver may lose against the audit's.
 const MOST_LOSS: f64 = 3e-3;
-/// A variable at this many times its size has outgrown it.
-const OUTGROWN: f64 = 1e3;
 /// The starts that are screened and those that are solved, in order of cost.
 const STARTS: [(usize, usize); 8] =
     [(1, 1), (16, 1), (64, 1), (256, 1), (256, 2), (256, 4), (256, 8), (256, 16)];
@@ -28,12 +28,8 @@ pub(super) struct Adaptation {
     /// The equalities that bind from below.
     #[serde(rename = "turned")]
     flipped: Vec<usize>,
-    /// The parameters that were moved to another size, and now take steps of their own.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(super) resized: Vec<usize>,
-    /// The constraints on `x` that the samples imply.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(super) cuts: Vec<Cut>,
+    penalties: Vec<StoredPenalty>,
 }
 
 /// Stands in where there is nothing to decide, or where the automatic solver decides.
@@ -115,10 +111,6 @@ impl Network {
         }
     }
 
-    pub(super) fn with_relative_steps(&self, resized: Vec<usize>) -> Result<Self, Error> {
-        self.adapted(Adaptation { resized, ..(*self.adaptation).clone() })
-    }
-
     /// Whether it solves with [`automatic`](Self::automatic)'s solver.
     pub fn is_automatic(&self) -> bool {
         self.automatic.is_some()
@@ -137,9 +129,8 @@ impl Network {
             return Ok(self.clone());
         }
         let stored: Adaptation = archive.get(KEY)?;
-        let cuts_fit = stored.cuts.iter().all(|cut| cut.fits(&self.definition));
         let fits = [0, self.definition.entries()].contains(&stored.sizes.decisions.len());
-        if !(fits && cuts_fit && stored.effort.is_usual()) {
+        if !(fits && stored.effort.is_usual()) {
             return Err(Error::Format("the file was made for another problem or solver; give the one that it was trained with".into()));
         }
         let mut network = self.adapted(stored)?;
@@ -155,24 +146,26 @@ impl Network {
     fn adapted(&self, adaptation: Adaptation) -> Result<Self, Error> {
         let mut definition = (*self.definition).clone();
         definition.decision_sizes.clone_from(&adaptation.sizes.decisions);
-        let Sizes { variables, origins, .. } = &adaptation.sizes;
-        for (j, (variable, size)) in definition.variables.iter_mut().zip(variables).enumerate() {
-            (variable.origin, variable.size_at_origin) = (*origins.get(j).unwrap_or(&0.0), *size);
-        }
+        definition.penalties = adaptation.penalties.iter().copied().map(Into::into).collect();
+        let measured = definition.variables.iter_mut().zip(&adaptation.sizes.variables);
+        measured.for_each(|(variable, size)| variable.size = *size);
         for (i, constraint) in
             definition.constraints.iter_mut().enumerate().filter(|(_, c)| c.equality)
         {
             constraint.at_least = adaptation.flipped.contains(&i);
         }
-        let mut network =
-            Self { definition: Arc::new(definition), derived: Arc::default(), ..self.clone() };
-        let Adaptation { sizes, effort, flipped, .. } = &adaptation;
+        let Adaptation { sizes, effort, flipped, penalties } = &adaptation;
+        let is_alike =
+            (flipped, penalties) == (&self.adaptation.flipped, &self.adaptation.penalties);
+        let is_same = is_alike && sizes.decisions == self.adaptation.sizes.decisions;
+        let derived = if is_same { self.derived.clone() } else { Arc::default() };
+        let mut network = Self { definition: Arc::new(definition), derived, ..self.clone() };
         if self.is_automatic() {
             let mut solver = match self.structured() {
-                Some(own) if *flipped == self.adaptation.flipped => own.clone(),
+                Some(own) if is_alike => own.clone(),
                 _ => Structured::new(&network.recorded_statement()?)?,
             };
-            solver.has_spared = self.structured().and_then(|own| own.has_spared.clone());
+            solver.skips_infeasible = self.structured().is_some_and(|own| own.skips_infeasible);
             network.automatic = Some(Automatic::Structured(solver.with(&sizes.decisions, *effort)));
         }
         Ok(Self { adaptation: Arc::new(adaptation), ..network })
@@ -191,7 +184,7 @@ impl Network {
         *self.adaptation.sizes.prices.get(constraint)?
     }
 
-    /// With the sizes of its variables measured, if its solver uses them and they are still unknown.
+    /// With the sizes of its decisions measured, if its solver uses them and they are still unknown.
     pub fn sized(&self, point: &Point, samples: &[f64]) -> Result<Network, Error> {
         let profile = self.profile();
         // Layers that the user wrote take no size but those of `x`.
@@ -214,18 +207,33 @@ impl Network {
         })
     }
 
-    /// With the sizes of `x` measured again, if it has far outgrown those of a tiny start.
-    pub fn resized(&self, point: &Point, samples: &[f64]) -> Result<Option<Network>, Error> {
-        let has_outgrown = |(v, x): (&Variable, &f64)| {
-            v.size_at_origin.is_some_and(|size| (x - v.origin).abs() > OUTGROWN * size)
+    /// With the sizes of `x` measured around a point, if some lack a scale and the formulas can be recorded.
+    pub fn with_variables_sized(&self, point: &Point, samples: &[f64]) -> Result<Network, Error> {
+        let is_wanted = self.definition.has_unsized_start() && !self.definition.is_stored;
+        let Some(Ok(statement)) = is_wanted.then(|| self.statement()) else {
+            return Ok(self.clone());
         };
-        if !self.definition.variables.iter().zip(&point.x).any(has_outgrown) {
-            return Ok(None);
-        }
-        let Sizes { variables, origins, .. } =
-            Sizes::measure(&self.recorded_statement()?, point, samples, true)?;
-        let sizes = Sizes { variables, origins, ..self.adaptation.sizes.clone() };
-        self.adapted(Adaptation { sizes, ..(*self.adaptation).clone() }).map(Some)
+        let variables = Sizes::of_variables(&statement, point, samples)?;
+        let sizes = Sizes { variables, ..self.adaptation.sizes.clone() };
+        self.adapted(Adaptation { sizes, ..(*self.adaptation).clone() })
+    }
+
+    /// One sample's problem in `x` and `y` together, if it is piecewise linear or quadratic, and if the
+    /// automatic solver decides or nothing is left to decide.
+    pub fn quadratic(&self) -> Option<Quadratic> {
+        let definition = &*self.definition;
+        let is_free = self.structured().is_some() || definition.decisions == 0;
+        let is_plain = self.terms_are_values() && self.parameters.is_empty() && self.grid.is_none();
+        let statement = (is_free && is_plain && !definition.is_stored).then(|| self.statement())?;
+        let sense = |i| (definition.sign(i), definition.constraint(i).is_some_and(|c| c.equality));
+        let senses: Vec<_> = (0..definition.functions()).map(sense).collect();
+        Quadratic::of(&statement.ok()?.programme().ok()?, definition.variables.len(), &senses)
+    }
+
+    /// With these terms in the automatic solver's objective.
+    pub fn penalised(&self, penalties: &[Penalty]) -> Result<Network, Error> {
+        let penalties = penalties.iter().copied().map(Into::into).collect();
+        self.adapted(Adaptation { penalties, ..(*self.adaptation).clone() })
     }
 
     /// With the sizes that its solutions show, and as many starts and digits as pay at this point, if that differs.

@@ -10,8 +10,6 @@ use std::ops::Range;
 /// The anchors take this share of a step of training. The decisions respond to them, and under a bound on a
 /// ratio would run away unless the multipliers moved faster.
 const PACE: f64 = 0.2;
-/// Anchors within this share of their means are at rest.
-const AT_REST: f64 = 0.01;
 
 fn mean_rows(rows: &[f64], width: usize, probabilities: Option<&[f64]>) -> Vec<f64> {
     let (mut sums, count) = (vec![0.0; width], (rows.len() / width) as f64);
@@ -36,14 +34,17 @@ impl Composite {
         let slopes = values.split_off(rows);
         Ok(is_finite.then_some([values, slopes]))
     }
+
+    fn finite_outer(&self, x: &[f64], means: &[f64]) -> Result<[Vec<f64>; 2], Error> {
+        self.outer(x, means)?.ok_or_else(|| {
+            Error::NotFinite(format!(
+                "a function of the means {means:?} has no finite value or slope; keep logarithms, roots and divisions away from 0, or give the variables a start"
+            ))
+        })
+    }
 }
 
 impl Network {
-    /// Where the anchors are in x. A problem of plain means has none.
-    fn anchors(&self) -> Range<usize> {
-        self.composite.as_ref().map_or(0..0, |composite| composite.anchors.clone())
-    }
-
     fn terms_at(
         &self,
         composite: &Composite,
@@ -78,6 +79,11 @@ impl Network {
 
 #[doc(hidden)]
 impl Network {
+    /// Where the anchors are in x. A problem of plain means has none.
+    pub fn anchors(&self) -> Range<usize> {
+        self.composite.as_ref().map_or(0..0, |composite| composite.anchors.clone())
+    }
+
     /// Whether the objective and the constraints are functions of means.
     pub fn is_composite(&self) -> bool {
         self.composite.is_some()
@@ -128,11 +134,7 @@ impl Network {
         let (count, functions, stated) =
             (composite.anchors.len(), self.definition.functions(), composite.stated);
         let means = mean_rows(&terms, count, probabilities);
-        let [values, slopes] = composite.outer(&point.x, &means)?.ok_or_else(|| {
-            Error::NotFinite(format!(
-                "a function of the means {means:?} has no finite value or slope; keep logarithms, roots and divisions away from 0, or give the variables a start"
-            ))
-        })?;
+        let [values, slopes] = composite.finite_outer(&point.x, &means)?;
         let (levelled, mut rows) = (composite.levelled.clone(), Vec::new());
         let prices = &point.multipliers[levelled.start - 1..];
         let total = prices.iter().sum::<f64>().max(f64::MIN_POSITIVE);
@@ -164,15 +166,19 @@ impl Network {
         Ok(counted(rows))
     }
 
-    /// With the level at the worst of the objective's pieces, if those are the only constraints `violated`.
-    pub fn levelled(&self, point: &Point, means: &[f64], violated: &[usize]) -> Option<Point> {
-        let (composite, sign, mut point) =
-            (self.composite.as_ref()?, self.definition.sign(0), point.clone());
-        let excess = violated.iter().map(|i| sign * means[i + 1]).reduce(f64::max);
-        let excess =
-            excess.filter(|_| violated.iter().all(|i| composite.levelled.contains(&(i + 1))))?;
-        point.x[composite.anchors.end] += sign * excess;
-        Some(point)
+    /// Gives a Jacobian the exact values at its means, in place of those that are linearised at the anchors.
+    pub fn take_exact_values(&self, point: &Point, out: &mut Jacobian) -> Result<(), Error> {
+        let Some(composite) = &self.composite else { return Ok(()) };
+        let [values, _] = composite.finite_outer(&point.x, &out.means)?;
+        let level = point.x.get(composite.anchors.end);
+        for i in (0..out.values.len()).filter(|&i| self.definition.chances().all(|own| own != i)) {
+            out.values[i] = match (level, values[composite.stated + i]) {
+                (Some(&level), _) if i == 0 => level,
+                (Some(level), piece) if composite.levelled.contains(&i) => piece - level,
+                (_, value) => value,
+            };
+        }
+        Ok(())
     }
 
     /// Moves the anchors in `x` towards the means of a Jacobian's batch, in a step of this size.
@@ -181,14 +187,6 @@ impl Network {
             .iter_mut()
             .zip(&found.means)
             .for_each(|(t, mean)| *t += PACE * step * (mean - *t));
-    }
-
-    /// Whether the anchors in `x` have reached those means.
-    pub fn is_anchored(&self, x: &[f64], found: &Jacobian) -> bool {
-        x[self.anchors()]
-            .iter()
-            .zip(&found.means)
-            .all(|(t, mean)| (t - mean).abs() <= AT_REST * mean.abs())
     }
 
     /// With the anchors nearer the means that they lead to. Round 0 puts any that have never been measured at

@@ -203,7 +203,7 @@ impl Network {
             let statement = (self.is_decided(i) && !self.definition.is_stored)
                 .then(|| self.statement().ok())??;
             let mut solver = Structured::easiest(&statement, i).ok()??;
-            solver.has_spared = Some(Default::default());
+            solver.skips_infeasible = true;
             Some(solver)
         };
         self.derived.easiest.get_or_init(|| (0..self.definition.functions()).map(solver).collect())

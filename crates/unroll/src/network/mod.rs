@@ -6,7 +6,6 @@ mod chances;
 mod engines;
 mod gradient_check;
 mod means;
-mod parameter_sizes;
 mod polish;
 mod ramp;
 mod residuals;
@@ -17,7 +16,6 @@ mod training;
 pub use audit::Auditor;
 pub use engines::decision_tape;
 pub use residuals::Residuals;
-pub use serving::Cut;
 pub use training::{Grid, Specification};
 
 use crate::Kernel;

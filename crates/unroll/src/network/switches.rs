@@ -148,9 +148,8 @@ impl Network {
 
 #[doc(hidden)]
 impl Network {
-    /// Whether its slopes in `x` may miss a jump.
-    pub fn jumps_with_x(&self) -> bool {
-        let is_decided = |i: usize| i == 0 || self.is_decided(i);
-        self.switches().is_some() || self.definition.chances().any(is_decided)
+    /// Whether its functions count events, or compare or round `x`.
+    pub fn has_steps(&self) -> bool {
+        self.switches().is_some() || self.definition.chances().next().is_some()
     }
 }

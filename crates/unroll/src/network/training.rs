@@ -49,25 +49,7 @@ impl Network {
     pub fn parameter_variables(&self) -> Vec<Variable> {
         let free = |&start: &f64| Variable::new(start).scale(self.parameter_scale());
         let stated = self.solver.profile().parameters;
-        let mut variables = if stated.is_empty() {
-            self.parameters.iter().map(free).collect()
-        } else {
-            stated.to_vec()
-        };
-        for &j in &self.adaptation.resized {
-            variables.get_mut(j).into_iter().for_each(|variable| variable.scale = None);
-        }
-        variables
-    }
-
-    /// A large step in each entry of a point. That of a multiplier is its own size.
-    pub fn step_sizes(&self, point: &Point) -> Vec<f64> {
-        let step = |(variable, &value): (&Variable, _)| variable.step_from(value);
-        let mut steps: Vec<f64> =
-            self.definition.variables.iter().zip(&point.x).map(step).collect();
-        steps.extend(&point.multipliers);
-        steps.extend(self.parameter_variables().iter().zip(&point.parameters).map(step));
-        steps
+        if stated.is_empty() { self.parameters.iter().map(free).collect() } else { stated.to_vec() }
     }
 
     /// The entries of `x` and the parameters that can move.

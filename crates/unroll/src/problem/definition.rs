@@ -43,6 +43,8 @@ pub struct Definition {
     pub(crate) unobserved: Vec<usize>,
     /// As training measured them. Empty before that.
     pub(crate) decision_sizes: Vec<f64>,
+    /// What the automatic solver adds to each sample's objective, to break ties.
+    pub(crate) penalties: Vec<solve::Penalty>,
     /// Whether it was read from a model file, which keeps too little to solve the problem anew.
     pub(crate) is_stored: bool,
 }
@@ -68,6 +70,7 @@ impl Definition {
             counts_ties: false,
             unobserved: Vec::new(),
             decision_sizes: Vec::new(),
+            penalties: Vec::new(),
             is_stored: false,
         }
     }
@@ -308,8 +311,8 @@ fn positive(value: f64) -> bool {
     value > 0.0 && value.is_finite()
 }
 
-/// Within this share of its measured size, a variable is at its origin.
-const NEXT_TO_ORIGIN: f64 = 1e-4;
+/// Within this share of its measured size, a variable counts as 0.
+const NEXT_TO_ZERO: f64 = 1e-4;
 
 /// One long-term variable.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -322,44 +325,31 @@ pub struct Variable {
     pub lower: f64,
     /// Its upper bound.
     pub upper: f64,
-    /// The size of a large step. If `None`, steps are relative to the variable's own size.
+    /// The size of a large step. If `None`, training measures it.
     pub scale: Option<f64>,
-    /// The value from which its own size is counted, and its size while it is there. Training measures both.
-    #[doc(hidden)]
-    pub origin: f64,
-    #[doc(hidden)]
-    pub size_at_origin: Option<f64>,
+    /// The step over which the formulas change much, as training measured it.
+    pub(crate) size: Option<f64>,
 }
 
 impl Variable {
     /// An unbounded variable.
     pub fn new(start: f64) -> Self {
-        Self {
-            start,
-            lower: f64::NEG_INFINITY,
-            upper: f64::INFINITY,
-            scale: None,
-            origin: 0.0,
-            size_at_origin: None,
-        }
+        Self { start, lower: f64::NEG_INFINITY, upper: f64::INFINITY, scale: None, size: None }
     }
 
-    /// Only 0 calls for ever shorter steps as a variable nears it. Any other origin is just a start.
+    /// The size of a large step from `value`: the stated one, the measured one, or else the value's own.
     #[doc(hidden)]
-    pub fn least_step(&self) -> f64 {
-        let size = self.size_at_origin.filter(|_| self.origin != 0.0).unwrap_or(0.0);
-        size.min(0.1 * (self.upper - self.lower))
+    pub fn radius(&self, value: f64) -> f64 {
+        let width = self.upper - self.lower;
+        let own = if value == 0.0 { width.min(1.0) } else { value.abs() };
+        self.scale.unwrap_or(self.size.unwrap_or(own).min(width)).max(1e-100)
     }
 
-    /// The size of a large step from `value`.
+    /// The same, but a value that is clear of 0 counts before the measured size. Tolerances rest on it.
     #[doc(hidden)]
-    pub fn step_from(&self, value: f64) -> f64 {
-        let (width, distance) = (self.upper - self.lower, (value - self.origin).abs());
-        let at_origin = self.size_at_origin.unwrap_or(if width.is_finite() { width } else { 1.0 });
-        let is_there = distance <= NEXT_TO_ORIGIN * self.size_at_origin.unwrap_or(0.0);
-        let size = if is_there { at_origin.min(0.1 * width) } else { distance };
-        let size = size.max(self.least_step());
-        self.scale.unwrap_or(size.min(width)).max(1e-100)
+    pub fn magnitude(&self, value: f64) -> f64 {
+        Self { size: self.size.filter(|size| value.abs() <= NEXT_TO_ZERO * size), ..*self }
+            .radius(value)
     }
 
     pub(crate) fn validate(&self, name: std::fmt::Arguments) -> Result<(), Error> {

@@ -39,7 +39,8 @@ pub struct Jacobian {
     /// Row-major, with a row for each function and a column for each variable of the [`Point`].
     pub gradients: Vec<f64>,
     /// The means that the functions are functions of, if they are.
-    pub(crate) means: Vec<f64>,
+    #[doc(hidden)]
+    pub means: Vec<f64>,
 }
 
 #[doc(hidden)]

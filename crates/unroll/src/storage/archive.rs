@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::io::{Read, Write};
 use std::path::Path;
 
-const FORMAT_VERSION: u32 = 4;
+const FORMAT_VERSION: u32 = 5;
 const LARGEST_FILE: u64 = 1 << 32;
 
 /// A model or a checkpoint: named f64 arrays and JSON metadata in one safetensors file.

@@ -12,7 +12,7 @@ mod violation;
 
 pub(crate) use sizes::Sizes;
 pub(crate) use statement::Statement;
-pub(crate) use structured::{Effort, Structured};
+pub(crate) use structured::{Effort, StoredPenalty, Structured};
 
 use super::profile::{Advice, Profile};
 use crate::engines::Output;

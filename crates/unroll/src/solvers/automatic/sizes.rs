@@ -4,7 +4,7 @@
 
 use super::statement::{Statement, function, joined};
 use crate::solvers::irregular;
-use crate::{Error, Expr, Point, Variable};
+use crate::{Error, Expr, Point};
 use graph::{Array, Tape};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -28,8 +28,6 @@ const BEND: f64 = 0.2;
 const ROUNDED_RUNGS: usize = 8;
 /// A bound or a slack constraint this many rungs beyond the other sizes says nothing.
 const IDLE_RUNGS: f64 = 5.0;
-/// To a variable this many sizes from 0, such as a year or a temperature in kelvin, 0 means nothing.
-const FAR_FROM_ZERO: f64 = 8.0;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Sizes {
@@ -37,9 +35,6 @@ pub(crate) struct Sizes {
     pub(crate) decisions: Vec<f64>,
     /// Of the long-term variables, unless all have a scale.
     pub(crate) variables: Vec<Option<f64>>,
-    /// Where those were measured, for the ones that lie far from 0, and otherwise 0.
-    #[serde(default)]
-    pub(crate) origins: Vec<f64>,
     /// The change of the objective over the decisions' sizes, and that over each constraint's change.
     pub(crate) objective: f64,
     pub(crate) prices: Vec<Option<f64>>,
@@ -56,7 +51,41 @@ struct Prober<'a> {
     signs: Vec<f64>,
 }
 
-impl Prober<'_> {
+impl<'a> Prober<'a> {
+    fn new(statement: &Statement, point: &Point, samples: &'a [f64]) -> Result<Self, Error> {
+        let (definition, shared) = (&statement.definition, statement.shared_width());
+        let (end, width) = (shared + definition.entries(), definition.sample_width);
+        let [entries, row] = [shared, end + width].map(|size| Expr::from(Array::input([size])));
+        let instance =
+            statement.at(&(&entries + row.columns(0..shared)), &row.columns(end..end + width));
+        let terms =
+            instance.terms(&instance.project(&(&instance.anchor + row.columns(shared..end))));
+        let mut signs: Vec<f64> = (0..definition.functions()).map(|i| definition.sign(i)).collect();
+        signs.extend(
+            [vec![1.0; terms.inequalities.width()], vec![0.0; terms.equalities.width()]].concat(),
+        );
+        let all = joined(&[instance.values(&terms), terms.inequalities, terms.equalities], 0.0);
+        let mut bounds: Vec<f64> = [0.0]
+            .into_iter()
+            .chain(definition.constraints.iter().map(|c| if c.chance { 0.0 } else { c.bound }))
+            .collect();
+        bounds.resize(all.width(), 0.0);
+        Ok(Self {
+            tape: Tape::new(&function(&[&entries, &row], &[all])?)?,
+            point: point
+                .x
+                .iter()
+                .chain(&point.multipliers)
+                .chain(&[0.0])
+                .copied()
+                .take(shared)
+                .collect(),
+            samples: samples.chunks(width).take(SAMPLES).collect(),
+            bounds,
+            signs,
+        })
+    }
+
     /// `[samples, formulas]`.
     fn values(&self, shift: &[f64]) -> Result<Vec<f64>, Error> {
         let rows =
@@ -218,6 +247,19 @@ impl Sizes {
         (sizes != *self).then_some(sizes)
     }
 
+    /// Those of `x`, around a point.
+    pub(crate) fn of_variables(
+        statement: &Statement,
+        point: &Point,
+        samples: &[f64],
+    ) -> Result<Vec<Option<f64>>, Error> {
+        let (definition, shared) = (&statement.definition, statement.shared_width());
+        let mut base = vec![0.0; shared];
+        base.extend(definition.decision_sizes.iter().map(|size| 0.5 * size));
+        base.resize(shared + definition.entries(), 0.0);
+        Prober::new(statement, point, samples)?.each_size(&base, 0..point.x.len(), true)
+    }
+
     /// The solver of a problem that `is_convex` finds its own sizes, so one for all decisions will do.
     pub(crate) fn measure(
         statement: &Statement,
@@ -226,37 +268,8 @@ impl Sizes {
         is_convex: bool,
     ) -> Result<Self, Error> {
         let (definition, shared) = (&statement.definition, statement.shared_width());
-        let (end, width) = (shared + definition.entries(), definition.sample_width);
-        let [entries, row] = [shared, end + width].map(|size| Expr::from(Array::input([size])));
-        let instance =
-            statement.at(&(&entries + row.columns(0..shared)), &row.columns(end..end + width));
-        let terms =
-            instance.terms(&instance.project(&(&instance.anchor + row.columns(shared..end))));
-        let mut signs: Vec<f64> = (0..definition.functions()).map(|i| definition.sign(i)).collect();
-        signs.extend(
-            [vec![1.0; terms.inequalities.width()], vec![0.0; terms.equalities.width()]].concat(),
-        );
-        let all = joined(&[instance.values(&terms), terms.inequalities, terms.equalities], 0.0);
-        let mut bounds: Vec<f64> = [0.0]
-            .into_iter()
-            .chain(definition.constraints.iter().map(|c| if c.chance { 0.0 } else { c.bound }))
-            .collect();
-        bounds.resize(all.width(), 0.0);
-        let prober = Prober {
-            tape: Tape::new(&function(&[&entries, &row], &[all])?)?,
-            point: point
-                .x
-                .iter()
-                .chain(&point.multipliers)
-                .chain(&[0.0])
-                .copied()
-                .take(shared)
-                .collect(),
-            samples: samples.chunks(width).take(SAMPLES).collect(),
-            bounds,
-            signs,
-        };
-
+        let (prober, end) =
+            (Prober::new(statement, point, samples)?, shared + definition.entries());
         let mut base = vec![0.0; end];
         let measured = prober.each_size(&base, shared..end, !is_convex)?;
         let decisions = evened(measured.into_iter().map(|size| size.unwrap_or(1.0)).collect());
@@ -272,22 +285,8 @@ impl Sizes {
         let price = |(i, c): (usize, &crate::Constraint)| {
             usable(changes[0] / if c.chance { c.bound } else { changes[i + 1] })
         };
-        let variables = match definition.has_unsized_start() {
-            true => prober.each_size(&base, 0..point.x.len(), true)?,
-            false => Vec::new(),
-        };
-        let origin = |((size, &x), own): ((&Option<f64>, &f64), &Variable)| {
-            let size = size.map(|size| size.min(0.25 * (own.upper - own.lower)));
-            if size.is_some_and(|size| x.abs() > FAR_FROM_ZERO * size) { x } else { 0.0 }
-        };
         Ok(Self {
-            origins: variables
-                .iter()
-                .zip(&point.x)
-                .zip(&definition.variables)
-                .map(origin)
-                .collect(),
-            variables,
+            variables: Vec::new(),
             objective: usable(changes[0]).unwrap_or(0.0),
             prices: definition.constraints.iter().enumerate().map(price).collect(),
             decisions,

@@ -112,7 +112,7 @@ impl Statement {
 
     /// Its sample is followed by a 1 or a 0 for each chance constraint that `y` decides, which says
     /// whether to meet it.
-    pub(super) fn programme(&self) -> Result<Programme, graph::Error> {
+    pub(crate) fn programme(&self) -> Result<Programme, graph::Error> {
         self.programme_with(&self.branching, None)
     }
 
@@ -150,6 +150,7 @@ impl Statement {
             nonnegative,
             strict,
             has_start: self.has_start,
+            penalties: definition.penalties.clone(),
         })
     }
 

@@ -4,6 +4,7 @@ mod bench;
 mod stored;
 
 pub(crate) use bench::Bench;
+pub(crate) use stored::StoredPenalty;
 
 use super::statement::{cycled, function};
 use super::{Choice, Statement};
@@ -17,7 +18,6 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use solve::{Ending, Programme, Shortfall, Solver};
 use std::ops::Range;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 /// About 0.1 ms of operations: less does not pay for waking a thread.
@@ -77,8 +77,8 @@ pub(crate) struct Structured {
     functions: usize,
     /// Those that no call is using.
     benches: Arc<Mutex<Vec<Bench>>>,
-    /// If there is one, a sample with no feasible decision sets it and is passed over, and is no error.
-    pub(crate) has_spared: Option<Arc<AtomicBool>>,
+    /// Whether a sample with no feasible decision is passed over, and is no error.
+    pub(crate) skips_infeasible: bool,
 }
 
 impl Structured {
@@ -130,7 +130,7 @@ impl Structured {
             width: definition.sample_width,
             functions,
             benches: Arc::default(),
-            has_spared: None,
+            skips_infeasible: false,
         };
         Ok(own.with(&[], own.effort))
     }
@@ -242,16 +242,12 @@ impl Structured {
 
     /// An error for the first sample that is not served, unless it may be passed over and others are.
     fn require_served(&self, served: &[bool], samples: &[f64]) -> Result<(), Error> {
-        match (served.iter().position(|is| !is), &self.has_spared) {
-            (None, _) => {}
-            (Some(_), Some(has_spared)) if served.contains(&true) => {
-                has_spared.store(true, Ordering::Relaxed)
+        match served.iter().position(|is| !is) {
+            Some(k) if !(self.skips_infeasible && served.contains(&true)) => {
+                Err(Error::unserved(k, &samples[k * self.width..][..self.width]))
             }
-            (Some(k), _) => {
-                return Err(Error::unserved(k, &samples[k * self.width..][..self.width]));
-            }
+            _ => Ok(()),
         }
-        Ok(())
     }
 
     /// A sample that is passed over repeats the last one that was served.

@@ -3,12 +3,11 @@
 use super::curvature::Curvature;
 use crate::Result;
 use crate::context::Context;
-use crate::scales::ConstraintScale;
 use cssca::{Cssca, State, Tau, Update};
 use std::ops::Range;
-use unroll::{Jacobian, Network, Point, Variable};
+use unroll::{Jacobian, Point};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Surrogates {
     context: Context,
     /// What each function is divided by, and by how much it is relaxed before that.
@@ -18,7 +17,7 @@ pub(crate) struct Surrogates {
     pub(crate) curvature: Curvature,
     /// The multipliers' place in `z`.
     multipliers: Range<usize>,
-    pub(crate) jacobian: Jacobian,
+    jacobian: Jacobian,
 }
 
 /// A multiplier is idle if a factor of e in it moves its constraint by less than this of its size.
@@ -37,21 +36,12 @@ fn log_multiplier_step(others: usize) -> f64 {
 impl Surrogates {
     pub(crate) fn new(context: &Context, start: &Point) -> Result<Self> {
         let Context { network, settings, scales, .. } = context;
-        let (definition, logarithmic) = (network.definition(), settings.log_multipliers);
-        let encode = |multiplier: f64| if logarithmic { multiplier.ln() } else { multiplier };
-        let constraints = &scales.constraints;
-        let at = |(mut own, &value): (Variable, &f64)| {
-            own.start = value;
-            own
-        };
-        let multiplier = |(price, c): (f64, &ConstraintScale)| {
-            let own = Variable::new(encode(price)).bounds(encode(c.floor), encode(c.cap));
-            if logarithmic { own.scale(log_multiplier_step(start.x.len())) } else { own }
-        };
-        let entries: Vec<Variable> = (definition.variables.iter().copied().zip(&start.x).map(at))
-            .chain(scales.within_range(&start.multipliers).zip(constraints).map(multiplier))
-            .chain(network.parameter_variables().iter().copied().zip(&start.parameters).map(at))
-            .collect();
+        let (definition, constraints) = (network.definition(), &scales.constraints);
+        let multipliers = start.x.len()..start.x.len() + start.multipliers.len();
+        let mut entries = context.entries(start, settings.log_multipliers);
+        for own in entries[multipliers.clone()].iter_mut().filter(|_| settings.log_multipliers) {
+            own.scale = Some(log_multiplier_step(start.x.len()));
+        }
         let iterate = entries.iter().map(|own| own.start).collect();
 
         let divisor = |i| if settings.scale_functions { scales.of_function(i) } else { 1.0 };
@@ -69,22 +59,21 @@ impl Surrogates {
         }
         Ok(Self {
             // A step learns from a sample that goes unserved.
-            context: context.with_network(network.sparing(false)),
+            context: context.skipping_infeasible(false),
             divisors,
             relaxations: [0.0].into_iter().chain(relaxations).collect(),
             optimiser: builder.build()?,
-            curvature: Curvature::new(&entries, definition.functions()),
-            multipliers: start.x.len()..start.x.len() + start.multipliers.len(),
+            curvature: Curvature::new(entries, definition.functions()),
+            multipliers,
             jacobian: Jacobian::default(),
         })
     }
 
-    /// Goes on from another `x`, with the cuts of this network.
-    pub(crate) fn move_to(&mut self, network: &Network, x: &[f64]) -> Result<()> {
+    /// Goes on from another `x`, with the cuts of this context.
+    pub(crate) fn move_to(&mut self, context: &Context, x: &[f64]) -> Result<()> {
         let mut state = self.optimiser.state().clone();
         state.iterate[..x.len()].copy_from_slice(x);
-        let moved =
-            Self::new(&self.context.with_network(network.clone()), &self.decode(&state.iterate))?;
+        let moved = Self::new(context, &self.decode(&state.iterate))?;
         (self.context, self.optimiser) = (moved.context, moved.optimiser);
         Ok(self.optimiser.restore(state)?)
     }
@@ -117,33 +106,34 @@ impl Surrogates {
     ///
     /// Returns how far the step could move, as a share of a full one with τ from the gradients.
     pub(crate) fn step(&mut self, samples: &[f64], probabilities: Option<&[f64]>) -> Result<f64> {
-        let Context { network, settings, scales, .. } = &self.context;
-        let (point, definition, t) = (self.point(), network.definition(), self.steps());
+        let Context { network, settings, .. } = &self.context;
+        let (point, t) = (self.point(), self.steps());
         network.jacobian_over(&point, samples, probabilities, &mut self.jacobian)?;
-        let (Jacobian { values, gradients, .. }, size) = (&mut self.jacobian, point.size());
-        // A jump leaves the Lagrangian as it is, so the objective pays λ for each unit that it eases.
-        for (i, scale) in scales.constraints.iter().enumerate().filter(|c| c.1.jump_slope > 0.0) {
-            let (column, easing) = (point.x.len() + i, scale.jump_slope / point.multipliers[i]);
-            gradients[column] += definition.sign(0) * scale.jump_slope;
-            gradients[(i + 1) * size + column] -= definition.sign(i + 1) * easing;
-        }
+        self.context.standardise(&point, &mut self.jacobian, settings.log_multipliers);
+        let Jacobian { values, gradients, .. } = &mut self.jacobian;
         for (i, value) in values.iter_mut().enumerate() {
-            let (divisor, row) = (self.divisors[i], &mut gradients[i * size..][..size]);
-            *value = (definition.standard_form(i, *value) - self.relaxations[i]) / divisor;
-            row.iter_mut().for_each(|slope| *slope *= definition.sign(i) / divisor);
-            let columns = row[point.x.len()..].iter_mut().zip(&point.multipliers);
-            columns.filter(|_| settings.log_multipliers).for_each(|(slope, price)| *slope *= price);
+            *value = (*value - self.relaxations[i]) / self.divisors[i];
+            gradients[i * point.size()..][..point.size()]
+                .iter_mut()
+                .for_each(|slope| *slope /= self.divisors[i]);
         }
 
-        let (gamma, iterate, given) =
-            (settings.gamma.at(t), self.optimiser.iterate(), settings.tau);
-        self.curvature.update(iterate, gradients, (0.5 * gamma).max(1.0 / (t + 1) as f64));
-        let natural = self.curvature.tau(iterate);
+        let (gamma, given) = (settings.gamma.at(t), settings.tau);
+        self.curvature.update(
+            self.optimiser.iterate(),
+            gradients,
+            (0.5 * gamma).max(1.0 / (t + 1) as f64),
+        );
+        let natural = self.curvature.tau();
         if given.is_none() {
             self.optimiser.set_tau(&natural)?;
         }
-        let step = self.optimiser.step(values, gradients)?;
-        let mut state = self.optimiser.state().clone();
+        let turned = self.equalities_to_turn(&natural);
+        self.turn(&turned)?;
+        let step = self.optimiser.step(&self.jacobian.values, &self.jacobian.gradients);
+        self.turn(&turned)?;
+        let (step, mut state, Context { network, settings, .. }) =
+            (step?, self.optimiser.state().clone(), &self.context);
         network.follow_means(&mut state.iterate, &self.jacobian, gamma);
         if given.is_none() && settings.log_multipliers {
             self.move_idle_multipliers(&mut state, step.update, gamma);
@@ -154,6 +144,39 @@ impl Surrogates {
         let shares = |tau: f64| natural.iter().map(|natural| (natural / tau).min(1.0)).sum::<f64>();
         let freedom = given.map_or(1.0, |tau| shares(tau) / natural.len().max(1) as f64);
         Ok(if step.solved { gamma * freedom } else { 0.0 })
+    }
+
+    /// An equality that its λ does not move is bounded from the side to which the objective pulls it.
+    fn equalities_to_turn(&self, tau: &[f64]) -> Vec<usize> {
+        let (state, size) = (self.optimiser.state(), self.optimiser.iterate().len());
+        let gradients = if state.steps == 0 { &self.jacobian.gradients } else { &state.gradients };
+        let is_turned = |&i: &usize| {
+            let pulls = (0..size).map(|j| -gradients[j] * gradients[i * size + j] / tau[j]);
+            self.context.is_two_sided(i - 1)
+                && self.curvature.typical_slope(i, self.multipliers.start + i - 1) == 0.0
+                && pulls.sum::<f64>() < 0.0
+        };
+        (1..state.values.len()).filter(is_turned).collect()
+    }
+
+    /// Negates these functions, in the batch's Jacobian and in the running estimates.
+    fn turn(&mut self, functions: &[usize]) -> Result<()> {
+        if functions.is_empty() {
+            return Ok(());
+        }
+        let (mut state, Jacobian { values, gradients, .. }) =
+            (self.optimiser.state().clone(), &mut self.jacobian);
+        let size = state.iterate.len();
+        for (values, gradients) in [(values, gradients), (&mut state.values, &mut state.gradients)]
+        {
+            for &i in functions {
+                gradients[i * size..][..size]
+                    .iter_mut()
+                    .chain([&mut values[i]])
+                    .for_each(|own| *own = -*own);
+            }
+        }
+        Ok(self.optimiser.restore(state)?)
     }
 
     /// Where the policy ignores a multiplier or has saturated, no gradient can move it. It then

@@ -7,13 +7,13 @@ use unroll::internal::Batch;
 
 const KEPT: usize = 12;
 
-/// Each with its Lagrangian, the dearest first.
+/// Each with its Lagrangian, the worst first.
 #[derive(Debug, Default)]
-pub(crate) struct Dearest(Mutex<Vec<(f64, Vec<f64>)>>);
+pub(super) struct Worst(Mutex<Vec<(f64, Vec<f64>)>>);
 
-impl Dearest {
+impl Worst {
     /// Takes in some samples with their functions.
-    pub(crate) fn note(&self, context: &Context, point: &Point, samples: &[f64], values: &[f64]) {
+    pub(super) fn note(&self, context: &Context, point: &Point, samples: &[f64], values: &[f64]) {
         let rows = values.chunks(context.definition().functions());
         let costs: Vec<f64> = rows.map(|row| context.network.lagrangian(point, row)).collect();
         let mut kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
@@ -26,7 +26,7 @@ impl Dearest {
         }
     }
 
-    pub(crate) fn samples(&self) -> Option<Batch> {
+    pub(super) fn samples(&self) -> Option<Batch> {
         let kept = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         Some(Batch::new(
             kept.iter().flat_map(|own| &own.1).copied().collect(),

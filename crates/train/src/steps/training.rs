@@ -1,13 +1,10 @@
 //! The steps from one start, with the rule that stops them.
 
-use super::descent::{Descent, Rule, Sampler};
-use super::planes;
+use super::descent::Descent;
 use crate::context::Context;
 use crate::dual::{self, Score};
-use crate::statistics::sizes;
-use crate::{Result, setup};
-use unroll::internal::Batch;
-use unroll::{Point, Purpose};
+use crate::{Result, polyhedron, setup, tuning};
+use unroll::Point;
 
 /// Each time the number of steps has doubled, the mean of the iterates since the last check is
 /// fitted and scored on fixed samples.
@@ -22,30 +19,15 @@ pub(crate) struct Training {
 }
 
 const UNKNOWN: Score = Score { violation: f64::INFINITY, objective: f64::INFINITY };
-/// The steps before a successor takes over. Cutting planes on a sample need more, to find the scale of `x`.
-const FEW_STEPS: usize = 20;
-const BEFORE_SAMPLED_PLANES: usize = 100;
 const FIRST_CHECK: usize = 100;
-/// Training has converged when doubling the steps improves the objective by less than this share.
-const LEAST_GAIN: f64 = 2e-3;
 
 /// A small rise of the objective is noise. One of this many gains means that the iterates wander.
 const MOST_RISE: f64 = 5.0;
 /// A violation that keeps this share of itself over a doubling has stopped falling.
 const STUCK_SHARE: f64 = 0.99;
-/// A later mean is nearer its limit, so it wins if it is no worse than by this share.
-const TIE: f64 = 1e-4;
 
 /// Steps that could not have gone this far say nothing about convergence. The paper's γ gives 10.
 const LEAST_TRAVEL: f64 = 0.5;
-
-/// A method that gets there sooner than further steps would.
-#[derive(Clone, Copy, PartialEq)]
-enum Successor {
-    CuttingPlanes,
-    /// With only multipliers to find, the dual solver finds them, and the slack and the audit prove them.
-    Calibration,
-}
 
 /// The limit, its half, its quarter and so on.
 fn is_checked(step: usize, limit: usize) -> bool {
@@ -55,7 +37,7 @@ fn is_checked(step: usize, limit: usize) -> bool {
 impl Training {
     /// Before the check of its start.
     pub(crate) fn unchecked(context: &Context, start: Point) -> Result<Self> {
-        let descent = Descent::new(context, &start, Sampler::Fresh(0), Rule::Scheduled)?;
+        let descent = Descent::new(context, &start, 0)?;
         Ok(Self { descent, best: start, best_score: UNKNOWN, last_score: UNKNOWN, settled: false })
     }
 
@@ -66,34 +48,36 @@ impl Training {
 
     /// Whether the objective has settled or the steps have run out.
     pub(crate) fn is_done(&self) -> bool {
-        let settings = &self.descent.context.settings;
-        self.descent.steps() >= settings.step_limit()
-            || (self.settled && settings.steps.is_none())
-            || self.successor().is_some()
+        self.descent.steps() >= self.limit()
+            || self.settled && self.descent.context.settings.steps.is_none()
     }
 
-    /// The one that is to go on from here, if any.
-    fn successor(&self) -> Option<Successor> {
-        let Context { network, source, settings, .. } = &self.descent.context;
-        let (successor, steps) = if planes::suit(&self.descent.context) {
-            let is_sampled = source.probabilities().is_none();
-            (Successor::CuttingPlanes, if is_sampled { BEFORE_SAMPLED_PLANES } else { FEW_STEPS })
-        } else if network.is_automatic()
-            && network.free_variables() == 0
-            && self.last_score.violation == 0.0
-        {
-            (Successor::Calibration, FEW_STEPS)
-        } else {
-            return None;
-        };
-        (self.descent.steps() >= steps && settings.leaves_the_end_open()).then_some(successor)
+    /// If the finish is to follow, the settings' limit is halved down to the steps that are worth taking first.
+    fn limit(&self) -> usize {
+        let Context { network, settings, .. } = &self.descent.context;
+        let worthwhile = tuning::STEPS_PER_VARIABLE * (1 + network.free_variables());
+        let halves = (1..usize::BITS).map(|halvings| settings.step_limit() >> halvings);
+        let fewer =
+            halves.take_while(|&limit| limit >= worthwhile && settings.leaves_the_end_open());
+        fewer.last().unwrap_or(settings.step_limit())
+    }
+
+    /// Whether the finish goes on from here.
+    pub(crate) fn hands_over(&self) -> bool {
+        self.is_done() && self.descent.context.settings.leaves_the_end_open()
     }
 
     /// One step on a fresh batch, and a check if one is due.
     pub(crate) fn step(&mut self) -> Result<()> {
         self.descent.step()?;
-        if is_checked(self.descent.steps(), self.descent.context.settings.step_limit()) {
-            self.check()?;
+        // With only λ to choose, a start that meets the constraints is all that calibration needs.
+        let is_needless = self.descent.context.network.free_variables() == 0
+            && self.last_score.violation == 0.0
+            && self.descent.context.settings.leaves_the_end_open();
+        match is_checked(self.descent.steps(), self.limit()) {
+            true if is_needless => self.descent.restart_average(),
+            true => self.check()?,
+            false => {}
         }
         Ok(())
     }
@@ -107,23 +91,9 @@ impl Training {
 
     /// The point that the steps so far have found.
     pub(crate) fn result(&mut self) -> Result<Point> {
-        if self.successor() == Some(Successor::Calibration) {
-            self.settled = true;
-        } else if self.descent.average.count > 0 {
+        if self.descent.average.count > 0 {
             self.check()?;
             self.settled = false;
-        }
-        if self.successor() == Some(Successor::CuttingPlanes) {
-            let context = &self.descent.context;
-            let count = if context.can_overfit() {
-                sizes::most(context.network.cost()) / 8
-            } else {
-                sizes::for_search(context.network.cost()) / 4
-            };
-            let samples = Batch::of(context.pass(Purpose::Calibration, count));
-            let end = planes::descend(context, &self.best, &samples)?;
-            (self.descent.context, self.best, self.settled) = (end.context, end.point, true);
-            return Ok(self.best.clone());
         }
         let Descent { context, surrogates, .. } = &self.descent;
         Ok(if context.settings.average { self.best.clone() } else { surrogates.point() })
@@ -132,7 +102,7 @@ impl Training {
     /// Training from the other side of the equalities that ended with slack, if any did.
     pub(crate) fn flipped(&self) -> Result<Option<Self>> {
         let context = &self.descent.context;
-        if !(self.settled && context.settings.leaves_the_end_open()) {
+        if !self.hands_over() {
             return Ok(None);
         }
         let moments = dual::score(context, &self.best)?.moments;
@@ -143,8 +113,8 @@ impl Training {
     fn check(&mut self) -> Result<()> {
         let context = &self.descent.context;
         // Earlier iterates did not know the latest cuts.
-        let mut candidate = context.confined(&self.descent.mean())?;
-        let is_cut_off = |x: &[f64]| context.network.cuts().iter().any(|cut| cut.excess(x) > 0.0);
+        let mut candidate = polyhedron::confined(context, &self.descent.mean())?;
+        let is_cut_off = |x: &[f64]| context.cuts.iter().any(|cut| cut.excess(x) > 0.0);
         if is_cut_off(&self.best.x) {
             self.best_score = UNKNOWN;
         }
@@ -157,7 +127,7 @@ impl Training {
             found => found?,
         };
         let (score, last) = (found.score, self.last_score);
-        let gain = LEAST_GAIN * context.objective_size(&found.moments);
+        let gain = 2.0 * tuning::ENOUGH * context.objective_size(&found.moments);
         let rise = score.objective - last.objective;
         let is_level = match (last.violation > 0.0, score.violation > 0.0) {
             (false, false) => (-gain..MOST_RISE * gain).contains(&rise),
@@ -171,7 +141,8 @@ impl Training {
         for &i in found.unpriced.iter().filter(|_| context.settings.calibrate) {
             self.best.multipliers[i] = found.point.multipliers[i];
         }
-        let tied = self.best_score.objective + TIE * score.objective.abs();
+        // A later mean is nearer its limit, so it wins a tie.
+        let tied = self.best_score.objective + tuning::NEGLIGIBLE * score.objective.abs();
         if score <= (Score { objective: tied, ..self.best_score }) {
             self.best = if context.settings.calibrate { found.point } else { candidate };
             self.best_score = score;

@@ -1,9 +1,10 @@
 //! Brings `x` onto a grid. Rounding all at once would lose far more than fixing it bit by bit.
 
-use super::descent::{Descent, Rule, Sampler};
-use crate::Result;
+use super::descent::Descent;
 use crate::context::Context;
 use crate::dual::{self, Fit};
+use crate::{Result, Settings};
+use cssca::Schedule;
 use rayon::prelude::*;
 use unroll::internal::Grid;
 use unroll::{Network, Point};
@@ -15,7 +16,8 @@ const ROUNDS: (usize, usize) = (24, 8);
 /// The share of the entries that is left for the last round.
 const LAST_SHARE: f64 = 0.035;
 /// ρ and γ stay constant, since each round poses a new problem.
-const RULE: Rule = Rule::Constant(0.3, 0.15);
+const RHO: Schedule = Schedule::constant(0.3);
+const GAMMA: Schedule = Schedule::constant(0.15);
 /// Roundings on other batches end about 1% apart.
 pub(crate) const ATTEMPTS: usize = 5;
 
@@ -50,7 +52,7 @@ pub(crate) fn onto_grid(context: &Context, point: &Point, attempts: usize) -> Re
 }
 
 /// One short rounding.
-pub(super) fn quickly(context: &Context, point: &Point) -> Result<Fit> {
+pub(crate) fn quickly(context: &Context, point: &Point) -> Result<Fit> {
     rounded(context, point, ROUNDS.1, 0)
 }
 
@@ -62,8 +64,11 @@ fn rounded(context: &Context, from: &Point, rounds: usize, attempt: usize) -> Re
         let Some(grid) = context.network.grid() else { break };
         let first = context.settings.step_limit() + (attempt * rounds + round) * STEPS;
         if round > 0 {
+            let Settings { seed, batch, solver, .. } = context.settings;
+            let settings =
+                Settings::default().seed(seed).batch(batch).solver(solver).rho(RHO).gamma(GAMMA);
             point =
-                Descent::new(&context, &point, Sampler::Fresh(first), RULE)?.mean_until(STEPS)?;
+                Descent::new(&context.with_settings(settings), &point, first)?.mean_until(STEPS)?;
         }
         let mut fixed = free(&context.network);
         let distance = |&j: &usize| (point.x[j] - nearest(point.x[j], grid)).abs();

@@ -1,10 +1,11 @@
 //! Chooses among a problem's starts by successive halving. All see the same batches.
 
-use super::descent::{Descent, Rule, Sampler};
-use super::{rounding, valleys};
 use crate::context::Context;
 use crate::dual::{self, Fit};
 use crate::error::if_defined;
+use crate::statistics::sizes::FEW_SAMPLES;
+use crate::steps::descent::Descent;
+use crate::steps::rounding;
 use crate::{Result, setup};
 use rayon::prelude::*;
 use std::cmp::Ordering;
@@ -19,8 +20,6 @@ struct Entrant {
     start: Point,
     descent: Descent,
     found: Option<Fit>,
-    /// The start's own fit, if it was chosen for its value. Long steps may leave its valley.
-    at_start: Option<Fit>,
 }
 
 impl Entrant {
@@ -28,9 +27,7 @@ impl Entrant {
     fn advance(&mut self, context: &Context, end: usize) -> Result<()> {
         let mean = self.descent.mean_until(end)?;
         if context.network.grid().is_none() || end == ROUNDS[0] {
-            let found = dual::score(context, &mean)?;
-            self.found =
-                self.at_start.clone().filter(|own| own.score < found.score).or(Some(found));
+            self.found = Some(dual::score(context, &mean)?);
             return Ok(());
         }
         let rounded = rounding::quickly(context, &mean)?;
@@ -40,26 +37,17 @@ impl Entrant {
 }
 
 /// The best start, and the steps that all took together.
-pub(crate) fn best_start(context: &Context, first: &Point) -> Result<(Point, usize)> {
+pub(super) fn best(context: &Context, first: &Point) -> Result<(Point, usize)> {
     let settings = &context.settings;
-    if !settings.other_starts || settings.step_limit() < LEAST_STEPS {
+    if settings.step_limit() < LEAST_STEPS {
         return Ok((first.clone(), 0));
     }
-    let others = match &context.definition().other_starts[..] {
-        [] if context.network.grid().is_none() => valleys::starts(context, first)?,
-        given => given.to_vec(),
-    };
-    if others.is_empty() {
-        return Ok((first.clone(), 0));
-    }
+    let others = &context.definition().other_starts;
     context.meter.expect(4 * (others.len() + 1) * ROUNDS[0] * settings.batch);
     let enter = |k: usize| {
         let start =
             if k == 0 { first.clone() } else { setup::start_at(context, &others[k - 1], first)? };
-        let descent = Descent::new(context, &start, Sampler::Fresh(0), Rule::Scheduled)?;
-        let is_chosen = k > 0 && context.definition().other_starts.is_empty();
-        let at_start = is_chosen.then(|| dual::score(context, &start)).transpose()?;
-        Ok(Entrant { start, descent, found: None, at_start })
+        Ok(Entrant { descent: Descent::new(context, &start, 0)?, start, found: None })
     };
     // A further start may lead to where the functions have no value.
     let kept = |(k, outcome): (usize, Result<Entrant>)| {
@@ -86,6 +74,25 @@ pub(crate) fn best_start(context: &Context, first: &Point) -> Result<(Point, usi
                 .collect(),
         )?;
     }
-    let finalists: Vec<Fit> = field.iter_mut().filter_map(|entrant| entrant.found.take()).collect();
-    Ok((field.remove(dual::best_of(context, &finalists)?).start, steps))
+    let mut finalists: Vec<Fit> =
+        field.iter_mut().filter_map(|entrant| entrant.found.take()).collect();
+    let mut starts: Vec<Point> = field.into_iter().map(|entrant| entrant.start).collect();
+    // Long steps may leave a narrow basin, so the best start also runs as it is.
+    let few = context.pilot(FEW_SAMPLES / 4);
+    let height = |x: &Vec<f64>| {
+        Some(context.lagrangian(first, &context.moments(&first.at(x.clone()), &few).ok()?.means))
+    };
+    let heights = others.iter().filter_map(|x| height(x).zip(Some(x)));
+    let lowest = heights.min_by(|a, b| a.0.total_cmp(&b.0));
+    if let Some((_, x)) = lowest.filter(|own| {
+        height(&finalists[0].point.x).is_some_and(|reached| own.0 < reached)
+            && context.network.grid().is_none()
+    }) {
+        let fit = if_defined(
+            setup::start_at(context, x, first).and_then(|start| dual::score(context, &start)),
+        )?;
+        starts.extend(fit.iter().map(|fit| fit.point.clone()));
+        finalists.extend(fit);
+    }
+    Ok((starts.remove(dual::best_of(context, &finalists)?), steps))
 }

@@ -1,11 +1,13 @@
 //! Trains once without each fold of a dataset. The folds left out then show how far training
 //! should move from its start, and [how much](crate::Optimism) the training rows flatter it.
 
-use super::rounding;
-use super::training::Training;
 use crate::context::Context;
 use crate::dual::{self, Fit};
-use crate::{Result, setup};
+use crate::finish::{self, Plan};
+use crate::statistics::sizes::FEW_SAMPLES;
+use crate::steps::rounding;
+use crate::steps::training::Training;
+use crate::{Result, polyhedron, serving, setup};
 use rayon::prelude::*;
 use unroll::internal::Batch;
 use unroll::{Point, Purpose};
@@ -53,13 +55,20 @@ fn own_start(context: &Context, like: &Point) -> Result<Point> {
 }
 
 impl Path {
-    fn new(context: &Context, first: &Point) -> Result<Self> {
+    fn new(context: &Context, first: &Point, plan: Option<&Plan>) -> Result<Self> {
         let mut settings = context.settings.clone();
         settings.max_steps = settings.step_limit().min(MOST_STEPS);
         settings.steps = settings.steps.map(|_| settings.max_steps);
         let start = own_start(context, first)?;
-        let end =
-            Training::new(&context.with_settings(settings), start.clone())?.run()?.result()?;
+        let end = match plan.map(|plan| plan.on(context)).transpose()?.flatten() {
+            Some(plan) => finish::finish(context, plan.point(), Some(&plan))?.point,
+            None => {
+                let mut training =
+                    Training::new(&context.with_settings(settings), start.clone())?.run()?;
+                let (end, context) = (training.result()?, &training.descent.context);
+                if training.hands_over() { finish::finish(context, &end, None)?.point } else { end }
+            }
+        };
         let found = SHARES.iter().map(|&share| dual::score(context, &between(&start, &end, share)));
         let found = found.collect::<Result<Vec<_>>>()?;
 
@@ -100,7 +109,11 @@ fn best_share(paths: &[Path]) -> usize {
 
 impl CrossFit {
     /// `None` if the source or the settings allow no cross-fitting.
-    pub(crate) fn run(context: &Context, first: &Point) -> Result<Option<Self>> {
+    pub(crate) fn run(
+        context: &Context,
+        first: &Point,
+        plan: Option<&Plan>,
+    ) -> Result<Option<Self>> {
         let groups = context.source.groups().map_or(0, |(training, _)| training);
         let is_wanted = context.settings.cross_fit && context.settings.calibrate;
         if !(is_wanted && context.source.is_sample()) || groups < LEAST_GROUPS {
@@ -109,12 +122,21 @@ impl CrossFit {
         if !context.can_overfit() {
             return Ok(Some(Self { folds: Vec::new(), shrinkage: None }));
         }
-        let count = FOLDS.min(groups);
+        // An extensive form's solution has seen the rows, so the way is counted from the problem's own start.
+        let own = |_| {
+            let start = polyhedron::confined(context, &first.at(context.network.start().x))?;
+            Ok::<_, crate::Error>(
+                serving::serve(context, &start, &context.pilot(FEW_SAMPLES / 8).rows)?.1,
+            )
+        };
+        let (first, count) = (&plan.map_or_else(|| Ok(first.clone()), own)?, FOLDS.min(groups));
         context.meter.expect(count * MOST_STEPS * context.settings.batch);
         let parts: Vec<_> =
             (0..count).map(|fold| context.on(context.source.fold(fold, count))).collect();
-        let paths =
-            parts.par_iter().map(|part| Path::new(part, first)).collect::<Result<Vec<_>>>()?;
+        let paths = parts
+            .par_iter()
+            .map(|part| Path::new(part, first, plan))
+            .collect::<Result<Vec<_>>>()?;
 
         let best = best_share(&paths);
         let anchor = (SHARES[best] < 1.0).then(|| own_start(context, first)).transpose()?;
@@ -125,7 +147,7 @@ impl CrossFit {
         Ok(Some(Self { folds, shrinkage: anchor.map(|anchor| (anchor, SHARES[best])) }))
     }
 
-    /// Where training must start, if it overfits. Multistart would only find the start that overfits most.
+    /// Where training must start, if it overfits.
     pub(crate) fn anchor(&self) -> Option<&Point> {
         self.shrinkage.as_ref().map(|(anchor, _)| anchor)
     }

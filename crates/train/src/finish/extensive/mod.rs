@@ -1,0 +1,186 @@
+//! Linear and convex quadratic problems, solved for `x`, λ and a small sample's decisions at once.
+
+mod assembly;
+mod cone;
+mod scaling;
+
+use super::Proposal;
+use super::model::Correction;
+use crate::context::Context;
+use crate::polyhedron::space::{Space, stated_multipliers};
+use crate::statistics::moments::Moments;
+use crate::statistics::sizes::FEW_SAMPLES;
+use crate::{Result, tuning};
+use assembly::Template;
+use std::sync::Arc;
+use unroll::internal::{Batch, Penalty, Quadratic, dot};
+use unroll::{Point, Purpose};
+
+/// Fewer samples show too little of the curvature that the large sample has.
+const LEAST_SAMPLES: usize = 12;
+
+/// A small sample's extensive form.
+#[derive(Clone, Debug)]
+pub(crate) struct Extensive {
+    quadratic: Arc<Quadratic>,
+    template: Arc<Template>,
+    pub(super) samples: Batch,
+    pub(super) correction: Correction,
+}
+
+/// One with its solution.
+#[derive(Clone, Debug)]
+pub(crate) struct Plan {
+    pub(super) form: Extensive,
+    pub(super) proposal: Proposal,
+}
+
+impl Extensive {
+    /// As many samples as these entries allow, or all of a list that is not much longer.
+    pub(super) fn sample(&self, context: &Context, count: usize) -> Batch {
+        let all = context.pass(Purpose::Calibration, usize::MAX).samples();
+        let is_listed = context.source.probabilities().is_some() && all <= self.most_samples();
+        let count = if is_listed || all <= 2 * count { all } else { count };
+        Batch::of(context.pass(Purpose::Calibration, count)).thinned(count)
+    }
+
+    pub(super) fn with(&self, samples: Batch, correction: Correction) -> Self {
+        Self {
+            samples,
+            correction,
+            quadratic: self.quadratic.clone(),
+            template: self.template.clone(),
+        }
+    }
+
+    pub(super) fn most_samples(&self) -> usize {
+        tuning::MOST_ENTRIES / self.template.entries()
+    }
+
+    fn first_count(&self) -> usize {
+        let least = (2 * LEAST_SAMPLES).min(self.most_samples() / 4).max(LEAST_SAMPLES);
+        (tuning::FIRST_ENTRIES / self.template.entries()).clamp(least, FEW_SAMPLES)
+    }
+
+    /// The solution, and each function in each sample. `None` if the data makes it not convex, or it has none.
+    fn solution(
+        &self,
+        context: &Context,
+        like: &Point,
+    ) -> Result<Option<(Proposal, Vec<Vec<f64>>)>> {
+        context.count(&self.samples.rows)?;
+        let Some(data) = self.quadratic.data(&self.samples.rows).map_err(unroll::Error::from)?
+        else {
+            return Ok(None);
+        };
+        let samples: Vec<_> = data.into_iter().zip(self.samples.weights()).collect();
+        let (definition, space) = (context.definition(), Space::of_variables(context, &like.x));
+        let Correction { centre, differences, damping } = &self.correction;
+        let mut programme =
+            self.template.programme(definition, &samples, &differences.values, &space.rows);
+        let tilt = self.correction.tilt();
+        for (j, (x, (slope, damping))) in centre.x.iter().zip(tilt.iter().zip(damping)).enumerate()
+        {
+            programme.objective.linear.push((j, slope - damping * x));
+            programme.objective.products.push(([j; 2], 0.5 * damping));
+        }
+        let Some(mut found) = programme.solve() else { return Ok(None) };
+
+        let x = space.clamped(found.variables[..like.x.len()].into());
+        let each: Vec<_> = (0..definition.functions())
+            .map(|i| self.template.values(i, &samples, &found.variables))
+            .collect();
+        let weights: Vec<f64> = self.samples.weights().collect();
+        let value = |i: usize| {
+            dot(&each[i], &weights)
+                + definition.standard_form(i, 0.0)
+                + differences.values.get(i).unwrap_or(&0.0)
+        };
+        let mut values: Vec<f64> = (0..each.len()).map(value).collect();
+        values[0] += dot(&x, &tilt) - dot(&centre.x, &tilt) - found.gap;
+        let linear = found.multipliers.split_off(each.len() - 1);
+        let linear = stated_multipliers(&space.rows, &linear, definition.linear_constraints.len());
+        let point = like.at(x).priced(found.multipliers.iter().map(|own| own.max(0.0)));
+        let (multipliers, cuts) = (found.multipliers, Vec::new());
+        Ok(Some((Proposal { point, values, multipliers, linear, cuts, is_cut_short: false }, each)))
+    }
+
+    pub(super) fn solve(self, context: &Context, like: &Point) -> Result<Option<Plan>> {
+        let Some((mut proposal, _)) = self.solution(context, like)? else { return Ok(None) };
+        proposal.point.multipliers =
+            context.scales.within_range(&proposal.point.multipliers).collect();
+        Ok(Some(Plan { form: self, proposal }))
+    }
+}
+
+impl Plan {
+    /// The first one, if the problem has such a form. Its context has the network that follows it: with each
+    /// equality bounded from the side that binds, and with ties broken.
+    pub(crate) fn first(context: &Context) -> Result<Option<(Context, Self)>> {
+        let Some(quadratic) = context.network.quadratic().map(Arc::new) else { return Ok(None) };
+        let (definition, like) = (context.definition(), context.network.start());
+        let template = Arc::new(Template::new(&quadratic, definition, &[]));
+        let (samples, correction) = (Batch::new(Vec::new(), 1), Correction::default());
+        let mut form = Extensive { quadratic, template, samples, correction };
+        form.samples = form.sample(context, form.first_count());
+        let Some((proposal, each)) = form.solution(context, &like)? else { return Ok(None) };
+
+        let moments = |i: usize| Moments::of(&each[i], 1, form.samples.probabilities.as_deref());
+        let objective = moments(0).size(0).unwrap_or(0.0);
+        let penalty = |function: usize| {
+            let (centre, price) = (
+                definition.constraints[function - 1].bound,
+                proposal.multipliers[function - 1].abs(),
+            );
+            let spread = moments(function).deviation(0).max(0.1 * centre.abs());
+            let binds = price * spread > tuning::PRECISION * objective;
+            (binds && form.quadratic.can_tie[function]).then(|| Penalty {
+                function,
+                weight: tuning::TIE_BREAK * price / (2.0 * spread),
+                centre,
+            })
+        };
+        let penalties: Vec<Penalty> = (1..each.len()).filter_map(penalty).collect();
+        let is_turned =
+            |&i: &usize| definition.constraints[i].equality && proposal.multipliers[i] < 0.0;
+        let turned: Vec<usize> = (0..each.len() - 1).filter(is_turned).collect();
+        if penalties.is_empty() && turned.is_empty() {
+            return Ok(Some((context.clone(), Self { form, proposal })));
+        }
+        let context =
+            context.with_network(context.network.flipped(&turned)?.penalised(&penalties)?);
+        form.quadratic = context
+            .network
+            .quadratic()
+            .filter(|_| !turned.is_empty())
+            .map_or(form.quadratic, Arc::new);
+        form.template = Arc::new(Template::new(&form.quadratic, context.definition(), &penalties));
+        Ok(form.solution(&context, &like)?.map(|(proposal, _)| (context, Self { form, proposal })))
+    }
+
+    pub(crate) fn point(&self) -> &Point {
+        &self.proposal.point
+    }
+
+    /// The same problem on a context's own samples.
+    pub(crate) fn on(&self, context: &Context) -> Result<Option<Self>> {
+        let samples = self.form.sample(context, self.form.first_count());
+        self.form.with(samples, Correction::default()).solve(context, self.point())
+    }
+
+    /// The solution once the constraints are shifted, so that at `point` they have these values.
+    pub(crate) fn shifted(
+        &self,
+        context: &Context,
+        point: &Point,
+        values: &[f64],
+    ) -> Result<Option<Point>> {
+        let (own, mut form) = (
+            context.standard(&context.moments(point, &self.form.samples)?.means),
+            self.form.clone(),
+        );
+        form.correction.differences.values =
+            values.iter().zip(own).map(|(large, small)| large - small).collect();
+        Ok(form.solve(context, point)?.map(|plan| plan.proposal.point))
+    }
+}
