@@ -81,7 +81,7 @@ def test_mistakes_raise_at_the_users_line():
         (lambda: pdd.E(pdd.E(p)), "function of means"),
         (lambda: pdd.E(p) + g, "inside pdd.E"),
         (lambda: np.tanh(1j * g), "real values"),
-        (lambda: pdd.Problem(goal, [g <= x]), "pdd.P"),
+        (lambda: pdd.Problem(goal, [g <= 1]), "no variable to meet it"),
         (lambda: pdd.Problem(goal, [pdd.ShortTerm("g") <= 1]), "two things are named"),
         (lambda: pdd.Problem(goal).train({"h": np.ones((9, 3))}), "`g` is missing"),
         (lambda: pdd.Problem(goal).train({"g": np.ones((3, 9))}), "first axis"),

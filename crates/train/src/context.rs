@@ -245,10 +245,10 @@ impl Context {
             .collect()
     }
 
-    /// A large step in each entry of a point. It is 0 for λ.
+    /// A large step in each entry of a point. It is 0 for λ, and for a variable that is fixed.
     pub(crate) fn radii(&self, point: &Point) -> Vec<f64> {
-        let mut radii: Vec<f64> =
-            self.entries(point, false).iter().map(|own| own.radius(own.start)).collect();
+        let radius = |own: &Variable| f64::from(own.lower < own.upper) * own.radius(own.start);
+        let mut radii: Vec<f64> = self.entries(point, false).iter().map(radius).collect();
         radii[point.x.len()..][..point.multipliers.len()].fill(0.0);
         radii
     }

@@ -96,7 +96,7 @@ impl Run {
             during(input, Stage::Refining, || finished(state, &steps, cross_fit, &mut evidence))?;
         let is_thorough = steps.count > 0 && cross_fit.and_then(CrossFit::anchor).is_none();
         let state = during(input, Stage::Rounding, || rounded(state, is_thorough))?;
-        let (State { context, point, .. }, optimism, multipliers) =
+        let (State { context, point, plan }, optimism, multipliers) =
             during(input, Stage::Calibrating, || {
                 calibrated(state, multipliers, cross_fit, &mut evidence)
             })?;
@@ -104,7 +104,10 @@ impl Run {
             tested(&context, &point, optimism.as_ref(), &mut evidence)
         })?;
         let is_open = evidence.may_have_converged() || evidence.layers_are_given;
-        if is_open && tested.evaluation.verdict() != Verdict::Missed {
+        if plan.is_some_and(|plan| plan.holds_all_of(&context)) && evidence.long_term.has_passed() {
+            // The finish compared the policy's cost with the dual bound, which covers its decisions too.
+            evidence.short_term = Check::Passed(0.0);
+        } else if is_open && tested.evaluation.verdict() != Verdict::Missed {
             during(input, Stage::Auditing, || {
                 audit::gap::audit(&context, &point, Some(&tested), &mut evidence)
             })?;

@@ -91,18 +91,18 @@ pub(crate) fn cuts_at(context: &Context, point: &Point, samples: &[f64]) -> Resu
     Ok(deepest(cuts_for(context, point, &unserved(context, point, samples)?)?, &point.x))
 }
 
-/// With the cuts of those among these samples that `x` only just serves, as an extensive form leaves them.
-pub(crate) fn with_tight_cuts(
-    context: &Context,
-    point: &Point,
-    samples: &[f64],
-) -> Result<Context> {
+/// An extensive form leaves some of its samples only just served. This gives them their cuts, and some room.
+pub(crate) fn with_room(context: &Context, point: &Point, samples: &[f64]) -> Result<(Context, Point)> {
     let is_tight =
         |(cut, steepest): &(Cut, f64)| cut.excess(&point.x) > -MARGIN && *steepest > NEAR;
     let tight =
         tangents(context, point, samples)?.into_iter().flatten().filter(is_tight).map(|own| own.0);
     let all = deepest(context.cuts.iter().cloned().chain(tight).collect(), &point.x);
-    without_needless_cuts(&context.with_cuts(all), point)
+    let (context, x) = within(&without_needless_cuts(&context.with_cuts(all), point)?, &point.x, Vec::new())?;
+    // Samples that amount to an equality have no room to give.
+    let moved = point.at(x);
+    let is_served = moved == *point || unserved(&context, &moved, samples)?.is_empty();
+    Ok((context, if is_served { moved } else { point.clone() }))
 }
 
 fn many(context: &Context) -> Pass<'_> {

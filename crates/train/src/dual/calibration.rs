@@ -3,7 +3,7 @@
 //! That pass gives the means at the trained point. A small part of the sample gives how they change
 //! from there, since its error is nearly the same at both points.
 
-use super::{Accuracy, Fit, Goal, Margin, Score, fit, score_shifted};
+use super::{Accuracy, Fit, Goal, Margin, Score, fit};
 use crate::context::Context;
 use crate::finish::Plan;
 use crate::scales::ConstraintScale;
@@ -61,6 +61,17 @@ pub(crate) fn measure(context: &Context, point: &Point) -> Result<Moments> {
     Ok(Anchor::at(context, point, &context.moments(point, context.check_samples())?)?.moments)
 }
 
+/// `shifts` are added to the functions' means, to give those on new data.
+fn score_shifted(
+    context: &Context,
+    point: &Point,
+    shifts: &[f64],
+    plan: Option<&Plan>,
+) -> Result<Fit> {
+    let measure = |at: &Point| Ok(context.moments(at, context.check_samples())?.shifted(shifts));
+    fit(context, point, &Goal { is_near: true, ..Goal::rough(&measure) }, plan)
+}
+
 /// A dataset is used whole, as far as that is affordable.
 fn samples_needed(context: &Context, pilot: &Moments) -> usize {
     let (cost, scales) = (context.network.cost(), &context.scales.constraints);
@@ -104,7 +115,7 @@ fn on_large_sample(
     let part = context.pass(Purpose::Calibration, part_of(samples_needed(context, &found.moments)));
     if !is_near && part.samples() > 2 * few && !is_hopeless(&found) {
         let measure = |at: &Point| Ok(context.moments_over(at, part)?.shifted(shifts));
-        found = fit(context, &found.point, &Goal::rough(&measure), None)?;
+        found = fit(context, &found.point, &Goal { is_near: true, ..Goal::rough(&measure) }, None)?;
     }
     let (mut anchor, mut part_size) = (None, few / GROWTH);
     while !point.multipliers.is_empty() && !is_hopeless(&found) {
@@ -121,13 +132,13 @@ fn on_large_sample(
         let known = |at: &Point| if *at == start { Ok(before.clone()) } else { on_part(at) };
         let measure = |at: &Point| Ok(known(at)?.shifted(&offsets).shifted(shifts));
         let margins = &margins(context, &start, &whole);
-        let goal = Goal { measure: &measure, accuracy: Accuracy::Fine, margins };
+        let goal = Goal { measure: &measure, accuracy: Accuracy::Fine, margins, is_near: true };
         found = fit(context, &found.point, &goal, plan)?;
         if is_whole {
             break;
         }
         let mut prices = found.point.multipliers.iter().zip(&start.multipliers);
-        if prices.all(|(new, old)| (new / old).ln().abs() <= TRUSTED_STEP) {
+        if plan.is_some() || prices.all(|(new, old)| (new / old).ln().abs() <= TRUSTED_STEP) {
             let changes = |rows: &[f64]| context.changes(&start, &found.point, rows);
             let change = Moments::over(part, whole.means.len(), &changes)?;
             let is_sure = |(i, scale): (usize, &ConstraintScale)| {

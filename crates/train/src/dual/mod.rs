@@ -44,11 +44,13 @@ struct Goal<'a> {
     accuracy: Accuracy,
     /// For each constraint, or none.
     margins: &'a [Margin],
+    /// Whether it starts near the optimum.
+    is_near: bool,
 }
 
 impl<'a> Goal<'a> {
     fn rough(measure: &'a dyn Fn(&Point) -> Result<Moments>) -> Self {
-        Self { measure, accuracy: Accuracy::Rough, margins: &[] }
+        Self { measure, accuracy: Accuracy::Rough, margins: &[], is_near: false }
     }
 }
 
@@ -91,7 +93,30 @@ fn fit(context: &Context, start: &Point, goal: &Goal, plan: Option<&Plan>) -> Re
     if let Some(plan) = plan {
         (start, goal.accuracy) = (replanned(context, start, &goal, plan)?, Accuracy::Rough);
     }
-    let mut found = Solver::solve(context, &start, &priced, &goal)?;
+    let found = restored(context, &start, &priced, &goal)?;
+    // With linear recourse, a λ may have no effect until it is far too high. A move of x is then cheaper.
+    let is_steady = |i: usize| {
+        priced[i] && (found.point.multipliers[i] / start.multipliers[i]).ln().abs() < 1.0
+    };
+    let has_leapt = |i: usize| {
+        priced[i] && !is_steady(i) && context.scales.constraints[i].binds_at(start.multipliers[i])
+    };
+    let is_movable = context.network.is_automatic() && context.network.free_variables() > 0;
+    if goal.is_near && is_movable && (0..priced.len()).any(has_leapt) {
+        let held: Vec<bool> = (0..priced.len()).map(|i| priced[i] && !has_leapt(i)).collect();
+        let moved = restored(context, &start, &held, &goal)?;
+        return Ok(if moved.score < found.score {
+            Fit { unpriced: found.unpriced, ..moved }
+        } else {
+            found
+        });
+    }
+    Ok(found)
+}
+
+/// Fits the `priced` multipliers, and moves `x` and the parameters until the other constraints hold too.
+fn restored(context: &Context, start: &Point, priced: &[bool], goal: &Goal) -> Result<Fit> {
+    let mut found = Solver::solve(context, start, priced, goal)?;
     let (mut restoration, mut share) = (None, 1.0);
     for _ in (0..tuning::MOST_ROUNDS).filter(|_| context.network.free_variables() > 0) {
         let binds: Vec<bool> =
@@ -126,7 +151,7 @@ fn fit(context: &Context, start: &Point, goal: &Goal, plan: Option<&Plan>) -> Re
         let excesses: Vec<f64> =
             (0..priced.len()).map(|i| share * context.excess(&found.moments, i)).collect();
         let moved = own.step(&excesses, &binds);
-        match if_defined(Solver::solve(context, &moved, &priced, &goal))? {
+        match if_defined(Solver::solve(context, &moved, priced, goal))? {
             _ if moved == found.point => break,
             Some(nearer) if distance(&nearer) < 0.9 * distance(&found) => {
                 (found, share) = (nearer, f64::min(1.0, 2.0 * share))
@@ -208,18 +233,8 @@ fn priced(context: &Context, base: &Point) -> Result<Vec<bool>> {
 
 /// Fits a point to the samples on which points are compared.
 pub(crate) fn score(context: &Context, point: &Point) -> Result<Fit> {
-    score_shifted(context, point, &[], None)
-}
-
-/// `shifts` are added to the functions' means, to give those on new data.
-fn score_shifted(
-    context: &Context,
-    point: &Point,
-    shifts: &[f64],
-    plan: Option<&Plan>,
-) -> Result<Fit> {
-    let measure = |at: &Point| Ok(context.moments(at, context.check_samples())?.shifted(shifts));
-    fit(context, point, &Goal::rough(&measure), plan)
+    let measure = |at: &Point| context.moments(at, context.check_samples());
+    fit(context, point, &Goal::rough(&measure), None)
 }
 
 /// The place of the best fit. Distant points share little of their sampling error, so their Lagrangians

@@ -4,14 +4,17 @@
 //! convex quadratic problems are solved as an `extensive` form, and all others by `sqp`.
 
 mod extensive;
+mod judge;
 mod linearised;
 mod merit;
 mod model;
 mod poll;
 mod rounds;
+mod samples;
 mod sqp;
 
 pub(crate) use extensive::Plan;
+pub(crate) use judge::Judge;
 pub(crate) use linearised::Restoration;
 pub(crate) use rounds::{Finished, finish};
 pub(crate) use sqp::Budget;
@@ -37,8 +40,8 @@ pub(crate) struct Proposal {
     multipliers: Vec<f64>,
     linear: Vec<f64>,
     cuts: Vec<Cut>,
-    /// Whether it ran out of passes.
-    is_cut_short: bool,
+    /// The duality gap of an extensive form, which its objective has been lowered by.
+    inaccuracy: f64,
 }
 
 impl Effort {

@@ -97,6 +97,17 @@ impl Sqp<'_> {
         merit(&self.terms, at.reading.values())
     }
 
+    /// No step is worth less than this, or than the constraints' precisions are.
+    fn least_gain(&self) -> f64 {
+        let priced = self
+            .terms
+            .iter()
+            .zip(&self.effort.precisions)
+            .map(|(own, precision)| own.multiplier.abs() * precision);
+        (self.effort.least_gain + 0.01 * priced.sum::<f64>())
+            .max(64.0 * f64::EPSILON * self.merit(&self.here).abs())
+    }
+
     /// Takes the first matrix, the multipliers and the penalties from the slopes here.
     fn restart(&mut self) {
         let (context, reading) = (self.model.context, &self.here.reading);
@@ -107,11 +118,10 @@ impl Sqp<'_> {
             let reach = dot(row, &self.matrix.times(row.into()));
             let natural = Some(reach.recip()).filter(|own| own.is_normal());
             let penalty = natural.unwrap_or(context.scales.objective / scale.size.powi(2));
-            Term {
-                multiplier,
-                penalty: tuning::PENALTY_GROWTH * penalty,
-                is_equality: context.is_two_sided(i),
-            }
+            let sharp = Some(0.1 * multiplier.abs() / self.effort.precisions[i])
+                .filter(|_| multiplier.abs() > tuning::ENOUGH * scale.guess);
+            let penalty = (tuning::PENALTY_GROWTH * penalty).min(sharp.unwrap_or(f64::INFINITY));
+            Term { multiplier, penalty, is_equality: context.is_two_sided(i) }
         };
         self.terms = estimates.into_iter().enumerate().map(term).collect();
         self.most_penalties = self.terms.iter().map(|own| own.penalty / tuning::ACCURACY).collect();
@@ -139,8 +149,7 @@ impl Sqp<'_> {
             let predicted = self.step()?;
             self.follow_means()?;
             let gain = before - self.merit(&self.here);
-            let least = self.effort.least_gain.max(f64::EPSILON * 64.0 * before.abs());
-            idle = if gain > least { 0 } else { idle + 1 };
+            idle = if gain > self.least_gain() { 0 } else { idle + 1 };
             let excesses = self.terms.iter().zip(&self.here.reading.values()[1..]);
             let residuals: Vec<f64> =
                 excesses.map(|(term, &own)| term.residual(own).abs()).collect();
@@ -164,12 +173,17 @@ impl Sqp<'_> {
         Ok(())
     }
 
-    /// The method of multipliers. A residual that has not fallen to a quarter gets a higher penalty.
+    /// The method of multipliers. A residual that has not fallen to a quarter gets a higher penalty, but none under
+    /// which its precision would blur the multiplier.
     fn update_multipliers(&mut self, residuals: Vec<f64>) {
         for (i, term) in self.terms.iter_mut().enumerate() {
             term.multiplier = term.weight(self.here.reading.values()[i + 1]);
             if residuals[i] > self.effort.precisions[i].max(0.25 * self.residuals[i]) {
-                term.penalty = (tuning::PENALTY_GROWTH * term.penalty).min(self.most_penalties[i]);
+                let sharp = 0.1 * term.multiplier.abs() / self.effort.precisions[i];
+                term.penalty = term
+                    .penalty
+                    .max(sharp.min(tuning::PENALTY_GROWTH * term.penalty))
+                    .min(self.most_penalties[i]);
             }
         }
         self.residuals = residuals;
@@ -190,13 +204,24 @@ impl Sqp<'_> {
         Ok(is_taken.then_some(before - after))
     }
 
-    /// At a KKT point of an exact short-term solver, λ is the multiplier. That moves a λ which has no slope.
-    /// Returns whether it gained much.
+    /// At a KKT point of an exact short-term solver, λ is the multiplier. That moves a λ which has no slope, and
+    /// bisection finds the end of its plateau. Returns whether it gained much.
     fn follow_multipliers(&mut self) -> Result<bool> {
         let (point, targets) =
             (&self.here.reading.point, weights(&self.terms, self.here.reading.values()));
-        let z = self.space.encode(&point.priced(targets.into_iter().map(|own| own.max(0.0))));
-        Ok(self.offer(z)?.is_some_and(|gain| gain > self.effort.least_leap))
+        let mut far = self.space.encode(&point.priced(targets.into_iter().map(|own| own.max(0.0))));
+        let mut z = far.clone();
+        loop {
+            match self.offer(z.clone())? {
+                Some(gain) if gain > self.effort.least_leap => return Ok(true),
+                Some(_) => {}
+                None => far = z,
+            }
+            if far.iter().zip(&self.here.z).all(|(a, b)| (a - b).abs() < 2.0) {
+                return Ok(false);
+            }
+            z = far.iter().zip(&self.here.z).map(|(a, b)| a.midpoint(*b)).collect();
+        }
     }
 
     /// Brings the anchors of functions of means to those means, or part of the way.
@@ -304,7 +329,7 @@ impl Sqp<'_> {
         };
         // Beyond the step, rounding must not add up across the rows that it follows.
         let longest = self.space.rows.iter().map(room).fold(1e6, f64::min).max(1.0);
-        let least = (0.1 * self.effort.least_gain).max(f64::EPSILON * first.abs());
+        let least = 0.1 * self.least_gain();
         let (mut low, mut high, mut length, mut found) = (0.0, f64::INFINITY, 1.0, None);
         while -slope * (high.min(longest) - low) > least && self.passes < self.effort.budget.passes
         {
@@ -394,18 +419,17 @@ impl Sqp<'_> {
         Ok(self.offer(z)?.is_some())
     }
 
+    /// A staircase blurs the multipliers of the steps, and those of the smoothed slopes are better.
     fn proposal(self) -> Proposal {
-        let Reading { point, jacobian } = self.here.reading;
-        let (mut values, count) = (jacobian.values, self.terms.len());
-        let multipliers = weights(&self.terms, &values);
+        let (context, reading, count) = (self.model.context, &self.here.reading, self.terms.len());
+        let (multipliers, linear) = if context.network.has_steps() {
+            linearised::multipliers(context, &self.space, reading)
+        } else {
+            let (of_rows, stated) = (self.multipliers.get(count..).unwrap_or(&[]), context.definition().linear_constraints.len());
+            (weights(&self.terms, reading.values()), stated_multipliers(&self.space.rows, of_rows, stated))
+        };
+        let (point, mut values) = (reading.point.clone(), reading.values().to_vec());
         values[0] -= self.model.correction.proximal_term(&point);
-        let stated = self.model.context.definition().linear_constraints.len();
-        let linear = stated_multipliers(
-            &self.space.rows,
-            self.multipliers.get(count..).unwrap_or(&[]),
-            stated,
-        );
-        let is_cut_short = self.passes >= self.effort.budget.passes;
-        Proposal { point, values, multipliers, linear, cuts: self.cuts, is_cut_short }
+        Proposal { point, values, multipliers, linear, cuts: self.cuts, inaccuracy: 0.0 }
     }
 }

@@ -4,10 +4,11 @@
 use crate::context::Context;
 use crate::dual::{self, Fit};
 use crate::error::if_defined;
-use crate::finish::{self, Budget, Proposal};
+use crate::finish::{self, Budget, Judge, Proposal};
 use crate::statistics::sizes::{FEW_SAMPLES, affordable};
 use crate::{Result, polyhedron, tuning};
 use rayon::prelude::*;
+use std::cmp::Ordering;
 use unroll::internal::Batch;
 use unroll::{Point, Random};
 
@@ -54,22 +55,32 @@ pub(super) fn best(context: &Context, first: &Point) -> Result<Point> {
         return Ok(first.clone());
     }
     let scattered = search.scattered((total / 4).clamp(8, MOST_POINTS))?;
-    let mut found: Vec<Ranked> = scattered.iter().take(1).cloned().collect();
+    let size = context.objective_size(&context.moments(first, &search.samples)?).min(context.scales.objective);
+    let are_alike = |a: &Ranked, b: &Ranked| a.1[0] == b.1[0] && (a.1[1] - b.1[1]).abs() <= tuning::ENOUGH * size.min(a.1[1].abs()) + tuning::PRECISION * size;
+    let (mut own, mut others) = (Vec::new(), scattered.iter().take(1).cloned().collect::<Vec<_>>());
     if descents > 0 {
-        let starts = [first].into_iter().chain(search.below_their_neighbours(&scattered));
-        let budget = Budget { passes, polls: 0, moves_x: true };
-        found = search.descended(starts.take(descents).collect(), budget)?;
+        let (budget, starts) = (Budget { passes, polls: 0, moves_x: true }, search.below_their_neighbours(&scattered));
+        (own, others) = (search.descended(&[first], budget)?, Vec::new());
+        // If the likeliest starts all end where the first does, there is no sign of another basin.
+        for starts in starts.take(descents - 1).collect::<Vec<_>>().chunks(tuning::GROWTH) {
+            others.extend(search.descended(starts, budget)?);
+            others.retain(|other| !own.iter().any(|own| are_alike(own, other)));
+            if others.is_empty() {
+                break;
+            }
+        }
+        others = lowest_first(others.into_iter().map(Some).collect());
+        others.dedup_by(|a, b| are_alike(a, b));
+        let best = own.iter().chain(others.first()).min_by(|a, b| a.1.partial_cmp(&b.1).unwrap_or(Ordering::Equal));
         let budget = Budget { passes: total / 8, polls: total / 8, moves_x: true };
-        let polled = search.descended(found.iter().take(1).map(|own| &own.0).collect(), budget)?;
-        found.splice(..polled.len(), polled);
+        let polled = search.descended(&Vec::from_iter(best.map(|own| &own.0)), budget)?;
+        let is_new = |polled: &Ranked| !best.is_some_and(|best| are_alike(best, polled));
+        others = [polled.into_iter().filter(is_new).collect(), others.clone()].concat();
     }
     // Few samples flatter a point, so the best ones and the first are compared on more.
     let mut best = (first.clone(), dual::score(context, first)?.score);
-    found.dedup_by(|a, b| (a.1[1] - b.1[1]).abs() <= tuning::ENOUGH * b.1[1].abs());
-    for (point, _) in found.iter().take(3) {
-        if let Some(Fit { point, score, .. }) =
-            if_defined(dual::score(context, point))?.filter(|own| own.score < best.1)
-        {
+    for (point, _) in own.iter().chain(others.iter().take(3)) {
+        if let Some(Fit { point, score, .. }) = if_defined(dual::score(context, point))?.filter(|own| own.score < best.1) {
             best = (point, score);
         }
     }
@@ -121,12 +132,7 @@ impl Search<'_> {
     }
 
     fn violation(&self, values: &[f64]) -> f64 {
-        let each = |(i, scale): (usize, &crate::scales::ConstraintScale)| {
-            let excess =
-                if self.context.is_two_sided(i) { values[i + 1].abs() } else { values[i + 1] };
-            ((excess - scale.tolerance).max(0.0) / scale.size).asinh()
-        };
-        self.context.scales.constraints.iter().enumerate().map(each).sum()
+        Judge::new(self.context, &self.first.multipliers, |_| 0.0).violation(values)
     }
 
     /// Those first, and then the others. The points come lowest first.
@@ -153,13 +159,13 @@ impl Search<'_> {
         low.into_iter().chain(others).map(move |k| &points[k].0)
     }
 
-    fn descended(&self, starts: Vec<&Point>, budget: Budget) -> Result<Vec<Ranked>> {
-        let descend = |start: &Point| {
+    fn descended(&self, starts: &[&Point], budget: Budget) -> Result<Vec<Ranked>> {
+        let descend = |start: &&Point| {
             let found = if_defined(finish::descend(self.context, start, &self.samples, budget))?;
             Ok(found.map(|Proposal { point, values, .. }| {
                 (point, [self.violation(&values), values[0]])
             }))
         };
-        Ok(lowest_first(starts.into_par_iter().map(descend).collect::<Result<_>>()?))
+        Ok(lowest_first(starts.par_iter().map(descend).collect::<Result<_>>()?))
     }
 }

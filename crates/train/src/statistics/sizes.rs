@@ -26,7 +26,17 @@ pub(crate) fn for_checks(cost: usize) -> usize {
 
 /// The most in a large sample: two seconds' worth, or up to four if a verdict may need them.
 pub(crate) fn most(cost: usize) -> usize {
-    affordable(cost, 2048).max(affordable(cost, 4096).min(1 << 17)).clamp(1 << 12, 1 << 21)
+    affordable(cost, 2048).max(affordable(cost, 4096).min(1 << 17)).clamp(1 << 10, 1 << 21)
+}
+
+/// The fewest in a large sample. Constraints may rest on rare events, which call for more.
+pub(crate) fn least(definition: &Definition, cost: usize) -> usize {
+    let usual = affordable(cost, 32).clamp(1 << 12, 1 << 16);
+    usual.min(if definition.constraints.is_empty() {
+        affordable(cost, 512).max(1 << 10)
+    } else {
+        most(cost)
+    })
 }
 
 /// Enough to tell each constraint's mean from its bound plus its tolerance.
@@ -41,8 +51,7 @@ pub(crate) fn for_constraints(
         let slack = (-excess - ERRORS_IN_TOLERANCE * pilot.standard_error(i + 1)).max(0.0);
         (ERRORS_IN_TOLERANCE * pilot.deviation(i + 1) / tolerance.max(0.5 * slack)).powi(2)
     });
-    let least = affordable(cost, 32).clamp(1 << 12, 1 << 16);
-    (needed.fold(0.0, f64::max) as usize).max(least).min(most(cost))
+    (needed.fold(0.0, f64::max) as usize).max(least(definition, cost)).min(most(cost))
 }
 
 pub(crate) fn for_objective(pilot: &Moments, cost: usize) -> usize {

@@ -135,7 +135,9 @@ impl Test<'_> {
             sizes::for_constraints(definition, first, tolerances, cost).max(for_objective)
         };
         let given = settings.test_samples.or(source.split().map(|_| usize::MAX));
-        let count = given.unwrap_or(sizes::for_checks(cost).max(ENOUGH_GROUPS));
+        let count = given.unwrap_or(
+            sizes::for_checks(cost).max(ENOUGH_GROUPS).min(sizes::least(definition, cost)),
+        );
         let mut found = over(Purpose::Test, count)?;
         if given.is_none() && needed(&found) != count {
             found = over(Purpose::Test, needed(&found))?;

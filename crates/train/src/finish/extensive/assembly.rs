@@ -1,7 +1,7 @@
 //! The extensive form: `x` once, and a copy of all other variables for each sample.
 
 use super::cone::{Form, Programme};
-use super::scaling::{self, Pattern};
+use super::scaling::{self, Pattern, Scaling};
 use crate::polyhedron::space::Row;
 use unroll::Definition;
 use unroll::internal::{Coefficient, Penalty, Polynomial, Quadratic};
@@ -166,16 +166,13 @@ impl Template {
             rows.extend(copies.filter(|own| own.0.constant > f64::NEG_INFINITY));
             patterns.push(pattern(own, 0.0, *is_equality));
         }
-        let (mut sizes, factor) = scaling::sizes(&patterns, self.variables);
-        sizes.extend(sizes[self.shared..].repeat(samples.len() - 1));
-        // Each sample's costs are then near 1.
-        let copies = if self.variables > self.shared { samples.len() } else { 1 };
-        Programme {
-            objective: self.mean(&self.functions[0], samples),
-            rows,
-            sizes,
-            factor: factor * copies as f64,
+        let mut scalings = scaling::candidates(&patterns, self.variables);
+        for Scaling { sizes, factor } in scalings.iter_mut().filter(|_| self.variables > self.shared) {
+            sizes.extend(sizes[self.shared..].repeat(samples.len() - 1));
+            // Each sample's costs are then near 1.
+            *factor *= samples.len() as f64;
         }
+        Programme { objective: self.mean(&self.functions[0], samples), rows, scalings }
     }
 
     /// A stated function, with its sign, in each sample of a solution.

@@ -1,8 +1,12 @@
 //! A convex quadratic programme with quadratic constraints, as cones for Clarabel.
 
+use super::scaling::Scaling;
 use clarabel::algebra::CscMatrix;
 use clarabel::qdldl::QDLDLFactorisation;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
+
+/// A row plainly binds, or is plainly slack, if its multiplier and its slack differ by this factor.
+const CLEAR: f64 = 1e3;
 
 /// `constant + Σ coefficient · v_j + Σ coefficient · v_j v_k`. Terms may repeat.
 #[derive(Clone, Debug, Default)]
@@ -24,14 +28,16 @@ impl Form {
 pub(super) struct Programme {
     pub(super) objective: Form,
     pub(super) rows: Vec<(Form, bool)>,
-    /// Of each variable, and the factor that brings the objective's terms near to 1.
-    pub(super) sizes: Vec<f64>,
-    pub(super) factor: f64,
+    /// Those to try, in turn.
+    pub(super) scalings: [Scaling; 2],
 }
 
 pub(super) struct Solution {
     pub(super) variables: Vec<f64>,
+    pub(super) sizes: Vec<f64>,
     pub(super) multipliers: Vec<f64>,
+    /// For each row, whether its multiplier outweighs its slack by far.
+    pub(super) binds: Vec<bool>,
     /// The primal objective less the dual one.
     pub(super) gap: f64,
 }
@@ -67,17 +73,28 @@ fn is_semidefinite(mut triangle: Triplets, size: usize) -> bool {
 }
 
 impl Programme {
+    /// Lets a row of this size be broken, at a price.
+    pub(super) fn make_elastic(&mut self, row: usize, size: f64, price: f64) {
+        for sign in [-1.0, 1.0].into_iter().take(1 + usize::from(self.rows[row].1)) {
+            let slack = self.scalings[0].sizes.len();
+            self.scalings.iter_mut().for_each(|own| own.sizes.push(size.min((price * own.factor).recip())));
+            self.objective.linear.push((slack, price));
+            self.rows[row].0.linear.push((slack, sign));
+            self.rows.push((Form { linear: vec![(slack, -1.0)], ..Form::default() }, false));
+        }
+    }
+
     /// `None` if it is not convex, is infeasible or unbounded, or was not solved.
     pub(super) fn solve(&self) -> Option<Solution> {
-        let (sizes, count) = (&self.sizes, self.sizes.len());
+        self.scalings.iter().find_map(|own| self.solve_in(&own.sizes, own.factor))
+    }
+
+    fn solve_in(&self, sizes: &[f64], factor: f64) -> Option<Solution> {
+        let count = sizes.len();
         let (mut hessian, mut costs) = (Triplets::default(), vec![0.0; count]);
-        self.objective.linear.iter().for_each(|&(j, a)| costs[j] += self.factor * a * sizes[j]);
+        self.objective.linear.iter().for_each(|&(j, a)| costs[j] += factor * a * sizes[j]);
         for &([j, k], a) in &self.objective.products {
-            hessian.push(
-                j,
-                k,
-                self.factor * a * sizes[j] * sizes[k] * if j == k { 2.0 } else { 1.0 },
-            );
+            hessian.push(j, k, factor * a * sizes[j] * sizes[k] * if j == k { 2.0 } else { 1.0 });
         }
         if !(hessian.2.is_empty() || is_semidefinite(hessian.clone(), count)) {
             return None;
@@ -134,13 +151,20 @@ impl Programme {
             found.obj_val
         );
         let multiplier = |(places, size): (std::ops::Range<usize>, f64)| {
-            found.z[places].iter().sum::<f64>() / (size * self.factor)
+            // An interior point leaves a slack row a trace of a multiplier.
+            let is_slack = found.s[places.start] > CLEAR * found.z[places.start] && places.len() == 1;
+            if is_slack && found.s[places.start] > 0.0 { 0.0 } else { found.z[places].iter().sum::<f64>() / (size * factor) }
         };
         matches!(found.status, SolverStatus::Solved | SolverStatus::AlmostSolved).then(|| {
             Solution {
                 variables: found.x.iter().zip(sizes).map(|(v, size)| v * size).collect(),
+                sizes: sizes.into(),
+            binds: heads
+                    .iter()
+                    .map(|own| found.z[own.0.start] > CLEAR * found.s[own.0.start])
+                    .collect(),
                 multipliers: heads.into_iter().map(multiplier).collect(),
-                gap: (found.obj_val - found.obj_val_dual).abs() / self.factor,
+                gap: (found.obj_val - found.obj_val_dual).abs() / factor,
             }
         })
     }

@@ -2,12 +2,14 @@
 
 mod assembly;
 mod cone;
+pub(super) mod importance;
 mod scaling;
 
 use super::Proposal;
 use super::model::Correction;
 use crate::context::Context;
 use crate::polyhedron::space::{Space, stated_multipliers};
+use crate::polyhedron::step;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::FEW_SAMPLES;
 use crate::{Result, tuning};
@@ -36,8 +38,8 @@ pub(crate) struct Plan {
 }
 
 impl Extensive {
-    /// As many samples as these entries allow, or all of a list that is not much longer.
-    pub(super) fn sample(&self, context: &Context, count: usize) -> Batch {
+    /// The first `count` samples, or all of a list that is not too long.
+    fn sample(&self, context: &Context, count: usize) -> Batch {
         let all = context.pass(Purpose::Calibration, usize::MAX).samples();
         let is_listed = context.source.probabilities().is_some() && all <= self.most_samples();
         let count = if is_listed || all <= 2 * count { all } else { count };
@@ -58,7 +60,9 @@ impl Extensive {
     }
 
     fn first_count(&self) -> usize {
-        let least = (2 * LEAST_SAMPLES).min(self.most_samples() / 4).max(LEAST_SAMPLES);
+        let least = (2 * LEAST_SAMPLES * self.quadratic.functions.len().min(3))
+            .min(self.most_samples() / 4)
+            .max(LEAST_SAMPLES);
         (tuning::FIRST_ENTRIES / self.template.entries()).clamp(least, FEW_SAMPLES)
     }
 
@@ -74,7 +78,7 @@ impl Extensive {
             return Ok(None);
         };
         let samples: Vec<_> = data.into_iter().zip(self.samples.weights()).collect();
-        let (definition, space) = (context.definition(), Space::of_variables(context, &like.x));
+        let (definition, mut space) = (context.definition(), Space::of_variables(context, &like.x));
         let Correction { centre, differences, damping } = &self.correction;
         let mut programme =
             self.template.programme(definition, &samples, &differences.values, &space.rows);
@@ -84,9 +88,28 @@ impl Extensive {
             programme.objective.linear.push((j, slope - damping * x));
             programme.objective.products.push(([j; 2], 0.5 * damping));
         }
+        // A shift may ask more than the small sample allows, so each constraint can give way, at a high price.
+        for i in 0..differences.values.len().saturating_sub(1) {
+            let (scale, price) = (context.scales.constraints[i], like.multipliers[i]);
+            programme.make_elastic(
+                i,
+                scale.size,
+                tuning::PENALTY_GROWTH.powi(2) * price.max(scale.guess),
+            );
+        }
         let Some(mut found) = programme.solve() else { return Ok(None) };
 
-        let x = space.clamped(found.variables[..like.x.len()].into());
+        space
+            .radii
+            .iter_mut()
+            .zip(&found.sizes)
+            .zip(&found.variables)
+            .for_each(|((radius, size), x)| *radius = f64::from(*radius > 0.0) * size.max(x.abs()));
+        let x = purified(
+            space.clone(),
+            &found.variables[..like.x.len()],
+            &found.binds[definition.constraints.len()..],
+        );
         let each: Vec<_> = (0..definition.functions())
             .map(|i| self.template.values(i, &samples, &found.variables))
             .collect();
@@ -102,7 +125,7 @@ impl Extensive {
         let linear = stated_multipliers(&space.rows, &linear, definition.linear_constraints.len());
         let point = like.at(x).priced(found.multipliers.iter().map(|own| own.max(0.0)));
         let (multipliers, cuts) = (found.multipliers, Vec::new());
-        Ok(Some((Proposal { point, values, multipliers, linear, cuts, is_cut_short: false }, each)))
+        Ok(Some((Proposal { point, values, multipliers, linear, cuts, inaccuracy: found.gap }, each)))
     }
 
     pub(super) fn solve(self, context: &Context, like: &Point) -> Result<Option<Plan>> {
@@ -111,6 +134,15 @@ impl Extensive {
             context.scales.within_range(&proposal.point.multipliers).collect();
         Ok(Some(Plan { form: self, proposal }))
     }
+}
+
+/// An interior point ends just off its vertex. This is the nearest `x` on the rows that bind.
+fn purified(mut space: Space, x: &[f64], binds: &[bool]) -> Vec<f64> {
+    let nearest = step::projection(&space, x);
+    space.rows.iter_mut().zip(binds).for_each(|(row, binds)| row.is_equality |= binds);
+    let vertex = step::projection(&space, &nearest);
+    let is_near = (0..x.len()).all(|j| (vertex[j] - x[j]).abs() <= tuning::ENOUGH * space.radii[j]);
+    if is_near && space.holds(&vertex) { vertex } else { nearest }
 }
 
 impl Plan {
@@ -123,7 +155,18 @@ impl Plan {
         let (samples, correction) = (Batch::new(Vec::new(), 1), Correction::default());
         let mut form = Extensive { quadratic, template, samples, correction };
         form.samples = form.sample(context, form.first_count());
-        let Some((proposal, each)) = form.solution(context, &like)? else { return Ok(None) };
+        let mut found = form.solution(context, &like)?;
+        // Few samples may break a bound on a mean that all can meet.
+        let more =
+            form.sample(context, (tuning::GROWTH * form.first_count()).min(form.most_samples()));
+        if found.is_none()
+            && !definition.constraints.is_empty()
+            && more.count() > form.samples.count()
+        {
+            form.samples = more;
+            found = form.solution(context, &like)?;
+        }
+        let Some((proposal, each)) = found else { return Ok(None) };
 
         let moments = |i: usize| Moments::of(&each[i], 1, form.samples.probabilities.as_deref());
         let objective = moments(0).size(0).unwrap_or(0.0);
@@ -156,6 +199,14 @@ impl Plan {
             .map_or(form.quadratic, Arc::new);
         form.template = Arc::new(Template::new(&form.quadratic, context.definition(), &penalties));
         Ok(form.solution(&context, &like)?.map(|(proposal, _)| (context, Self { form, proposal })))
+    }
+
+    /// Whether its samples are all the scenarios, so that its solution is the optimum.
+    pub(crate) fn holds_all_of(&self, context: &Context) -> bool {
+        context
+            .source
+            .probabilities()
+            .is_some_and(|all| Some(all) == self.form.samples.probabilities.as_deref())
     }
 
     pub(crate) fn point(&self) -> &Point {

@@ -54,31 +54,39 @@ fn fit(equations: &[Equation], unknowns: usize) -> Vec<f64> {
     logarithms
 }
 
-/// The size of each variable, and the factor on the first row, which is the objective.
-pub(super) fn sizes(rows: &[Pattern], variables: usize) -> (Vec<f64>, f64) {
-    let mut equations: Vec<Equation> = Vec::new();
-    let constant = |r: usize| (vec![variables + r], rows[r].constant.ln());
-    let with_constant =
-        (1..rows.len()).filter(|&r| rows[r].constant.is_normal() && !rows[r].terms.is_empty());
-    let (limits, demands): (Vec<usize>, Vec<usize>) =
-        with_constant.partition(|&r| rows[r].is_slack);
+/// The size of each variable, and the factor that brings the objective's terms near to 1.
+#[derive(Clone, Debug)]
+pub(super) struct Scaling {
+    pub(super) sizes: Vec<f64>,
+    pub(super) factor: f64,
+}
+
+/// Two to try, for rows of which the first is the objective. Constants far apart are either idle limits beside
+/// true demands, or true limits beside demands that are only rounding. The second goes by their majority.
+pub(super) fn candidates(rows: &[Pattern], variables: usize) -> [Scaling; 2] {
+    let mut terms: Vec<Equation> = Vec::new();
     for (r, row) in rows.iter().enumerate() {
-        let terms = row.terms.iter().filter(|term| term.1.is_normal());
-        equations
-            .extend(terms.map(|(own, size)| ([&own[..], &[variables + r]].concat(), size.ln())));
+        let present = row.terms.iter().filter(|term| term.1.is_normal());
+        terms.extend(present.map(|(own, size)| ([&own[..], &[variables + r]].concat(), size.ln())));
     }
-    let has_size =
-        !demands.is_empty() || rows.iter().flat_map(|row| &row.terms).any(|term| term.0.len() > 1);
-    equations.extend(demands.into_iter().map(constant));
-    let logarithms = fit(&equations, variables + rows.len());
-    let distance = |r: usize| rows[r].constant.ln() + logarithms[variables + r];
-    let nearest = if has_size {
-        0.0
-    } else {
-        limits.iter().map(|&r| distance(r)).fold(f64::INFINITY, f64::min)
+    let fitted = |constants: &[usize]| {
+        let constants = constants.iter().map(|&r| (vec![variables + r], rows[r].constant.ln()));
+        fit(&terms.iter().cloned().chain(constants).collect::<Vec<_>>(), variables + rows.len())
     };
-    equations
-        .extend(limits.into_iter().filter(|&r| distance(r) < nearest + IDLE.ln()).map(constant));
-    let logarithms = fit(&equations, variables + rows.len());
-    (logarithms[..variables].iter().map(|own| own.exp()).collect(), logarithms[variables].exp())
+    let has_constant = |&r: &usize| rows[r].constant.is_normal() && !rows[r].terms.is_empty();
+    let all: Vec<usize> = (1..rows.len()).filter(has_constant).collect();
+    let demands: Vec<usize> = all.iter().copied().filter(|&r| !rows[r].is_slack).collect();
+    let logarithms = fitted(&demands);
+    let distance = |r: usize| rows[r].constant.ln() + logarithms[variables + r];
+    let mut distances: Vec<f64> = all.iter().map(|&r| distance(r)).collect();
+    distances.sort_by(f64::total_cmp);
+    let has_size = !demands.is_empty() || terms.iter().any(|term| term.0.len() > 2);
+    let nearest = distances.first().copied().filter(|_| !has_size).unwrap_or(0.0);
+    let is_no_idle_limit = |&r: &usize| !rows[r].is_slack || distance(r) < nearest + IDLE.ln();
+    let is_usual = |&r: &usize| (distance(r) - distances[distances.len() * 3 / 4]).abs() < IDLE.ln();
+    let kept: [Vec<usize>; 2] = [all.iter().copied().filter(is_no_idle_limit).collect(), all.iter().copied().filter(is_usual).collect()];
+    kept.map(|constants| {
+        let sizes: Vec<f64> = fitted(&constants).iter().map(|own| own.exp()).collect();
+        Scaling { factor: sizes[variables], sizes: sizes[..variables].into() }
+    })
 }
