@@ -236,10 +236,13 @@ fn too_few_test_samples_verify_nothing() {
 #[test]
 fn steps_too_short_to_move_are_not_convergence() {
     let desk = desk_with(|_, _, _| ());
+    let train = |options: &str| desk.json(&format!("{TRAIN} --set hybrid.init=random {options}"));
+    let usual = crate::support::objective(&train(""));
     for setting in ["train.tau=1e6", "train.gamma.scale=1e-9"] {
-        let summary = desk.json(&format!(
-            "{TRAIN} --set hybrid.init=random --set train.max_steps=250 --set {setting}"
-        ));
-        assert_eq!(summary["status"], "not_converged");
+        let steps_alone = train(&format!("--set train.steps=250 --set {setting}"));
+        assert_eq!(steps_alone["status"], "not_converged");
+        // The finish needs no help from them.
+        let finished = train(&format!("--set train.max_steps=250 --set {setting}"));
+        assert!(crate::support::objective(&finished) < 1.02 * usual, "{finished}");
     }
 }

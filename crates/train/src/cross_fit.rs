@@ -3,7 +3,8 @@
 
 use crate::context::Context;
 use crate::dual::{self, Fit};
-use crate::finish::{self, Plan};
+use crate::finish::Plan;
+use crate::finishing;
 use crate::statistics::sizes::FEW_SAMPLES;
 use crate::steps::rounding;
 use crate::steps::training::Training;
@@ -61,12 +62,16 @@ impl Path {
         settings.steps = settings.steps.map(|_| settings.max_steps);
         let start = own_start(context, first)?;
         let end = match plan.map(|plan| plan.on(context)).transpose()?.flatten() {
-            Some(plan) => finish::finish(context, plan.point(), Some(&plan))?.point,
+            Some(plan) => finishing::finish(context, plan.point(), Some(&plan))?.point,
             None => {
                 let mut training =
                     Training::new(&context.with_settings(settings), start.clone())?.run()?;
                 let (end, context) = (training.result()?, &training.descent.context);
-                if training.hands_over() { finish::finish(context, &end, None)?.point } else { end }
+                if training.hands_over() && !training.settled {
+                    finishing::finish(context, &end, None)?.point
+                } else {
+                    end
+                }
             }
         };
         let found = SHARES.iter().map(|&share| dual::score(context, &between(&start, &end, share)));

@@ -38,6 +38,7 @@ mod dual;
 mod error;
 mod evidence;
 mod finish;
+mod finishing;
 mod online;
 mod outcome;
 mod pipeline;

@@ -7,7 +7,7 @@ use crate::finish::{self, Finished, Plan};
 use crate::statistics::test::Tested;
 use crate::steps::rounding;
 use crate::{Check, Evaluation, Evidence, Optimism, Record, Result, Stage, Status, Trained};
-use crate::{Verdict, audit, prices, serving, setup, starts, tuning};
+use crate::{Verdict, audit, finishing, prices, serving, setup, starts, tuning};
 use unroll::{Point, Policy};
 
 /// What training has found so far.
@@ -114,8 +114,7 @@ impl Run {
         }
         let Tested { evaluation, .. } = tested;
         let (status, gap) = (Status::of(&evidence, &evaluation), evidence.gap());
-        let prices = prices::of(
-            context.definition(),
+        let prices = prices::of(&context,
             &evaluation,
             multipliers.filter(|_| status == Status::Converged),
         );
@@ -153,14 +152,14 @@ fn finished(
             state.context = stronger;
         }
         let Finished { context, point, plan, multipliers: found, left, .. } =
-            finish::finish(&state.context, &state.point, state.plan.as_ref())?;
+            finishing::finish(&state.context, &state.point, state.plan.as_ref())?;
         evidence.x_is_unbounded = point.x.iter().any(|x| x.abs() > tuning::FARTHEST.sqrt());
         evidence.long_term = if evidence.x_is_unbounded { Check::of_gap(1.0) } else { left };
         (state, multipliers, evidence.settled) = (State { context, point, plan }, found, true);
     } else {
         (state.context, state.point) = serving::serve_many(&state.context, &state.point)?;
         if steps.settled && !is_shrunk {
-            (evidence.long_term, multipliers) = finish::check(&state.context, &state.point)?;
+            (evidence.long_term, multipliers) = finishing::check(&state.context, &state.point)?;
         }
     }
     if let Some(cross_fit) = cross_fit.filter(|_| is_shrunk) {

@@ -92,17 +92,23 @@ pub(crate) fn cuts_at(context: &Context, point: &Point, samples: &[f64]) -> Resu
 }
 
 /// An extensive form leaves some of its samples only just served. This gives them their cuts, and some room.
-pub(crate) fn with_room(context: &Context, point: &Point, samples: &[f64]) -> Result<(Context, Point)> {
+pub(crate) fn with_room(
+    context: &Context,
+    point: &Point,
+    samples: &[f64],
+) -> Result<(Context, Point)> {
     let is_tight =
         |(cut, steepest): &(Cut, f64)| cut.excess(&point.x) > -MARGIN && *steepest > NEAR;
     let tight =
         tangents(context, point, samples)?.into_iter().flatten().filter(is_tight).map(|own| own.0);
-    let all = deepest(context.cuts.iter().cloned().chain(tight).collect(), &point.x);
-    let (context, x) = within(&without_needless_cuts(&context.with_cuts(all), point)?, &point.x, Vec::new())?;
-    // Samples that amount to an equality have no room to give.
-    let moved = point.at(x);
-    let is_served = moved == *point || unserved(&context, &moved, samples)?.is_empty();
-    Ok((context, if is_served { moved } else { point.clone() }))
+    let all =
+        context.with_cuts(deepest(context.cuts.iter().cloned().chain(tight).collect(), &point.x));
+    let needed = without_needless_cuts(&all, point)?;
+    // A variable on its bound leaves no interior, which mostly does no harm. Cuts that amount to an equality have no room.
+    let is_accurate = context.network.worst_violation(point, samples)? <= 0.01 * MOST_VIOLATION;
+    let moved = point.at(within(if is_accurate { &needed } else { &all }, &point.x, Vec::new())?.1);
+    let is_served = moved == *point || unserved(context, &moved, samples)?.is_empty();
+    Ok((needed, if is_served { moved } else { point.clone() }))
 }
 
 fn many(context: &Context) -> Pass<'_> {

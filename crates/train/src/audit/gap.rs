@@ -5,7 +5,7 @@ use crate::context::Context;
 use crate::statistics::sizes::affordable;
 use crate::statistics::test::Tested;
 use crate::tuning::MOST_GAP;
-use crate::{Check, Evidence, Result, finish};
+use crate::{Check, Evidence, Result, finishing};
 use unroll::Point;
 use unroll::internal::Auditor;
 
@@ -48,7 +48,7 @@ pub(crate) fn audit(
         .filter(|twin| !point.x.is_empty() && affordable(twin.cost(), 1024) >= LEAST_AFFORDABLE);
     if let (Some(twin), Some(gap)) = (twin, evidence.gap().filter(|gap| gap.is_closed())) {
         let point = Point::new(point.x.clone(), point.multipliers.clone(), Vec::new());
-        let again = finish::check(&context.with_network(twin), &point)?.0;
+        let again = finishing::check(&context.with_network(twin), &point)?.0;
         if again.figure().is_none_or(|share| share > gap.long_term) {
             evidence.long_term = again;
         }

@@ -4,7 +4,7 @@ use crate::error::require;
 use crate::steps::rounding;
 
 use crate::statistics::tolerance::Tolerance;
-use crate::{Check, Evaluation, Evidence, Gap, Result, Settings, finish, polyhedron, setup};
+use crate::{Check, Evaluation, Evidence, Gap, Result, Settings, finishing, polyhedron, setup};
 use nalgebra::DVector;
 use std::fmt;
 use unroll::internal::Batch;
@@ -76,7 +76,7 @@ impl Kkt {
             slackness = slackness.max((point.multipliers[i] * excess).abs() / objective);
         }
         let mut evidence = Evidence::none(network.profile());
-        evidence.long_term = finish::check(context, point)?.0;
+        evidence.long_term = finishing::check(context, point)?.0;
         gap::audit(context, point, None, &mut evidence)?;
         Ok(Self {
             short_term: residuals.short_term,

@@ -8,7 +8,7 @@ use crate::context::Context;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::{FEW_SAMPLES, affordable};
 use crate::{Check, Result};
-use unroll::internal::Batch;
+use unroll::internal::{Batch, dot};
 use unroll::{Point, Purpose};
 
 /// The share of its terms by which the automatic solver may break a constraint. Layers may by 1%.
@@ -31,22 +31,14 @@ fn attempted(context: &Context, check: impl FnOnce() -> Result<Check>) -> Result
     }
 }
 
-/// What a move of `x` adds to the Lagrangian with these multipliers.
-pub(crate) fn drift(
-    context: &Context,
-    [from, to]: [&Point; 2],
-    multipliers: &[f64],
-) -> Result<f64> {
+/// What a move of `x` costs beyond the price of what it mends, and at most its whole change of the objective.
+pub(crate) fn drift(context: &Context, [from, to]: [&Point; 2], multipliers: &[f64]) -> Result<f64> {
     if (&from.x, &from.parameters) == (&to.x, &to.parameters) {
         return Ok(0.0);
     }
-    let priced = to.priced(multipliers[..to.multipliers.len()].iter().copied());
-    let lagrangian = |point: &Point| {
-        Ok::<_, crate::Error>(
-            context.lagrangian(&priced, &context.moments(point, context.check_samples())?.means),
-        )
-    };
-    Ok((lagrangian(to)? - lagrangian(from)?).max(0.0))
+    let values = |point: &Point| context.moments(point, context.check_samples()).map(|own| context.standard(&own.means));
+    let changes: Vec<f64> = values(to)?.iter().zip(values(from)?).map(|(new, old)| new - old).collect();
+    Ok((changes[0] + dot(&changes[1..], multipliers)).min(changes[0].abs()).max(0.0))
 }
 
 /// The share of the objective that slack beyond the tolerances costs, at the point's multipliers.

@@ -17,6 +17,7 @@ use crate::{Result, tuning};
 use solver::Solver;
 use std::cell::RefCell;
 use unroll::Point;
+use unroll::internal::Batch;
 
 /// Less is better, the violation first. The objective is in standard form.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
@@ -214,10 +215,14 @@ fn priced(context: &Context, base: &Point) -> Result<Vec<bool>> {
     if responds.contains(&false) && context.definition().decisions > 0 {
         let samples = context.check_samples().first(FEW_SAMPLES / 4);
         let before = context.moments(base, &samples)?.means;
-        for factor in [2.0_f64, 1e-3, 1e3, 0.0, f64::INFINITY] {
-            // Unequal powers, since only the multipliers' ratios may count.
-            let price = |(i, scale): (usize, &ConstraintScale)| {
-                scale.within_range(scale.guess * factor.powf(1.0 + 0.3 * (i as f64).sin()))
+        for factor in [Some(2.0_f64), Some(1e-3), Some(1e3), Some(0.0), Some(f64::INFINITY), None] {
+            // Unequal powers, since only the multipliers' ratios may count. At last, the doubtful ones rise alone.
+            let price = |(i, scale): (usize, &ConstraintScale)| match factor {
+                Some(factor) => {
+                    scale.within_range(scale.guess * factor.powf(1.0 + 0.3 * (i as f64).sin()))
+                }
+                None if responds[i] => base.multipliers[i],
+                None => scale.cap,
             };
             let probe = base.priced(context.scales.constraints.iter().enumerate().map(price));
             let after = if_defined(context.moments(&probe, &samples))?;
@@ -253,12 +258,16 @@ pub(crate) fn best_of(context: &Context, fits: &[Fit]) -> Result<usize> {
     Ok((0..fits.len()).reduce(|a, b| if scores[b] < scores[a] { b } else { a }).unwrap_or(0))
 }
 
-/// Fits the multipliers alone to a few samples. One that fails goes back to where it was.
+/// Fits the multipliers alone.
+pub(crate) fn multipliers_on(context: &Context, start: &Point, samples: &Batch) -> Result<Fit> {
+    let measure = |point: &Point| context.moments(point, samples);
+    Solver::solve(context, start, &priced(context, start)?, &Goal::rough(&measure))
+}
+
+/// The same on a few samples. One that fails goes back to where it was.
 pub(crate) fn warm_start(context: &Context, start: &Point) -> Result<Point> {
-    let samples = context.check_samples().first(FEW_SAMPLES);
-    let measure = |point: &Point| context.moments(point, &samples);
-    let (priced, goal) = (priced(context, start)?, Goal::rough(&measure));
-    let Fit { mut point, violated, .. } = Solver::solve(context, start, &priced, &goal)?;
+    let Fit { mut point, violated, .. } =
+        multipliers_on(context, start, &context.check_samples().first(FEW_SAMPLES))?;
     violated.into_iter().for_each(|i| point.multipliers[i] = start.multipliers[i]);
     Ok(point)
 }

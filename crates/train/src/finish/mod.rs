@@ -8,7 +8,7 @@ mod judge;
 mod linearised;
 mod merit;
 mod model;
-mod poll;
+pub(crate) mod poll;
 mod rounds;
 mod samples;
 mod sqp;
@@ -24,7 +24,7 @@ use crate::cut::Cut;
 use crate::polyhedron::space::Space;
 use crate::statistics::moments::Moments;
 use crate::statistics::sizes::FEW_SAMPLES;
-use crate::{Check, Result, tuning};
+use crate::{Result, tuning};
 use model::{Correction, Model, Reading};
 use sqp::Effort;
 use unroll::Point;
@@ -51,19 +51,19 @@ impl Effort {
             let grain = 4.0 * spread.deviation(i + 1) / spread.groups;
             grain.min(0.2 * scale.tolerance).max(tuning::NEGLIGIBLE * scale.tolerance)
         };
+        let least_leap = tuning::NEGLIGIBLE * context.objective_size(spread);
         Self {
             budget,
-            least_gain: 0.01 * spread.deviation(0) / count,
-            least_leap: tuning::NEGLIGIBLE * context.objective_size(spread),
+            // The very edge of a step lies within the short-term solver's tolerance.
+            least_gain: if context.network.has_steps() {
+                least_leap
+            } else {
+                0.01 * spread.deviation(0) / count
+            },
+            least_leap,
             precisions: context.scales.constraints.iter().enumerate().map(precision).collect(),
         }
     }
-}
-
-/// What the finish would gain from a point that is to stay, and the multipliers that it finds.
-pub(crate) fn check(context: &Context, point: &Point) -> Result<(Check, Option<Vec<f64>>)> {
-    let Finished { gained, left, multipliers, .. } = finish(context, point, None)?;
-    Ok((left.figure().map_or(left, |left| Check::of_gap((gained + left).min(1.0))), multipliers))
 }
 
 /// A local minimum on some samples.

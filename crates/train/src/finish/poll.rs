@@ -6,20 +6,20 @@ use crate::Result;
 use std::ops::Range;
 
 /// Some entries of `z` that move together, as multiples of `unit`.
-pub(super) struct Line {
-    pub(super) entries: Range<usize>,
+pub(crate) struct Line {
+    pub(crate) entries: Range<usize>,
     unit: Vec<f64>,
     position: f64,
     radius: f64,
 }
 
 impl Line {
-    pub(super) fn of_variable(z: &[f64], j: usize, radius: f64) -> Self {
+    pub(crate) fn of_variable(z: &[f64], j: usize, radius: f64) -> Self {
         Self { entries: j..j + 1, unit: vec![1.0], position: z[j], radius }
     }
 
     /// Multiples of an array, or of ones if it is 0.
-    pub(super) fn of_array(z: &[f64], entries: Range<usize>) -> Self {
+    pub(crate) fn of_array(z: &[f64], entries: Range<usize>) -> Self {
         let is_zero = z[entries.clone()].iter().all(|&own| own == 0.0);
         let unit = z[entries.clone()].iter().map(|own| own + f64::from(is_zero)).collect();
         Self { entries, unit, position: f64::from(!is_zero), radius: 1.0 }
@@ -46,10 +46,10 @@ impl Line {
 }
 
 /// A point as the domain allows it, with its merit, which is infinite where it has none.
-pub(super) type Visit<'a> = dyn FnMut(Vec<f64>) -> Result<(Vec<f64>, f64)> + 'a;
+pub(crate) type Visit<'a> = dyn FnMut(Vec<f64>) -> Result<(Vec<f64>, f64)> + 'a;
 
 /// The best point on a line, among `count` of its mesh and the bottoms of the dips between those.
-pub(super) fn along(
+pub(crate) fn along(
     line: &Line,
     (z, merit): (&[f64], f64),
     (count, least_gain): (usize, f64),

@@ -58,7 +58,8 @@ pub(crate) fn finish(context: &Context, start: &Point, plan: Option<&Plan>) -> R
     end = rounds.end;
     end.context = end.context.skipping_infeasible(true);
     if let Some(plan) = &end.plan {
-        (end.context, end.point) = serving::with_room(&end.context, &end.point, &plan.form.samples.rows)?;
+        (end.context, end.point) =
+            serving::with_room(&end.context, &end.point, &plan.form.samples.rows)?;
     }
     (end.context, end.point) = serving::serve_many(&end.context, &end.point)?;
     Ok(end)
@@ -209,8 +210,8 @@ impl Rounds {
                 tuning::SEARCH_TIME,
             );
             let least = 16 + 4 * context.network.free_variables().min(8);
-            let effort =
-                effort(Budget { passes: passes.max(least), polls: passes / 8, moves_x: true });
+            let polls = (passes / 8).max(if context.network.has_steps() { 2 * least } else { 0 });
+            let effort = effort(Budget { passes: passes.max(least), polls, moves_x: true });
             return Ok(Some((
                 sqp::minimise(Model { context, samples: small, correction }, here, &effort)?,
                 None,
@@ -291,6 +292,11 @@ impl Rounds {
         self.end.left = trial.gap(*predicted);
         let [violation, remaining] =
             [here.values(), &proposal.values].map(|own| judge.violation(own));
+        // A solve that ends far worse than it began shows nothing.
+        if !trial.mends && violation == 0.0 && *predicted < -tuning::MOST_GAP * trial.size {
+            self.end.left = Check::NotRun("the search for a better x went astray".into());
+            return self.distrust(&trial, &proposal.point);
+        }
         // Where no point meets the constraints, no gain in the objective counts.
         if trial.predicts_under(NEGLIGIBLE) && !trial.is_held_back
             || !trial.mends && violation > 0.0
@@ -349,8 +355,9 @@ impl Rounds {
         }
         let is_small = trial.predicts_under(ENOUGH) && !is_exact && !has_new_cuts;
         if is_noise && !has_new_cuts {
-            let grows = !is_small
-                && self.samples.enlarge_large(context, self.end.left.figure().unwrap_or(1.0));
+            let gap = self.end.left.figure().unwrap_or(1.0);
+            let grows =
+                gap * trial.size > ENOUGH * trial.unit && self.samples.enlarge_large(context, gap);
             self.reading.take_if(|_| grows);
             return Ok(!grows);
         }
@@ -372,7 +379,10 @@ impl Rounds {
         let (context, from, count) =
             (&self.end.context.clone(), &trial.here.point, 2 * self.samples.small.count());
         match &self.end.plan {
-            Some(_) if self.samples.is_exact(context) || trial.proposal.inaccuracy > 0.25 * trial.predicted => {
+            Some(_)
+                if self.samples.is_exact(context)
+                    || trial.proposal.inaccuracy > 0.25 * trial.predicted =>
+            {
                 self.leave_extensive_form();
                 return Ok(false);
             }
@@ -384,7 +394,8 @@ impl Rounds {
         }
         let moves = from.iter().zip(to.iter()).zip(context.radii(from)).filter(|own| own.1 > 0.0);
         let squares: f64 = moves.map(|((a, b), radius)| ((a - b) / radius).powi(2)).sum();
-        self.damping = (GROWTH * GROWTH) as f64 * self.damping.max(trial.predicted.abs() / squares);
+        self.damping = (GROWTH * GROWTH) as f64
+            * self.damping.max(trial.predicted.abs().min(trial.size) / squares);
         Ok(!self.damping.is_normal())
     }
 

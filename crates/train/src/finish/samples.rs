@@ -64,7 +64,8 @@ impl Samples {
 
     /// Smoothed slopes make a poor correction, so functions with steps are solved on the large one while that is cheap.
     pub(super) fn follow_steps(&mut self, context: &Context) {
-        let (pass, most) = (self.pass(context, 0), GROWTH * sizes::for_checks(context.network.cost()));
+        let (pass, most) =
+            (self.pass(context, 0), GROWTH * sizes::for_checks(context.network.cost()));
         self.follows = context.network.has_steps() && pass.samples() <= most;
         if self.follows {
             self.small = Batch::of(pass);

@@ -425,8 +425,14 @@ impl Sqp<'_> {
         let (multipliers, linear) = if context.network.has_steps() {
             linearised::multipliers(context, &self.space, reading)
         } else {
-            let (of_rows, stated) = (self.multipliers.get(count..).unwrap_or(&[]), context.definition().linear_constraints.len());
-            (weights(&self.terms, reading.values()), stated_multipliers(&self.space.rows, of_rows, stated))
+            let (of_rows, stated) = (
+                self.multipliers.get(count..).unwrap_or(&[]),
+                context.definition().linear_constraints.len(),
+            );
+            (
+                weights(&self.terms, reading.values()),
+                stated_multipliers(&self.space.rows, of_rows, stated),
+            )
         };
         let (point, mut values) = (reading.point.clone(), reading.values().to_vec());
         values[0] -= self.model.correction.proximal_term(&point);

@@ -55,11 +55,18 @@ pub(super) fn best(context: &Context, first: &Point) -> Result<Point> {
         return Ok(first.clone());
     }
     let scattered = search.scattered((total / 4).clamp(8, MOST_POINTS))?;
-    let size = context.objective_size(&context.moments(first, &search.samples)?).min(context.scales.objective);
-    let are_alike = |a: &Ranked, b: &Ranked| a.1[0] == b.1[0] && (a.1[1] - b.1[1]).abs() <= tuning::ENOUGH * size.min(a.1[1].abs()) + tuning::PRECISION * size;
+    let size = context
+        .objective_size(&context.moments(first, &search.samples)?)
+        .min(context.scales.objective);
+    let are_alike = |a: &Ranked, b: &Ranked| {
+        a.1[0] == b.1[0]
+            && (a.1[1] - b.1[1]).abs()
+                <= tuning::ENOUGH * size.min(a.1[1].abs()) + tuning::PRECISION * size
+    };
     let (mut own, mut others) = (Vec::new(), scattered.iter().take(1).cloned().collect::<Vec<_>>());
-    if descents > 0 {
-        let (budget, starts) = (Budget { passes, polls: 0, moves_x: true }, search.below_their_neighbours(&scattered));
+    if descents > 0 && !context.network.decides_events() {
+        let (budget, starts) =
+            (Budget { passes, polls: 0, moves_x: true }, search.below_their_neighbours(&scattered));
         (own, others) = (search.descended(&[first], budget)?, Vec::new());
         // If the likeliest starts all end where the first does, there is no sign of another basin.
         for starts in starts.take(descents - 1).collect::<Vec<_>>().chunks(tuning::GROWTH) {
@@ -71,7 +78,10 @@ pub(super) fn best(context: &Context, first: &Point) -> Result<Point> {
         }
         others = lowest_first(others.into_iter().map(Some).collect());
         others.dedup_by(|a, b| are_alike(a, b));
-        let best = own.iter().chain(others.first()).min_by(|a, b| a.1.partial_cmp(&b.1).unwrap_or(Ordering::Equal));
+        let best = own
+            .iter()
+            .chain(others.first())
+            .min_by(|a, b| a.1.partial_cmp(&b.1).unwrap_or(Ordering::Equal));
         let budget = Budget { passes: total / 8, polls: total / 8, moves_x: true };
         let polled = search.descended(&Vec::from_iter(best.map(|own| &own.0)), budget)?;
         let is_new = |polled: &Ranked| !best.is_some_and(|best| are_alike(best, polled));
@@ -80,7 +90,9 @@ pub(super) fn best(context: &Context, first: &Point) -> Result<Point> {
     // Few samples flatter a point, so the best ones and the first are compared on more.
     let mut best = (first.clone(), dual::score(context, first)?.score);
     for (point, _) in own.iter().chain(others.iter().take(3)) {
-        if let Some(Fit { point, score, .. }) = if_defined(dual::score(context, point))?.filter(|own| own.score < best.1) {
+        if let Some(Fit { point, score, .. }) =
+            if_defined(dual::score(context, point))?.filter(|own| own.score < best.1)
+        {
             best = (point, score);
         }
     }

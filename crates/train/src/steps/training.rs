@@ -57,8 +57,9 @@ impl Training {
         let Context { network, settings, .. } = &self.descent.context;
         let worthwhile = tuning::STEPS_PER_VARIABLE * (1 + network.free_variables());
         let halves = (1..usize::BITS).map(|halvings| settings.step_limit() >> halvings);
-        let fewer =
-            halves.take_while(|&limit| limit >= worthwhile && settings.leaves_the_end_open());
+        // Where `y` decides events, the finish only polls.
+        let may_end_early = settings.leaves_the_end_open() && !network.decides_events();
+        let fewer = halves.take_while(|&limit| limit >= worthwhile && may_end_early);
         fewer.last().unwrap_or(settings.step_limit())
     }
 

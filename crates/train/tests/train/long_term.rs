@@ -95,7 +95,8 @@ fn an_untrained_policy_is_far_from_kkt() {
     assert_eq!(trained.status, Status::NotConverged);
     // At x = 0 the multiplier is 3, and the gradient 2x − λ·E[ξ] is −3.
     let kkt = Kkt::of(&trained.policy, &source, &settings, &trained.evaluation).unwrap();
-    assert_within(kkt.stationarity, 3.0 / (2.25 * 6_f64.sqrt()), 0.1);
+    let step = trained.policy.network().definition().variables[0].magnitude(0.0);
+    assert_within(kkt.stationarity, 3.0 * step / (2.25 * 6_f64.sqrt()), 0.1);
 }
 
 #[test]
@@ -135,7 +136,7 @@ fn linear_constraints_hold_at_every_step() {
 #[test]
 fn the_structured_surrogate_keeps_a_quadratic_exact() {
     let after_one_step = |definition| {
-        let settings = Settings::default().tau(1e-6).batch(10_000);
+        let settings = Settings::default().tau(1e-6).batch(10_000).steps(1);
         let mut trainer = Trainer::new(
             Network::new(valley(definition), passive()).unwrap(),
             normal(1, 4.0),

@@ -148,6 +148,11 @@ impl Network {
 
 #[doc(hidden)]
 impl Network {
+    /// Whether the automatic solver chooses, in each sample, if some event occurs.
+    pub fn decides_events(&self) -> bool {
+        self.definition.chances().any(|i| self.is_decided(i))
+    }
+
     /// Whether its functions count events, or compare or round `x`.
     pub fn has_steps(&self) -> bool {
         self.switches().is_some() || self.definition.chances().next().is_some()

@@ -167,7 +167,9 @@ impl Template {
             patterns.push(pattern(own, 0.0, *is_equality));
         }
         let mut scalings = scaling::candidates(&patterns, self.variables);
-        for Scaling { sizes, factor } in scalings.iter_mut().filter(|_| self.variables > self.shared) {
+        for Scaling { sizes, factor } in
+            scalings.iter_mut().filter(|_| self.variables > self.shared)
+        {
             sizes.extend(sizes[self.shared..].repeat(samples.len() - 1));
             // Each sample's costs are then near 1.
             *factor *= samples.len() as f64;

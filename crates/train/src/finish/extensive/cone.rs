@@ -77,7 +77,9 @@ impl Programme {
     pub(super) fn make_elastic(&mut self, row: usize, size: f64, price: f64) {
         for sign in [-1.0, 1.0].into_iter().take(1 + usize::from(self.rows[row].1)) {
             let slack = self.scalings[0].sizes.len();
-            self.scalings.iter_mut().for_each(|own| own.sizes.push(size.min((price * own.factor).recip())));
+            self.scalings
+                .iter_mut()
+                .for_each(|own| own.sizes.push(size.min((price * own.factor).recip())));
             self.objective.linear.push((slack, price));
             self.rows[row].0.linear.push((slack, sign));
             self.rows.push((Form { linear: vec![(slack, -1.0)], ..Form::default() }, false));
@@ -152,14 +154,19 @@ impl Programme {
         );
         let multiplier = |(places, size): (std::ops::Range<usize>, f64)| {
             // An interior point leaves a slack row a trace of a multiplier.
-            let is_slack = found.s[places.start] > CLEAR * found.z[places.start] && places.len() == 1;
-            if is_slack && found.s[places.start] > 0.0 { 0.0 } else { found.z[places].iter().sum::<f64>() / (size * factor) }
+            let is_slack =
+                found.s[places.start] > CLEAR * found.z[places.start] && places.len() == 1;
+            if is_slack && found.s[places.start] > 0.0 {
+                0.0
+            } else {
+                found.z[places].iter().sum::<f64>() / (size * factor)
+            }
         };
         matches!(found.status, SolverStatus::Solved | SolverStatus::AlmostSolved).then(|| {
             Solution {
                 variables: found.x.iter().zip(sizes).map(|(v, size)| v * size).collect(),
                 sizes: sizes.into(),
-            binds: heads
+                binds: heads
                     .iter()
                     .map(|own| found.z[own.0.start] > CLEAR * found.s[own.0.start])
                     .collect(),

@@ -125,7 +125,10 @@ impl Extensive {
         let linear = stated_multipliers(&space.rows, &linear, definition.linear_constraints.len());
         let point = like.at(x).priced(found.multipliers.iter().map(|own| own.max(0.0)));
         let (multipliers, cuts) = (found.multipliers, Vec::new());
-        Ok(Some((Proposal { point, values, multipliers, linear, cuts, inaccuracy: found.gap }, each)))
+        Ok(Some((
+            Proposal { point, values, multipliers, linear, cuts, inaccuracy: found.gap },
+            each,
+        )))
     }
 
     pub(super) fn solve(self, context: &Context, like: &Point) -> Result<Option<Plan>> {

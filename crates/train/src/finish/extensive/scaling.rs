@@ -83,8 +83,12 @@ pub(super) fn candidates(rows: &[Pattern], variables: usize) -> [Scaling; 2] {
     let has_size = !demands.is_empty() || terms.iter().any(|term| term.0.len() > 2);
     let nearest = distances.first().copied().filter(|_| !has_size).unwrap_or(0.0);
     let is_no_idle_limit = |&r: &usize| !rows[r].is_slack || distance(r) < nearest + IDLE.ln();
-    let is_usual = |&r: &usize| (distance(r) - distances[distances.len() * 3 / 4]).abs() < IDLE.ln();
-    let kept: [Vec<usize>; 2] = [all.iter().copied().filter(is_no_idle_limit).collect(), all.iter().copied().filter(is_usual).collect()];
+    let is_usual =
+        |&r: &usize| (distance(r) - distances[distances.len() * 3 / 4]).abs() < IDLE.ln();
+    let kept: [Vec<usize>; 2] = [
+        all.iter().copied().filter(is_no_idle_limit).collect(),
+        all.iter().copied().filter(is_usual).collect(),
+    ];
     kept.map(|constants| {
         let sizes: Vec<f64> = fitted(&constants).iter().map(|own| own.exp()).collect();
         Scaling { factor: sizes[variables], sizes: sizes[..variables].into() }
