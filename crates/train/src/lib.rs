@@ -56,9 +56,6 @@ mod steps;
 mod trainer;
 mod tuning;
 
-macro_rules! trace { ($($t:tt)*) => { if std::env::var_os("PDD_TRACE").is_some() { eprintln!($($t)*); } } }
-use trace;
-
 pub use audit::kkt::Kkt;
 pub use baselines::{Ellipsoid, PrimalDual, pretrain};
 pub use error::Error;

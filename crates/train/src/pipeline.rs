@@ -114,10 +114,8 @@ impl Run {
         }
         let Tested { evaluation, .. } = tested;
         let (status, gap) = (Status::of(&evidence, &evaluation), evidence.gap());
-        let prices = prices::of(&context,
-            &evaluation,
-            multipliers.filter(|_| status == Status::Converged),
-        );
+        let prices =
+            prices::of(&context, &evaluation, multipliers.filter(|_| status == Status::Converged));
         let (stages, policy) = (
             context.meter.costs(),
             Policy::new(context.network.skipping_infeasible(false), point)?,

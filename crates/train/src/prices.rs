@@ -2,12 +2,16 @@
 //!
 //! The policy's own λ are not those in general. Layers may scale them, and a constraint on `x` alone ignores its λ.
 
-use crate::{Evaluation, Settings, Trained, tuning};
 use crate::context::Context;
+use crate::{Evaluation, Settings, Trained, tuning};
 use unroll::Source;
 
 /// For each constraint of the evaluation, and then for each linear one.
-pub(crate) fn of(context: &Context, evaluation: &Evaluation, multipliers: Option<Vec<f64>>) -> Vec<Option<f64>> {
+pub(crate) fn of(
+    context: &Context,
+    evaluation: &Evaluation,
+    multipliers: Option<Vec<f64>>,
+) -> Vec<Option<f64>> {
     let definition = context.definition();
     // Adding 0 turns −0 into 0.
     let price = |place: usize, factor: f64| {
@@ -18,8 +22,11 @@ pub(crate) fn of(context: &Context, evaluation: &Evaluation, multipliers: Option
             let slack = -found.violation - found.estimate.half_width.unwrap_or(0.0);
             let binds = found.equality || slack < tuning::NEAR_BOUND * found.tolerance;
             // A multiplier near its cap says only that λ alone cannot meet the constraint.
-        let is_known = multipliers.as_ref().is_some_and(|all| all[i] < tuning::ENOUGH * context.scales.constraints[i].cap);
-        price(i, f64::from(binds) * definition.sign(i + 1) / own.unit_factor).filter(|_| is_known || !binds)
+            let is_known = multipliers
+                .as_ref()
+                .is_some_and(|all| all[i] < tuning::ENOUGH * context.scales.constraints[i].cap);
+            price(i, f64::from(binds) * definition.sign(i + 1) / own.unit_factor)
+                .filter(|_| is_known || !binds)
         },
     );
     let linear = (0..definition.linear_constraints.len())

@@ -32,12 +32,19 @@ fn attempted(context: &Context, check: impl FnOnce() -> Result<Check>) -> Result
 }
 
 /// What a move of `x` costs beyond the price of what it mends, and at most its whole change of the objective.
-pub(crate) fn drift(context: &Context, [from, to]: [&Point; 2], multipliers: &[f64]) -> Result<f64> {
+pub(crate) fn drift(
+    context: &Context,
+    [from, to]: [&Point; 2],
+    multipliers: &[f64],
+) -> Result<f64> {
     if (&from.x, &from.parameters) == (&to.x, &to.parameters) {
         return Ok(0.0);
     }
-    let values = |point: &Point| context.moments(point, context.check_samples()).map(|own| context.standard(&own.means));
-    let changes: Vec<f64> = values(to)?.iter().zip(values(from)?).map(|(new, old)| new - old).collect();
+    let values = |point: &Point| {
+        context.moments(point, context.check_samples()).map(|own| context.standard(&own.means))
+    };
+    let changes: Vec<f64> =
+        values(to)?.iter().zip(values(from)?).map(|(new, old)| new - old).collect();
     Ok((changes[0] + dot(&changes[1..], multipliers)).min(changes[0].abs()).max(0.0))
 }
 

@@ -37,7 +37,9 @@ pub(crate) fn calibrate(
     pairs.for_each(|(scale, measured)| scale.tolerance = measured.met);
     let context = context.with_scales(scales);
     let Some(folds) = folds else {
-        return on_large_sample(&context, point, &[], plan).map(|found| (context, found, None));
+        let known = plan.and_then(|plan| plan.means_at(point));
+        return on_large_sample(&context, point, &[], plan, known.map(Vec::from))
+            .map(|found| (context, found, None));
     };
     let (pooled, mut point) = (context.on(context.source.pooled()), point.clone());
     let measure = |point: &Point| Optimism::measure(&context, point, folds);
@@ -52,7 +54,21 @@ pub(crate) fn calibrate(
         point = score_shifted(&pooled, &point, &shifts, plan)?.point;
         optimism = measure(&point)?;
     }
-    on_large_sample(&pooled, &point, &optimism.shifts, plan)
+    // Only the held-out rows are new to the finish.
+    let (training, all) = (
+        context.source.split().map_or(0, |own| own.0),
+        pooled.source.split().map_or(0, |own| own.0),
+    );
+    let with_held_out = |means: &[f64]| {
+        let share = 1.0 - training as f64 / all as f64;
+        let others =
+            context.moments_over(&point, context.pass(Purpose::Test, all - training))?.means;
+        Ok::<_, crate::Error>(
+            means.iter().zip(others).map(|(own, other)| own + share * (other - own)).collect(),
+        )
+    };
+    let known = plan.and_then(|plan| plan.means_at(&point)).map(with_held_out).transpose()?;
+    on_large_sample(&pooled, &point, &optimism.shifts, plan, known)
         .map(|found| (pooled, found, Some(optimism)))
 }
 
@@ -90,11 +106,13 @@ fn part_of(whole: usize) -> usize {
     2 * (whole as f64).powf(2.0 / 3.0) as usize
 }
 
+/// `known` are the means over all of a dataset's rows at `point`.
 fn on_large_sample(
     context: &Context,
     point: &Point,
     shifts: &[f64],
     plan: Option<&Plan>,
+    known: Option<Vec<f64>>,
 ) -> Result<Fit> {
     // The finish has taken an extensive form nearer than few samples could.
     let is_near = plan.is_some() || point.multipliers.is_empty();
@@ -117,7 +135,18 @@ fn on_large_sample(
         let measure = |at: &Point| Ok(context.moments_over(at, part)?.shifted(shifts));
         found = fit(context, &found.point, &Goal { is_near: true, ..Goal::rough(&measure) }, None)?;
     }
-    let (mut anchor, mut part_size) = (None, few / GROWTH);
+    let pass = context.pass(Purpose::Calibration, usize::MAX);
+    let read = |means| Anchor {
+        point: point.clone(),
+        pass,
+        moments: Moments {
+            means,
+            samples: pass.samples(),
+            groups: found.moments.groups.max(pass.samples() as f64),
+            ..found.moments.clone()
+        },
+    };
+    let (mut anchor, mut part_size) = (known.map(read), few / GROWTH);
     while !point.multipliers.is_empty() && !is_hopeless(&found) {
         let Anchor { point: start, pass, moments: whole } = match anchor.take() {
             Some(anchor) => anchor,

@@ -53,6 +53,12 @@ impl<'a> Goal<'a> {
     fn rough(measure: &'a dyn Fn(&Point) -> Result<Moments>) -> Self {
         Self { measure, accuracy: Accuracy::Rough, margins: &[], is_near: false }
     }
+
+    /// A constraint's excess over the value that is aimed at.
+    fn excess(&self, context: &Context, point: &Point, moments: &Moments, i: usize) -> f64 {
+        let afforded = |own: &Margin| own.wanted.min(own.budget / point.multipliers[i]).max(0.0);
+        context.excess(moments, i) + self.margins.get(i).map_or(0.0, afforded)
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -175,37 +181,38 @@ fn is_held(context: &Context, fit: &Fit, i: usize) -> bool {
         || scale.binds_at(fit.point.multipliers[i]) && context.excess(&fit.moments, i) > -near
 }
 
-/// Solves an extensive form again, with its bounds shifted, for as long as that brings the means nearer.
+/// Solves an extensive form again, with its bounds shifted, for as long as that brings the means nearer. Secants
+/// learn how far each mean follows its shift.
 fn replanned(context: &Context, start: Point, goal: &Goal, plan: &Plan) -> Result<Point> {
-    let distance = |point: &Point, moments: &Moments| {
+    let scales = &context.scales.constraints;
+    let measure = |point: Point| {
+        let moments = (goal.measure)(&point)?;
+        let excesses: Vec<f64> =
+            (0..scales.len()).map(|i| goal.excess(context, &point, &moments, i)).collect();
         let each = |(i, scale): (usize, &ConstraintScale)| {
-            let excess = context.excess(moments, i);
-            let off = if scale.binds_at(point.multipliers[i]) { excess.abs() } else { excess };
-            off / goal
-                .accuracy
-                .precision(moments, i + 1, scale.tolerance)
-                .max(0.5 * moments.standard_error(i + 1).min(scale.tolerance))
+            let [own, rough] = [goal.accuracy, Accuracy::Rough]
+                .map(|own| own.precision(&moments, i + 1, scale.tolerance));
+            (if scale.binds_at(point.multipliers[i]) { excesses[i].abs() } else { excesses[i] })
+                / own.max(0.7 * rough)
         };
-        context.scales.constraints.iter().enumerate().map(each).fold(1.0, f64::max)
+        let distance = scales.iter().enumerate().map(each).fold(1.0, f64::max);
+        Ok::<_, crate::Error>((point, excesses, distance))
     };
-    let (mut moments, mut point, mut share) = ((goal.measure)(&start)?, start, 1.0);
-    while distance(&point, &moments) > 1.0 && share > 0.2 {
-        let values: Vec<f64> =
-            context.standard(&moments.means).iter().map(|own| share * own).collect();
-        let Some(moved) = plan.shifted(context, &point, &values)? else { break };
-        let found = (goal.measure)(&moved)?;
-        crate::trace!(
-            "replan {:.2} -> {:.2}",
-            distance(&point, &moments),
-            distance(&moved, &found)
-        );
-        share *=
-            if distance(&moved, &found) < 0.7 * distance(&point, &moments) { 1.0 } else { 0.5 };
-        if distance(&moved, &found) < distance(&point, &moments) {
-            (point, moments) = (moved, found);
+    let (mut best, mut shares, mut failures) = (measure(start)?, vec![1.0; scales.len()], 0);
+    while best.2 > 1.0 && failures < 2 {
+        let asked: Vec<f64> =
+            best.1.iter().zip(&shares).map(|(excess, share)| share * excess).collect();
+        let Some(moved) = plan.shifted(context, &best.0, &asked)? else { break };
+        let found = measure(moved)?;
+        for (share, (old, new)) in shares.iter_mut().zip(best.1.iter().zip(&found.1)) {
+            *share = Some(*share * old / (old - new))
+                .filter(|&own| own > 0.0)
+                .map_or(*share, |own| own.clamp(0.25, 4.0));
         }
+        failures += usize::from(found.2 > (0.7 * best.2).max(1.0));
+        best = if found.2 < best.2 { found } else { best };
     }
-    Ok(point)
+    Ok(best.0)
 }
 
 /// For each constraint, whether any value of the multipliers has an effect on it.

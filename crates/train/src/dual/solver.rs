@@ -8,7 +8,7 @@
 //! step can split, that much slack is accepted, and the multipliers rise until nothing is violated.
 
 use super::model::{Model, Vector};
-use super::{Accuracy, Fit, Goal, Margin, Score};
+use super::{Accuracy, Fit, Goal, Score};
 use crate::Result;
 use crate::context::Context;
 use crate::error::if_defined;
@@ -137,11 +137,9 @@ impl<'a> Solver<'a> {
         Ok(Some(reading))
     }
 
-    /// A constraint's excess over the value that is aimed at.
+    /// The goal's, but slack within a jump counts as none.
     fn excess(&self, at: &Reading, i: usize) -> f64 {
-        let afforded = |m: &Margin| m.wanted.min(m.budget / at.point.multipliers[i]).max(0.0);
-        let margin = self.goal.margins.get(i).map_or(0.0, afforded);
-        let excess = self.context.excess(&at.moments, i) + margin;
+        let excess = self.goal.excess(self.context, &at.point, &at.moments, i);
         if excess < 0.0 { (excess + self.jumps[i]).min(0.0) } else { excess }
     }
 

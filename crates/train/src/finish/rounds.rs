@@ -56,6 +56,19 @@ pub(crate) fn finish(context: &Context, start: &Point, plan: Option<&Plan>) -> R
         outcome => outcome?,
     }
     end = rounds.end;
+    if let (Some(plan), Some(reading), false) =
+        (&mut end.plan, rounds.reading, rounds.samples.is_sampler)
+    {
+        let definition = end.context.definition();
+        let mean = |(i, value): (usize, &f64)| {
+            definition.sign(i) * (value - definition.standard_form(i, 0.0))
+        };
+        let is_whole =
+            end.context.source.split().is_some_and(|(rows, _)| rows == rounds.samples.large);
+        plan.read = is_whole.then(|| {
+            (reading.point.clone(), reading.values().iter().enumerate().map(mean).collect())
+        });
+    }
     end.context = end.context.skipping_infeasible(true);
     if let Some(plan) = &end.plan {
         (end.context, end.point) =
@@ -267,16 +280,6 @@ impl Rounds {
         let is_held_back = self.damping == 0.0
             && predicted > tuning::PRECISION * unit
             && correction.proximal_term(&proposal.point) > 0.25 * predicted;
-        crate::trace!(
-            "round {}/{}: f {:e} size {size:.2e} predicted {:.2e} mends {mends} held {is_held_back} short {} x {:.4?} mu {:.4?}",
-            self.samples.small.count(),
-            self.samples.large,
-            here.values()[0],
-            predicted / size,
-            proposal.inaccuracy,
-            &proposal.point.x[..proposal.point.x.len().min(6)],
-            &proposal.multipliers[..proposal.multipliers.len().min(6)]
-        );
         Ok(Some(Trial { here, proposal, plan, judge, predicted, mends, is_held_back, size, unit }))
     }
 
@@ -296,6 +299,16 @@ impl Rounds {
         if !trial.mends && violation == 0.0 && *predicted < -tuning::MOST_GAP * trial.size {
             self.end.left = Check::NotRun("the search for a better x went astray".into());
             return self.distrust(&trial, &proposal.point);
+        }
+        // Calibration solves an extensive form again anyway, and so takes a last small move.
+        let is_last = trial.plan.is_some()
+            && !is_exact
+            && !here.point.multipliers.is_empty()
+            && !trial.is_held_back;
+        if is_last && *predicted <= ENOUGH * trial.unit && remaining == 0.0 {
+            (self.end.plan, self.end.left) =
+                (trial.plan.clone(), Check::of_gap(predicted.max(0.0) / trial.size));
+            return Ok(true);
         }
         // Where no point meets the constraints, no gain in the objective counts.
         if trial.predicts_under(NEGLIGIBLE) && !trial.is_held_back
@@ -327,7 +340,6 @@ impl Rounds {
         };
         let Some((values, reading)) = if_defined(there)?.filter(|there| is_cut_off || holds(there))
         else {
-            crate::trace!("   rejected");
             return Ok(
                 !has_new_cuts && (trial.predicts_under(ENOUGH) || self.distrust(&trial, &point)?)
             );
@@ -347,7 +359,6 @@ impl Rounds {
             self.end.left = trial.gap(gain.midpoint(confirmed));
             (gain, reading, is_taken, is_noise) = (confirmed, Some(after), taken, !clear);
         }
-        crate::trace!("   gain {:.2e} taken {is_taken} noise {is_noise}", gain / trial.size);
         if is_taken {
             self.samples.draw += u64::from(self.samples.is_sampler);
             self.end.gained += gain.max(0.0) / trial.size;

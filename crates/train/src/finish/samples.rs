@@ -103,7 +103,7 @@ impl Samples {
             .standard(&Self::reader(context).moments_over(point, self.pass(context, later))?.means))
     }
 
-    /// Makes the large one all of a dataset, or for an extensive form an eighth of what its constraints will be
+    /// Makes the large one an eighth of a dataset and then all, or for an extensive form an eighth of what its constraints will be
     /// calibrated on. Returns whether it was smaller.
     pub(super) fn complete(
         &mut self,
@@ -120,6 +120,7 @@ impl Samples {
         );
         let wanted = match (self.is_sampler, is_extensive && !context.scales.constraints.is_empty())
         {
+            (false, _) if available(context) > 16 * self.large => available(context) / 8,
             (false, _) => available(context),
             (true, true) if needed / 8 > 2 * self.large => needed / 8,
             (true, _) => self.large,

@@ -144,14 +144,6 @@ impl Programme {
             DefaultSolver::new(&hessian, &costs, &entries, &offsets, &cones, settings).ok()?;
         solver.solve();
         let found = solver.solution;
-        crate::trace!(
-            "clarabel {count} x {}: {:?} in {} steps, {:.3} s, {:e}",
-            offsets.len(),
-            found.status,
-            found.iterations,
-            found.solve_time,
-            found.obj_val
-        );
         let multiplier = |(places, size): (std::ops::Range<usize>, f64)| {
             // An interior point leaves a slack row a trace of a multiplier.
             let is_slack =

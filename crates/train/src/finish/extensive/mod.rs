@@ -35,6 +35,8 @@ pub(crate) struct Extensive {
 pub(crate) struct Plan {
     pub(super) form: Extensive,
     pub(super) proposal: Proposal,
+    /// A point with its means over all the training rows.
+    pub(super) read: Option<(Point, Vec<f64>)>,
 }
 
 impl Extensive {
@@ -135,7 +137,7 @@ impl Extensive {
         let Some((mut proposal, _)) = self.solution(context, like)? else { return Ok(None) };
         proposal.point.multipliers =
             context.scales.within_range(&proposal.point.multipliers).collect();
-        Ok(Some(Plan { form: self, proposal }))
+        Ok(Some(Plan { form: self, proposal, read: None }))
     }
 }
 
@@ -191,7 +193,7 @@ impl Plan {
             |&i: &usize| definition.constraints[i].equality && proposal.multipliers[i] < 0.0;
         let turned: Vec<usize> = (0..each.len() - 1).filter(is_turned).collect();
         if penalties.is_empty() && turned.is_empty() {
-            return Ok(Some((context.clone(), Self { form, proposal })));
+            return Ok(Some((context.clone(), Self { form, proposal, read: None })));
         }
         let context =
             context.with_network(context.network.flipped(&turned)?.penalised(&penalties)?);
@@ -201,7 +203,9 @@ impl Plan {
             .filter(|_| !turned.is_empty())
             .map_or(form.quadratic, Arc::new);
         form.template = Arc::new(Template::new(&form.quadratic, context.definition(), &penalties));
-        Ok(form.solution(&context, &like)?.map(|(proposal, _)| (context, Self { form, proposal })))
+        Ok(form
+            .solution(&context, &like)?
+            .map(|(proposal, _)| (context, Self { form, proposal, read: None })))
     }
 
     /// Whether its samples are all the scenarios, so that its solution is the optimum.
@@ -222,19 +226,24 @@ impl Plan {
         self.form.with(samples, Correction::default()).solve(context, self.point())
     }
 
-    /// The solution once the constraints are shifted, so that at `point` they have these values.
+    /// The solution once the constraints are shifted, so that at `point` they have these excesses.
     pub(crate) fn shifted(
         &self,
         context: &Context,
         point: &Point,
-        values: &[f64],
+        excesses: &[f64],
     ) -> Result<Option<Point>> {
         let (own, mut form) = (
             context.standard(&context.moments(point, &self.form.samples)?.means),
             self.form.clone(),
         );
-        form.correction.differences.values =
-            values.iter().zip(own).map(|(large, small)| large - small).collect();
+        let shifts = excesses.iter().zip(&own[1..]).map(|(large, small)| large - small);
+        form.correction.differences.values = [0.0].into_iter().chain(shifts).collect();
         Ok(form.solve(context, point)?.map(|plan| plan.proposal.point))
+    }
+
+    /// The functions' means over a dataset's training rows, if the finish read them at this point.
+    pub(crate) fn means_at(&self, point: &Point) -> Option<&[f64]> {
+        self.read.as_ref().filter(|own| own.0 == *point).map(|own| &own.1[..])
     }
 }
