@@ -40,9 +40,9 @@ impl Check {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Evidence {
-    /// Whether the objective was seen to stop improving.
+    /// Whether the steps stopped improving the objective, or handed over to the finish.
     pub settled: bool,
-    /// The share of the objective that further steps in `x` gain, beyond sampling error.
+    /// The share of the objective that the finish finds left to gain in `x`.
     pub long_term: Check,
     /// The share that solving each sample much harder gains.
     pub short_term: Check,
@@ -127,7 +127,7 @@ impl Evidence {
 pub struct Gap {
     /// What solving a few hundred samples much harder, and from other starts, gains.
     pub short_term: f64,
-    /// What further steps in `x` on a large sample gain on other samples, beyond sampling error.
+    /// What the finish finds left to gain in `x`.
     pub long_term: f64,
     /// Whether some decisions grow without bound.
     pub unbounded: bool,

@@ -1,7 +1,7 @@
 //! PDD-SSCA: trains the long-term variables and multipliers of an unrolled network with CSSCA.
 //!
-//! A [`Trainer`] chooses its own scales and curvatures, steps until the objective stops
-//! improving, calibrates the multipliers on a large sample, and reports on fresh samples.
+//! A [`Trainer`] measures its own scales and step lengths, takes CSSCA's steps, finishes with a deterministic
+//! solve for `x` and λ, calibrates λ on a large sample, and reports on fresh samples.
 //!
 //! ```
 //! use pdd_ssca_train::{Settings, Status, Trainer};

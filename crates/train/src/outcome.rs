@@ -20,7 +20,7 @@ pub struct Trained {
     pub history: Vec<Record>,
     /// What cross-fitting measured, for [`Evaluation::after_training`].
     pub optimism: Option<Optimism>,
-    /// What the audit found. There is none unless it checked both `x` and the decisions.
+    /// What is left to gain. There is none unless both `x` and the decisions were checked.
     pub gap: Option<Gap>,
     /// Each check's outcome, from which the status follows.
     pub evidence: Evidence,

@@ -104,7 +104,9 @@ impl Run {
             tested(&context, &point, optimism.as_ref(), &mut evidence)
         })?;
         let is_open = evidence.may_have_converged() || evidence.layers_are_given;
-        if plan.is_some_and(|plan| plan.holds_all_of(&context)) && evidence.long_term.has_passed() {
+        let is_bounded = context.network.free_variables() > 0
+            && plan.is_some_and(|plan| plan.holds_all_of(&context));
+        if is_bounded && evidence.long_term.has_passed() {
             // The finish compared the policy's cost with the dual bound, which covers its decisions too.
             evidence.short_term = Check::Passed(0.0);
         } else if is_open && tested.evaluation.verdict() != Verdict::Missed {
@@ -216,9 +218,7 @@ fn calibrated(
     } else {
         evidence.slack = audit::slack(&context, &point, &calibration::measure(&context, &point)?);
     }
-    if multipliers.is_none()
-        && evidence.may_have_settled()
-        && point.x.len() + point.parameters.len() == 0
+    if multipliers.is_none() && evidence.may_have_settled() && context.network.free_variables() == 0
     {
         multipliers = crate::error::if_defined(finish::multipliers_of_policy(&context, &fitted))?;
     }

@@ -8,7 +8,7 @@ use crate::context::Context;
 use crate::cut::Cut;
 use crate::statistics::sizes::{self, affordable};
 use crate::{Error, Result, polyhedron, tuning};
-use unroll::internal::{MOST_VIOLATION, Shortfall, dot};
+use unroll::internal::{Batch, MOST_VIOLATION, Shortfall, dot};
 use unroll::{Pass, Point, Purpose};
 
 /// The samples whose cuts are taken at once, and the rounds of that before it gives up.
@@ -91,24 +91,31 @@ pub(crate) fn cuts_at(context: &Context, point: &Point, samples: &[f64]) -> Resu
     Ok(deepest(cuts_for(context, point, &unserved(context, point, samples)?)?, &point.x))
 }
 
-/// An extensive form leaves some of its samples only just served. This gives them their cuts, and some room.
+/// An extensive form leaves some of its samples only just served. This gives them their cuts, and some room if
+/// that costs nothing.
 pub(crate) fn with_room(
     context: &Context,
     point: &Point,
-    samples: &[f64],
+    samples: &Batch,
 ) -> Result<(Context, Point)> {
     let is_tight =
         |(cut, steepest): &(Cut, f64)| cut.excess(&point.x) > -MARGIN && *steepest > NEAR;
-    let tight =
-        tangents(context, point, samples)?.into_iter().flatten().filter(is_tight).map(|own| own.0);
+    let tight = tangents(context, point, &samples.rows)?
+        .into_iter()
+        .flatten()
+        .filter(is_tight)
+        .map(|own| own.0);
     let all =
         context.with_cuts(deepest(context.cuts.iter().cloned().chain(tight).collect(), &point.x));
     let needed = without_needless_cuts(&all, point)?;
-    // A variable on its bound leaves no interior, which mostly does no harm. Cuts that amount to an equality have no room.
-    let is_accurate = context.network.worst_violation(point, samples)? <= 0.01 * MOST_VIOLATION;
-    let moved = point.at(within(if is_accurate { &needed } else { &all }, &point.x, Vec::new())?.1);
-    let is_served = moved == *point || unserved(context, &moved, samples)?.is_empty();
-    Ok((needed, if is_served { moved } else { point.clone() }))
+    let moved = point.at(within(&all, &point.x, Vec::new())?.1);
+    if moved == *point || !unserved(context, &moved, &samples.rows)?.is_empty() {
+        return Ok((needed, point.clone()));
+    }
+    let (before, after) = (context.moments(point, samples)?, context.moments(&moved, samples)?);
+    let loss = context.standard(&after.means)[0] - context.standard(&before.means)[0];
+    let is_free = loss <= tuning::ENOUGH * context.objective_size(&before);
+    Ok((needed, if is_free { moved } else { point.clone() }))
 }
 
 fn many(context: &Context) -> Pass<'_> {

@@ -78,11 +78,12 @@ impl Settings {
         seed: u64;
         /// Takes exactly this many steps, instead of stopping when the objective stops improving.
         steps: usize;
-        /// The limit on the steps when their number is not fixed. 8,000 by default.
+        /// The limit on the steps when their number is not fixed. 8,000 by default. With few variables,
+        /// the finish takes over sooner.
         max_steps: usize;
         /// The samples in each step. 64 by default.
         batch: usize;
-        /// Whether the problem's further starting points are tried. True by default.
+        /// Whether further starts are tried: the problem's own, or else random ones. True by default.
         other_starts: bool;
         /// The weight of each new batch in the running estimates. The paper's by default.
         rho: Schedule;

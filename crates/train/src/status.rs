@@ -11,8 +11,7 @@ const SHORT_TERM: &str = "the short-term constraints";
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Status {
-    /// The constraints are met, the objective had stopped improving, and the audit found at most 1% of
-    /// it left to gain.
+    /// The constraints are met, and the finish and the audit found at most 1% of the objective left to gain.
     Converged,
     /// The constraints are met, but the objective was not seen to settle, or over 1% of it is left,
     /// as slack in a constraint or as a [`Gap`](crate::Gap), or a check did not run. See

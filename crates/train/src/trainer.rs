@@ -99,7 +99,7 @@ impl Trainer {
 
     /// The most steps that this run will take.
     pub fn step_limit(&self) -> usize {
-        self.run.state.context.settings.step_limit()
+        self.training.limit()
     }
 
     /// The current iterate, neither averaged nor calibrated.

@@ -34,8 +34,9 @@ pub(crate) struct Finished {
 /// `plan` is the extensive form whose solution `start` is, if there is one.
 pub(crate) fn finish(context: &Context, start: &Point, plan: Option<&Plan>) -> Result<Finished> {
     let (context, point) = serving::serve_many(context, start)?;
-    let multipliers =
-        plan.map(|plan| [&plan.proposal.multipliers[..], &plan.proposal.linear].concat());
+    let multipliers = plan
+        .filter(|plan| plan.holds_all_of(&context))
+        .map(|plan| [&plan.proposal.multipliers[..], &plan.proposal.linear].concat());
     let mut end = Finished {
         context,
         point,
@@ -72,7 +73,7 @@ pub(crate) fn finish(context: &Context, start: &Point, plan: Option<&Plan>) -> R
     end.context = end.context.skipping_infeasible(true);
     if let Some(plan) = &end.plan {
         (end.context, end.point) =
-            serving::with_room(&end.context, &end.point, &plan.form.samples.rows)?;
+            serving::with_room(&end.context, &end.point, &plan.form.samples)?;
     }
     (end.context, end.point) = serving::serve_many(&end.context, &end.point)?;
     Ok(end)

@@ -53,7 +53,7 @@ impl Training {
     }
 
     /// If the finish is to follow, the settings' limit is halved down to the steps that are worth taking first.
-    fn limit(&self) -> usize {
+    pub(crate) fn limit(&self) -> usize {
         let Context { network, settings, .. } = &self.descent.context;
         let worthwhile = tuning::STEPS_PER_VARIABLE * (1 + network.free_variables());
         let halves = (1..usize::BITS).map(|halvings| settings.step_limit() >> halvings);

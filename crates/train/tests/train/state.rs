@@ -1,6 +1,6 @@
 use crate::{assert_within, normal, tracker};
 use pdd_ssca_train::{Error, Online, Settings, Trainer};
-use unroll::{Archive, Random};
+use unroll::{Archive, ClosedForm, Definition, Expr, Network, Problem, Random, Variable};
 
 #[test]
 fn a_resumed_run_ends_bit_for_bit_the_same() {
@@ -52,4 +52,29 @@ fn online_training_tracks_a_change_from_single_samples() {
     let before = online.policy().unwrap();
     assert!(online.feed(&[f64::NAN]).is_err() && online.feed(&[]).is_err());
     assert_eq!(online.policy().unwrap().point(), before.point());
+}
+
+/// `x − d·ln x` has no value below 0, and its optimum at the mean of d.
+struct Logarithm;
+
+impl Problem for Logarithm {
+    fn definition(&self) -> Definition {
+        let far_steps = Variable::new(1.0).scale(1e3);
+        Definition::minimise("cost").sample_width(1).decisions(1).variables([far_steps])
+    }
+
+    fn functions(&self, x: &Expr, y: &Expr, _sample: &Expr) -> Vec<Expr> {
+        vec![x - y * x.ln()]
+    }
+}
+
+#[test]
+fn online_training_recovers_from_steps_out_of_the_domain() {
+    let network = Network::new(Logarithm, ClosedForm::new(|_, _, sample| sample.clone())).unwrap();
+    let mut online = Online::new(network, Settings::default()).unwrap();
+    let mut random = Random::new(0, 0);
+    for _ in 0..3000 {
+        online.feed(&[(); 8].map(|()| 0.1 * random.exponential())).unwrap();
+    }
+    assert_within(online.policy().unwrap().point().x[0], 0.1, 0.2);
 }

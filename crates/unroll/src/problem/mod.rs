@@ -40,7 +40,7 @@ pub trait Problem: Send + Sync + 'static {
     }
 
     /// Constraints `h ≤ 0` on each sample's decisions that depend on `x`, such as `y − capacity`.
-    /// Each may be an array.
+    /// Each may be an array. One that leaves out `y` asks `x` alone to suit every sample.
     fn coupled_constraints(&self, _x: &Expr, _y: &Expr, _sample: &Expr) -> Vec<Expr> {
         Vec::new()
     }
