@@ -43,6 +43,7 @@ bench: build python $(TOOLS)/jax $(TOOLS)/cvxpy
 	$(VENV)/bin/python benches/unrolled.py
 	$(VENV)/bin/python benches/real_size.py
 	$(VENV)/bin/python benches/real_size.py --scaling
+	$(VENV)/bin/python benches/long_term.py
 	PYTHONPATH=$(TOOLS)/jax python3 benches/against_jax.py $(BUILD)/release/pdd-ssca
 	PYTHONPATH=$(TOOLS)/jax python3 benches/own_problems.py \
 		cargo bench --quiet --locked --workspace --bench compiled $(FEATURES) --

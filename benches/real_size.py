@@ -55,7 +55,7 @@ TRIALS: dict[str, Callable[[], Trial]] = {
     "transport that must serve": lambda: against_highs(recourse.transport()),
 }
 # The rows of HiGHS's extensive form. Those with 0 have few scenarios, and it takes them all.
-SMPS_ROWS = {"pgp2": 0, "phone": 200, "4node": 100, "20": 50, "ssn": 100, "chem": 0}
+SMPS_ROWS = {"pgp2": 0, "phone": 200, "4node": 100, "20": 50, "ssn": 100, "chem": 0, "storm": 20}
 PERIODS = 96, 240, 480, 960
 OURS = "decisions (long, short)", "method", "status"
 

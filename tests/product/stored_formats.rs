@@ -19,6 +19,7 @@ fn models_of_every_format_give_their_stored_decisions() {
         (4, "linear", "../format-4/demands.npz", &["x", "y"]),
         (4, "newton", "../format-4/demands.npz", &["x", "y"]),
         (4, "descent", "../format-4/gains.npz", &["y"]),
+        (5, "capped", "../format-5/days.npz", &["x", "gas", "shed"]),
     ] {
         let model = format!("@tests/fixtures/format-{format}/{name}.safetensors");
         desk.json(&format!("apply {model} --data @tests/fixtures/format-1/{data} --out out.npz"));
@@ -57,6 +58,7 @@ fn checkpoints_of_every_format_resume_with_their_own_layers() {
     assert_resumes(2, "selected", 2.2853);
     assert_resumes(3, "selected", 2.5591);
     assert_resumes(4, "selected", 2.5591);
+    assert_resumes(5, "selected", 2.5591);
 }
 
 #[cfg(all(feature = "osqp", feature = "flex"))]

@@ -32,6 +32,7 @@ mod analysis;
 mod board;
 mod derivative;
 mod descent;
+mod effort;
 mod interior;
 mod lanes;
 pub mod limits;
@@ -40,11 +41,13 @@ mod solver;
 mod starts;
 mod structure;
 mod terms;
+mod worker;
 mod workspace;
 
 pub use analysis::quadratic::{Coefficient, Polynomial, Quadratic};
 pub use board::{Ending, MOST_VIOLATION};
-pub use solver::{Effort, Solver};
+pub use effort::Effort;
+pub use solver::Solver;
 pub use structure::{Method, Structure};
 pub use workspace::{Shortfall, Solution, Workspace};
 

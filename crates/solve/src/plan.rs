@@ -3,12 +3,13 @@
 use crate::analysis::algebra::Degree;
 use crate::analysis::parts::Form;
 use crate::analysis::sets;
-use crate::board::{Board, Columns};
+use crate::board::Columns;
 use crate::descent::{Descent, Tapes};
 use crate::interior::{Interior, Kkt};
 use crate::limits::MOST_FACTOR;
 use crate::starts::table::Table;
-use crate::starts::{Block, Jobs, placement};
+use crate::starts::{Block, placement};
+use crate::worker::Worker;
 use crate::{Effort, Error, Method, Structure};
 use fearless_simd::{Level, Simd, dispatch};
 use graph::scalar::{LaneTape, Signed};
@@ -25,16 +26,6 @@ const CHEAP: usize = 200_000;
 const SMALL_START: f64 = 0.1;
 /// An augmented Lagrangian takes this many rows, or one for every four variables, and this many at a pinch.
 const FEW_ROWS: (usize, usize) = (8, 4096);
-
-/// A method with its memory.
-pub(crate) trait Worker: Send + Sync {
-    /// Writes `[jobs, candidates]` scores, for up to eight jobs.
-    fn screen(&mut self, jobs: Jobs, board: &Board, scores: &mut [f64]);
-    /// Offers each job's solution. A first-order method stops at this `tolerance`.
-    fn solve(&mut self, jobs: Jobs, board: &mut Board, tolerance: f64);
-    /// Sets the tangents of the solutions on the board, for some of the form's functions.
-    fn differentiate(&mut self, jobs: Jobs, board: &mut Board, functions: &[usize]);
-}
 
 enum Compiled {
     Interior(Arc<Kkt>),

@@ -2,9 +2,10 @@
 
 use crate::board::{Board, Ending, Job, MOST_VIOLATION, Outcome};
 use crate::lanes::LANES;
-use crate::plan::{Plan, Worker};
+use crate::plan::Plan;
 use crate::starts::Jobs;
 use crate::starts::table::Table;
+use crate::worker::Worker;
 use crate::{Error, Solver};
 use graph::Runner;
 

@@ -2,10 +2,10 @@
 
 use crate::cut::Cut;
 use crate::progress::Meter;
+use crate::sampling::moments::{Moments, Values};
+use crate::sampling::sizes;
 use crate::scales::{ConstraintScale, Scales};
 use crate::settings::require_width;
-use crate::statistics::moments::{Moments, Values};
-use crate::statistics::sizes;
 use crate::{Observer, Result, Settings};
 use cssca::Domain;
 use std::sync::{Arc, OnceLock};

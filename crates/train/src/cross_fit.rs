@@ -5,7 +5,7 @@ use crate::context::Context;
 use crate::dual::{self, Fit};
 use crate::finish::Plan;
 use crate::finishing;
-use crate::statistics::sizes::FEW_SAMPLES;
+use crate::sampling::sizes::FEW_SAMPLES;
 use crate::steps::rounding;
 use crate::steps::training::Training;
 use crate::{Result, polyhedron, serving, setup};

@@ -5,7 +5,7 @@ use crate::context::Context;
 use crate::error::if_defined;
 use crate::finish::poll::{self, Line};
 use crate::finish::{self, Finished, Plan};
-use crate::statistics::sizes;
+use crate::sampling::sizes;
 use crate::tuning::{ENOUGH, GROWTH, NEGLIGIBLE};
 use crate::{Check, Result, dual, polyhedron, serving};
 use unroll::internal::Batch;

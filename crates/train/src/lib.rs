@@ -45,6 +45,7 @@ mod pipeline;
 mod polyhedron;
 mod prices;
 mod progress;
+mod sampling;
 mod scales;
 mod serving;
 mod settings;

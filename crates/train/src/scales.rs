@@ -1,10 +1,4 @@
-use crate::Result;
-use crate::context::Context;
-use crate::statistics::sizes::FEW_SAMPLES;
-use crate::statistics::tolerance::{Tolerance, stated_size};
 use serde::{Deserialize, Serialize};
-
-use unroll::{Constraint, Point};
 
 /// The sizes that make training independent of the problem's units.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -29,12 +23,6 @@ pub(crate) struct ConstraintScale {
     pub(crate) jump_slope: f64,
 }
 
-/// How far a multiplier may go from its guess: the problem's own guess, one from sizes at an
-/// arbitrary point, and one from sizes near the solution.
-const STATED_RANGE: f64 = 1e6;
-const BLIND_RANGE: f64 = 1e30;
-const MEASURED_RANGE: f64 = 1e12;
-
 /// A multiplier within this factor of its floor is on its way there.
 const NEAR_FLOOR: f64 = 1e3;
 
@@ -49,36 +37,6 @@ impl ConstraintScale {
 }
 
 impl Scales {
-    /// `blind` says that the point is arbitrary. Where a function shows no size, the context's stands.
-    pub(crate) fn measure(context: &Context, point: &Point, blind: bool) -> Result<Self> {
-        let (samples, earlier) = (&context.pilot(FEW_SAMPLES), Some(&context.scales));
-        let earlier = earlier.filter(|scales| scales.objective > 0.0);
-        let (pilot, tolerances) =
-            (context.moments(point, samples)?, Tolerance::of(context, point, samples)?);
-        let size = |function: usize| {
-            let before = earlier.map(|scales| scales.of_function(function));
-            // A constraint with no spread is near 0 here just because it now holds.
-            let is_telling =
-                function == 0 || before.is_none_or(|size| pilot.deviation(function) > 1e-9 * size);
-            pilot.size(function).filter(|_| is_telling).or(before).unwrap_or(1.0)
-        };
-        let objective = context.settings.objective_scale.unwrap_or(size(0));
-        let scale = |(i, constraint): (usize, &Constraint)| {
-            let (size, tolerance) =
-                (stated_size(constraint).unwrap_or(size(i + 1)), tolerances[i].met);
-            let (guess, range) = match constraint.multiplier {
-                Some(stated) => (stated, STATED_RANGE),
-                None => (objective / size, if blind { BLIND_RANGE } else { MEASURED_RANGE }),
-            };
-            let least = constraint.least_multiplier.filter(|_| !blind);
-            let floor = least.map_or(guess / range, |least| least * objective / size);
-            let guess = guess.max(floor);
-            ConstraintScale { size, tolerance, guess, floor, cap: guess * range, jump_slope: 0.0 }
-        };
-        let constraints = context.definition().constraints.iter().enumerate().map(scale).collect();
-        Ok(Self { objective, constraints, resized: context.scales.resized.clone() })
-    }
-
     pub(crate) fn within_range(&self, multipliers: &[f64]) -> impl Iterator<Item = f64> {
         self.constraints.iter().zip(multipliers).map(|(scale, &price)| scale.within_range(price))
     }

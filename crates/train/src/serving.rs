@@ -6,7 +6,7 @@
 
 use crate::context::Context;
 use crate::cut::Cut;
-use crate::statistics::sizes::{self, affordable};
+use crate::sampling::sizes::{self, affordable};
 use crate::{Error, Result, polyhedron, tuning};
 use unroll::internal::{Batch, MOST_VIOLATION, Shortfall, dot};
 use unroll::{Pass, Point, Purpose};

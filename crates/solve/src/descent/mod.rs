@@ -13,8 +13,8 @@ pub(crate) use merit::Tapes;
 
 use crate::board::{Board, Job};
 use crate::lanes::{LANES, Lanes};
-use crate::plan::Worker;
 use crate::starts::{Block, Jobs};
+use crate::worker::Worker;
 use adjoint::Adjoint;
 use fearless_simd::prelude::*;
 use search::Search;

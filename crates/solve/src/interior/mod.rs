@@ -13,8 +13,8 @@ pub(crate) use kkt::Kkt;
 
 use crate::board::{Board, Ending, Outcome};
 use crate::lanes::{LANES, Lanes, Mask};
-use crate::plan::Worker;
 use crate::starts::{Block, Jobs};
+use crate::worker::Worker;
 use fearless_simd::prelude::*;
 use mehrotra::Mehrotra;
 use newton::Newton;

@@ -2,7 +2,7 @@
 
 use super::{attempted, samples};
 use crate::context::Context;
-use crate::statistics::sizes::affordable;
+use crate::sampling::sizes::affordable;
 use crate::statistics::test::Tested;
 use crate::tuning::MOST_GAP;
 use crate::{Check, Evidence, Result, finishing};

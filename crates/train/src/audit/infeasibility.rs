@@ -4,8 +4,8 @@ use super::{attempted, samples};
 use crate::context::Context;
 use crate::dual::Fit;
 use crate::error::if_defined;
-use crate::statistics::moments::Moments;
-use crate::statistics::sizes::FEW_SAMPLES;
+use crate::sampling::moments::Moments;
+use crate::sampling::sizes::FEW_SAMPLES;
 use crate::{Check, Evidence, Result, polyhedron};
 
 use unroll::internal::Auditor;

@@ -5,8 +5,8 @@ pub(crate) mod infeasibility;
 pub(crate) mod kkt;
 
 use crate::context::Context;
-use crate::statistics::moments::Moments;
-use crate::statistics::sizes::{FEW_SAMPLES, affordable};
+use crate::sampling::moments::Moments;
+use crate::sampling::sizes::{FEW_SAMPLES, affordable};
 use crate::{Check, Result};
 use unroll::internal::{Batch, dot};
 use unroll::{Point, Purpose};

@@ -6,9 +6,9 @@
 use super::{Accuracy, Fit, Goal, Margin, Score, fit};
 use crate::context::Context;
 use crate::finish::Plan;
+use crate::sampling::moments::Moments;
+use crate::sampling::sizes::{self, ERRORS_IN_TOLERANCE, FEW_SAMPLES};
 use crate::scales::ConstraintScale;
-use crate::statistics::moments::Moments;
-use crate::statistics::sizes::{self, ERRORS_IN_TOLERANCE, FEW_SAMPLES};
 use crate::statistics::tolerance::Tolerance;
 use crate::tuning::GROWTH;
 use crate::{Optimism, Result};

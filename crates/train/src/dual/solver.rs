@@ -12,7 +12,7 @@ use super::{Accuracy, Fit, Goal, Score};
 use crate::Result;
 use crate::context::Context;
 use crate::error::if_defined;
-use crate::statistics::moments::Moments;
+use crate::sampling::moments::Moments;
 
 use unroll::Point;
 

@@ -3,8 +3,8 @@
 use super::extensive::{Extensive, importance};
 use super::model::Reading;
 use crate::context::Context;
-use crate::statistics::moments::Moments;
-use crate::statistics::sizes::{self, FEW_SAMPLES, affordable};
+use crate::sampling::moments::Moments;
+use crate::sampling::sizes::{self, FEW_SAMPLES, affordable};
 use crate::tuning::{GROWTH, MOST_GAP};
 use crate::{Result, tuning};
 use unroll::internal::Batch;

@@ -1,14 +1,15 @@
 //! What is measured before the first step: the scales, and multipliers that suit the start.
 
 mod jumps;
+mod measure;
 mod singular;
 
 use crate::context::Context;
 use crate::error::if_defined;
 use crate::finish::Plan;
+use crate::sampling::moments::Moments;
+use crate::sampling::sizes::FEW_SAMPLES;
 use crate::scales::Scales;
-use crate::statistics::moments::Moments;
-use crate::statistics::sizes::FEW_SAMPLES;
 use crate::{Error, Result, dual, polyhedron, serving, tuning};
 use unroll::{Engine, Jacobian, Point};
 
@@ -50,7 +51,7 @@ pub(crate) fn planned(context: &Context) -> Result<Option<(Context, Point, Plan)
     let start = polyhedron::confined(&context, plan.point())?;
     let (context, mut start) =
         serving::serve(&context, &start, &context.pilot(FEW_SAMPLES / 8).rows)?;
-    let mut scales = Scales::measure(&context, &start, false)?;
+    let mut scales = measure::scales(&context, &start, false)?;
     // Under a lower price, the short-term solver's tolerance would let a slack constraint's function drift.
     scales
         .constraints
@@ -135,7 +136,7 @@ pub(crate) fn start_at(context: &Context, x: &[f64], like: &Point) -> Result<Poi
 fn measure(context: &Context, mut start: Point, fresh: bool) -> Result<Start> {
     let Context { network, settings, .. } = context;
     let warm_start = fresh && settings.warm_start;
-    let mut scales = Scales::measure(&context.with_scales(Scales::default()), &start, warm_start)?;
+    let mut scales = measure::scales(&context.with_scales(Scales::default()), &start, warm_start)?;
     for (i, scale) in scales.constraints.iter().enumerate() {
         if fresh && network.measured_price(i).is_none() {
             start.multipliers[i] = scale.guess;
@@ -144,7 +145,7 @@ fn measure(context: &Context, mut start: Point, fresh: bool) -> Result<Start> {
     if warm_start && !start.multipliers.is_empty() {
         let blind = context.with_scales(scales);
         start = dual::warm_start(&blind, &start)?;
-        scales = Scales::measure(&blind, &start, false)?;
+        scales = measure::scales(&blind, &start, false)?;
     }
     start.multipliers = scales.within_range(&start.multipliers).collect();
     if settings.warm_start && !network.profile().is_continuous {

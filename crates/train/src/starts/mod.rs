@@ -7,7 +7,7 @@ mod search;
 
 use crate::context::Context;
 use crate::error::if_defined;
-use crate::statistics::sizes::{FEW_SAMPLES, affordable};
+use crate::sampling::sizes::{FEW_SAMPLES, affordable};
 use crate::{Result, finish};
 use unroll::Point;
 

@@ -3,7 +3,7 @@
 use crate::context::Context;
 use crate::dual::{self, Fit};
 use crate::error::if_defined;
-use crate::statistics::sizes::FEW_SAMPLES;
+use crate::sampling::sizes::FEW_SAMPLES;
 use crate::steps::descent::Descent;
 use crate::steps::rounding;
 use crate::{Result, setup};

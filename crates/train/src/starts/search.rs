@@ -5,7 +5,7 @@ use crate::context::Context;
 use crate::dual::{self, Fit};
 use crate::error::if_defined;
 use crate::finish::{self, Budget, Judge, Proposal};
-use crate::statistics::sizes::{FEW_SAMPLES, affordable};
+use crate::sampling::sizes::{FEW_SAMPLES, affordable};
 use crate::{Result, polyhedron, tuning};
 use rayon::prelude::*;
 use std::cmp::Ordering;

@@ -1,8 +1,8 @@
 //! A policy's figures, as they are reported.
 
-use super::moments::Moments;
 use super::tolerance::Tolerance;
 use crate::Verdict;
+use crate::sampling::moments::Moments;
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use unroll::{Constraint, Definition};

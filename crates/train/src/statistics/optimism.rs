@@ -1,9 +1,9 @@
 //! By how much the training rows flatter a policy, as cross-fitting measures it.
 
-use super::moments::Moments;
 use crate::Result;
 use crate::context::Context;
 use crate::error::require;
+use crate::sampling::moments::Moments;
 use serde::{Deserialize, Serialize};
 use unroll::{Point, Purpose};
 

@@ -1,11 +1,11 @@
 //! Measures a policy on samples that it has not seen.
 
-use super::moments::Moments;
-use super::sizes::{self, FEW_SAMPLES};
 use super::tolerance::Tolerance;
 use super::worst::Worst;
 use crate::context::Context;
 use crate::error::require;
+use crate::sampling::moments::Moments;
+use crate::sampling::sizes::{self, FEW_SAMPLES};
 use crate::{Evaluation, Optimism, Result, Settings, Verdict};
 use unroll::internal::Batch;
 use unroll::{Definition, Pass, Point, Policy, Purpose, Source};

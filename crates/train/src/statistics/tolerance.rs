@@ -1,10 +1,10 @@
 //! The size of each constraint, from which its tolerance follows. Training and
 //! evaluation share this one rule, which has no unit of its own.
 
-use super::moments::Moments;
 use crate::Result;
 use crate::context::Context;
 use crate::error::if_defined;
+use crate::sampling::moments::Moments;
 use unroll::internal::Batch;
 use unroll::{Constraint, Definition, Point};
 

@@ -59,7 +59,7 @@ struct Logarithm;
 
 impl Problem for Logarithm {
     fn definition(&self) -> Definition {
-        let far_steps = Variable::new(1.0).scale(1e3);
+        let far_steps = Variable::new(1.0).scale(10.0);
         Definition::minimise("cost").sample_width(1).decisions(1).variables([far_steps])
     }
 

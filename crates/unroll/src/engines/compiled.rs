@@ -1,8 +1,8 @@
 //! Values, decisions and derivatives from a network's recording, in the user's units.
 
-use super::Output;
 use super::recorder::Recorder;
 use super::routine::Routine;
+use super::{Evaluator, Output};
 use crate::problem::point::with_entries;
 use crate::{Definition, Error, Jacobian, NotCompiled, Point};
 use graph::shader::Gpu;
@@ -81,32 +81,46 @@ impl Compiled {
     pub(crate) fn tape(&self, output: Output) -> Result<&Arc<Tape>, Error> {
         Ok(self.routine(output).tapes.forward()?)
     }
+}
 
-    pub(crate) fn run(
+/// A recording, and the GPU if that runs it.
+pub(crate) struct Route<'a> {
+    pub(crate) compiled: &'a Compiled,
+    pub(crate) gpu: Option<Box<dyn Gpu>>,
+}
+
+impl Evaluator for Route<'_> {
+    fn run(
         &self,
-        gpu: Option<&dyn Gpu>,
         output: Output,
         point: &Point,
         samples: &[f64],
         out: &mut [f64],
     ) -> Result<(), Error> {
-        with_entries(point, |entries| self.routine(output).run(gpu, entries, samples, out))
+        with_entries(point, |entries| {
+            self.compiled.routine(output).run(self.gpu.as_deref(), entries, samples, out)
+        })
     }
 
-    /// Writes the Jacobian, or only its rows' sum under `weights`.
-    pub(crate) fn differentiate(
+    fn differentiate(
         &self,
-        gpu: Option<&dyn Gpu>,
         point: &Point,
         samples: &[f64],
         weights: Option<&[f64]>,
         out: &mut Jacobian,
     ) -> Result<(), Error> {
-        let (routine, Jacobian { values, gradients, .. }) = (self.routine(Output::Values), out);
+        let (routine, Jacobian { values, gradients, .. }) =
+            (self.compiled.routine(Output::Values), out);
         let rows = if weights.is_some() { 1 } else { values.len() };
         gradients.resize(rows * point.size().max(1), 0.0);
         with_entries(point, |entries| {
-            routine.differentiate(gpu, (entries, samples), weights, values, gradients)
+            routine.differentiate(
+                self.gpu.as_deref(),
+                (entries, samples),
+                weights,
+                values,
+                gradients,
+            )
         })?;
         gradients.truncate(rows * point.size());
         Ok(())

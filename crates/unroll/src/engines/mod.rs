@@ -2,6 +2,7 @@
 
 pub(crate) mod any_solver;
 pub(crate) mod backend;
+pub(crate) mod burn_engine;
 pub(crate) mod burn_ops;
 pub(crate) mod compiled;
 pub(crate) mod gpu;
@@ -11,6 +12,8 @@ pub(crate) mod parameters;
 pub(crate) mod recorder;
 pub(crate) mod routine;
 
+use crate::problem::point::weighted_mean;
+use crate::{Error, Jacobian, Point};
 use std::fmt;
 
 /// What a forward pass gives for each sample.
@@ -18,6 +21,40 @@ use std::fmt;
 pub(crate) enum Output {
     Decisions,
     Values,
+}
+
+/// What every engine computes, in the user's units. The outputs come sized and zeroed.
+pub(crate) trait Evaluator {
+    /// Writes a row for each sample.
+    fn run(
+        &self,
+        output: Output,
+        point: &Point,
+        samples: &[f64],
+        out: &mut [f64],
+    ) -> Result<(), Error>;
+
+    /// Writes the mean functions and their Jacobian, or in its first row only the rows' sum under `weights`.
+    fn differentiate(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        weights: Option<&[f64]>,
+        out: &mut Jacobian,
+    ) -> Result<(), Error>;
+
+    /// The same for the whole Jacobian, over samples that may have probabilities of their own.
+    fn jacobian(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        probabilities: Option<&[f64]>,
+        out: &mut Jacobian,
+    ) -> Result<(), Error> {
+        weighted_mean(samples, probabilities, out, |samples, out| {
+            self.differentiate(point, samples, None, out)
+        })
+    }
 }
 
 /// How a network is computed.
@@ -106,8 +143,8 @@ impl From<graph::Error> for NotCompiled {
     }
 }
 
-impl From<crate::Error> for NotCompiled {
-    fn from(error: crate::Error) -> Self {
+impl From<Error> for NotCompiled {
+    fn from(error: Error) -> Self {
         Self::Mistake(error.to_string())
     }
 }

@@ -1,17 +1,46 @@
 //! Which engine computes what.
 
 use super::{Network, Point};
-use crate::engines::Output;
-use crate::engines::compiled::Compiled;
+use crate::engines::burn_engine::BurnEngine;
+use crate::engines::compiled::{Compiled, Route};
 use crate::engines::gpu::gpu;
 use crate::engines::recorder::Recorder;
-use crate::{BackendKind, Engine, Error, Jacobian, NotCompiled, Problem, ShortTermSolver};
+use crate::engines::{Evaluator, Output};
+use crate::{BackendKind, Engine, Error, Jacobian, Kernel, NotCompiled, Problem, ShortTermSolver};
 use graph::Tape;
-use graph::shader::Gpu;
 use std::sync::Arc;
 
-/// A recording, and the GPU if that runs it.
-type Route<'a> = (&'a Compiled, Option<Box<dyn Gpu>>);
+/// A problem's kernel, with the network's other engine for the derivatives that it leaves out.
+struct Fused<'a>(&'a dyn Kernel, &'a Network);
+
+impl Evaluator for Fused<'_> {
+    fn run(
+        &self,
+        output: Output,
+        point: &Point,
+        samples: &[f64],
+        out: &mut [f64],
+    ) -> Result<(), Error> {
+        match output {
+            Output::Values => self.0.values(point, samples, out),
+            Output::Decisions => self.0.decisions(point, samples, out),
+        }
+    }
+
+    fn differentiate(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        weights: Option<&[f64]>,
+        out: &mut Jacobian,
+    ) -> Result<(), Error> {
+        if self.0.jacobian(point, samples, out)? {
+            out.combine_rows(weights);
+            return Ok(());
+        }
+        self.1.without_kernel(samples, |engine| engine.differentiate(point, samples, weights, out))
+    }
+}
 
 impl Network {
     /// Computes on this engine, or says why it cannot. It never falls back to another.
@@ -45,8 +74,8 @@ impl Network {
     pub fn engine(&self) -> Engine {
         match (&self.kernel, self.compiled()) {
             (Some(_), _) => Engine::Fused,
-            (None, Ok((_, None))) => Engine::Compiled,
-            (None, Ok((_, Some(_)))) => Engine::Shader,
+            (None, Ok(Route { gpu: None, .. })) => Engine::Compiled,
+            (None, Ok(_)) => Engine::Shader,
             (None, Err(_)) => Engine::Burn,
         }
     }
@@ -58,7 +87,7 @@ impl Network {
 
     /// Compiles now what the first values and the first Jacobian would on the CPU. A GPU's driver compiles on first use.
     pub fn compile(&self) -> Result<(), NotCompiled> {
-        let tapes = &self.compiled()?.0.routine(Output::Values).tapes;
+        let tapes = &self.compiled()?.compiled.routine(Output::Values).tapes;
         tapes.forward()?;
         tapes.derivative()?;
         Ok(())
@@ -79,39 +108,50 @@ impl Network {
         samples: &[f64],
         out: &mut [f64],
     ) -> Result<(), Error> {
-        match (&self.kernel, output) {
-            (Some(kernel), Output::Values) => return kernel.values(point, samples, out),
-            (Some(kernel), Output::Decisions) => return kernel.decisions(point, samples, out),
-            // A comparison can swallow a NaN. A kernel answers for passing it on.
-            (None, _) => self.require_finite_samples(samples)?,
+        if self.kernel.is_none()
+            && !self.is_automatic()
+            && !self.problem.is_data()
+            && let Ok(route) = self.compiled()
+        {
+            route.compiled.verify(&self.recorder());
         }
-        if let Some(automatic) = &self.automatic {
-            return automatic.run(output, point, samples, out);
-        }
-        if let (false, Ok((compiled, _))) = (self.problem.is_data(), self.compiled()) {
-            compiled.verify(&self.recorder());
-        }
-        match (self.compiled(), output) {
-            (Ok((compiled, gpu)), _) => compiled.run(gpu.as_deref(), output, point, samples, out),
-            (_, Output::Values) => self.burn_values(point, samples, out),
-            (_, Output::Decisions) => self.burn_decisions(point, samples, out),
+        self.on_engine(samples, |engine| engine.run(output, point, samples, out))
+    }
+
+    /// Has its engine work on these samples.
+    pub(super) fn on_engine(
+        &self,
+        samples: &[f64],
+        work: impl FnOnce(&dyn Evaluator) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        match &self.kernel {
+            Some(kernel) => work(&Fused(&**kernel, self)),
+            None => self.without_kernel(samples, work),
         }
     }
 
-    /// The Jacobian where no kernel gives it, or only its rows' sum under `weights`.
-    pub(super) fn differentiate(
+    fn without_kernel(
         &self,
-        point: &Point,
         samples: &[f64],
-        weights: Option<&[f64]>,
-        out: &mut Jacobian,
+        work: impl FnOnce(&dyn Evaluator) -> Result<(), Error>,
     ) -> Result<(), Error> {
+        // A comparison can swallow a NaN. A kernel answers for passing it on.
         self.require_finite_samples(samples)?;
+        if let Some(automatic) = &self.automatic {
+            return work(automatic);
+        }
         match self.compiled() {
-            Ok((compiled, gpu)) => {
-                compiled.differentiate(gpu.as_deref(), point, samples, weights, out)
-            }
-            Err(_) => self.burn_derivatives(point, samples, weights, out),
+            Ok(route) => work(&route),
+            Err(_) => work(&self.on_burn()),
+        }
+    }
+
+    pub(super) fn on_burn(&self) -> BurnEngine<'_> {
+        BurnEngine {
+            problem: &*self.problem,
+            definition: &self.definition,
+            solver: &*self.solver,
+            backend: &self.backend,
         }
     }
 
@@ -131,9 +171,9 @@ impl Network {
             Engine::Shader => {
                 let gpu = gpu(self.backend.device()).ok_or(NotCompiled::NoShaders)?;
                 self.recorded()?.routine(Output::Values).shaders()?;
-                Ok((self.recorded()?, Some(gpu)))
+                Ok(Route { compiled: self.recorded()?, gpu: Some(gpu) })
             }
-            _ => Ok((self.recorded()?, None)),
+            _ => Ok(Route { compiled: self.recorded()?, gpu: None }),
         }
     }
 

@@ -11,7 +11,7 @@ impl Network {
             "the gradient check needs at least one sample".into()
         })?;
         let backend = self.backend.with_autodiff();
-        let problem = self.short_term_problem(&backend, point, samples, 1)?;
+        let problem = self.on_burn().short_term_problem(&backend, point, samples, 1)?;
         let y = inner_point(&problem, &backend)?;
         let all =
             |y: &Expr| Ok::<_, Error>([problem.functions(y)?, problem.constraints(y)?].concat());
@@ -22,7 +22,7 @@ impl Network {
         for (i, function) in all(&decisions)?.iter().enumerate() {
             let supplied =
                 Backend::read(problem.as_decisions(&function.gradient_in_decisions(&decisions)?)?)?;
-            let problem = self.short_term_problem(&backend, point, samples, 1)?;
+            let problem = self.on_burn().short_term_problem(&backend, point, samples, 1)?;
             let leaf = y.clone().require_grad();
             let again = [
                 problem.functions(&leaf.clone().into())?,

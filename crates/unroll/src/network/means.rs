@@ -1,7 +1,6 @@
 //! Means that are more than a batch's plain average: over scenarios, and of what jumps.
 
 use super::Network;
-use crate::problem::point::weighted_mean;
 use crate::{Error, Jacobian, Point};
 
 impl Network {
@@ -22,17 +21,7 @@ impl Network {
         out: &mut Jacobian,
     ) -> Result<(), Error> {
         self.prepare(point, samples, self.definition.functions(), out)?;
-        if let Some(automatic) = &self.automatic {
-            self.require_finite_samples(samples)?;
-            return automatic.differentiate(point, samples, probabilities, out);
-        }
-        weighted_mean(samples, probabilities, out, |samples, out| {
-            if self.kernel_jacobian(point, samples, out)? {
-                Ok(())
-            } else {
-                self.differentiate(point, samples, None, out)
-            }
-        })
+        self.on_engine(samples, |engine| engine.jacobian(point, samples, probabilities, out))
     }
 }
 
@@ -72,17 +61,13 @@ impl Network {
             format!("{} weights were given; give {functions}", weights.len())
         })?;
         self.prepare(point, samples, functions, out)?;
-        let whole = !self.is_plain_mean(probabilities);
-        if whole {
-            self.jacobian_over(point, samples, probabilities, out)?;
-        }
-        if whole || self.kernel_jacobian(point, samples, out)? {
-            for j in 0..size {
-                out.gradients[j] =
-                    weights.iter().enumerate().map(|(i, w)| w * out.gradients[i * size + j]).sum();
-            }
+        if self.is_plain_mean(probabilities) {
+            self.on_engine(samples, |engine| {
+                engine.differentiate(point, samples, Some(weights), out)
+            })?;
         } else {
-            self.differentiate(point, samples, Some(weights), out)?;
+            self.jacobian_over(point, samples, probabilities, out)?;
+            out.combine_rows(Some(weights));
         }
         out.gradients.truncate(size);
         self.require_finite(&out.gradients, samples, |_| "the gradient".into())

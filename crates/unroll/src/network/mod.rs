@@ -1,7 +1,6 @@
 mod adaptation;
 mod anchors;
 mod audit;
-mod burn_engine;
 mod chances;
 mod engines;
 mod gradient_check;
@@ -249,15 +248,6 @@ impl Network {
             point.iter().all(|v| v.is_finite()) && point.multipliers.iter().all(|&m| m >= 0.0),
             || "the point needs finite entries and multipliers of at least 0".into(),
         )
-    }
-
-    fn kernel_jacobian(
-        &self,
-        point: &Point,
-        samples: &[f64],
-        out: &mut Jacobian,
-    ) -> Result<bool, Error> {
-        self.kernel.as_ref().map_or(Ok(false), |kernel| kernel.jacobian(point, samples, out))
     }
 
     fn prepare(

@@ -63,7 +63,7 @@ impl Network {
         samples: &[f64],
         y: &[f64],
     ) -> Result<Vec<f64>, Error> {
-        let problem = self.short_term_problem(&self.backend, point, samples, 1)?;
+        let problem = self.on_burn().short_term_problem(&self.backend, point, samples, 1)?;
         let y = Expr::from(
             self.backend.tensor(y.to_vec(), [problem.rows(), self.definition.entries()])?,
         );

@@ -1,5 +1,5 @@
-use super::burn_engine::in_units;
 use super::{Network, Point};
+use crate::engines::burn_engine::in_units;
 use crate::engines::parameters;
 use crate::problem::set::Intersection;
 use crate::{Backend, Error, Expr, Set};
@@ -97,7 +97,7 @@ impl Network {
         for (samples, y) in
             samples.chunks(chunk * sample_width).zip(decisions.chunks(chunk * width))
         {
-            let problem = self.short_term_problem(&backend, point, samples, 1)?;
+            let problem = self.on_burn().short_term_problem(&backend, point, samples, 1)?;
             let y = backend.tensor(y.to_vec(), [y.len() / width, width])?.require_grad();
             let lagrangian = problem.lagrangian(&y.clone().into())?;
             let gradients = parameters::backward(problem.tensor("the functions", &lagrangian)?);
@@ -116,7 +116,7 @@ impl Network {
         decisions: Vec<f64>,
         shift: Vec<f64>,
     ) -> Result<Vec<f64>, Error> {
-        let problem = self.short_term_problem(&self.backend, point, samples, 1)?;
+        let problem = self.on_burn().short_term_problem(&self.backend, point, samples, 1)?;
         let shape = [problem.rows(), self.definition.entries()];
         let y = Expr::from(self.backend.tensor(decisions, shape)?);
         let mut sets = Vec::new();

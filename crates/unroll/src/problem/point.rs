@@ -77,6 +77,18 @@ impl Jacobian {
     }
 }
 
+impl Jacobian {
+    /// Writes the rows' sum under `weights`, if there are any, into the first row.
+    pub(crate) fn combine_rows(&mut self, weights: Option<&[f64]>) {
+        let Some(weights) = weights else { return };
+        let size = self.gradients.len() / weights.len();
+        for j in 0..size {
+            self.gradients[j] =
+                weights.iter().enumerate().map(|(i, w)| w * self.gradients[i * size + j]).sum();
+        }
+    }
+}
+
 /// The mean of what `mean` gives for each run of rows that are equally likely.
 pub(crate) fn weighted_mean(
     rows: &[f64],

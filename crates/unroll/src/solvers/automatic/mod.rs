@@ -15,7 +15,7 @@ pub(crate) use statement::Statement;
 pub(crate) use structured::{Effort, StoredPenalty, Structured};
 
 use super::profile::{Advice, Profile};
-use crate::engines::Output;
+use crate::engines::{Evaluator, Output};
 use crate::problem::point::with_entries;
 use crate::{Archive, Definition, Error, Jacobian, Point};
 use recorded::Recorded;
@@ -94,7 +94,19 @@ impl Automatic {
         Profile { cost: Some(cost), needs_sizes: true, advice, ..Profile::default() }
     }
 
-    pub(crate) fn run(
+    pub(crate) fn deciding(&self, point: &Point) -> Result<Deciding, Error> {
+        with_entries(point, |entries| match self {
+            Self::Structured(own) => Ok(Deciding::Structured(own.clone(), own.bench(entries)?)),
+            Self::Recorded(own) => Ok(Deciding::Recorded(
+                own.clone(),
+                recorded::Workspace::new(own, entries, recorded::BLOCK)?,
+            )),
+        })
+    }
+}
+
+impl Evaluator for Automatic {
+    fn run(
         &self,
         output: Output,
         point: &Point,
@@ -107,7 +119,17 @@ impl Automatic {
         }
     }
 
-    pub(crate) fn differentiate(
+    fn differentiate(
+        &self,
+        point: &Point,
+        samples: &[f64],
+        weights: Option<&[f64]>,
+        out: &mut Jacobian,
+    ) -> Result<(), Error> {
+        self.jacobian(point, samples, None, out).map(|()| out.combine_rows(weights))
+    }
+
+    fn jacobian(
         &self,
         point: &Point,
         samples: &[f64],
@@ -118,16 +140,6 @@ impl Automatic {
             Self::Structured(own) => own.differentiate(point, samples, probabilities, out),
             Self::Recorded(own) => own.differentiate(point, samples, probabilities, out),
         }
-    }
-
-    pub(crate) fn deciding(&self, point: &Point) -> Result<Deciding, Error> {
-        with_entries(point, |entries| match self {
-            Self::Structured(own) => Ok(Deciding::Structured(own.clone(), own.bench(entries)?)),
-            Self::Recorded(own) => Ok(Deciding::Recorded(
-                own.clone(),
-                recorded::Workspace::new(own, entries, recorded::BLOCK)?,
-            )),
-        })
     }
 }
 

@@ -1,51 +1,27 @@
 //! Values, decisions and derivatives through the Burn modules.
 
-use super::{Jacobian, Network, Point};
-use crate::engines::any_solver::{AnySolver, OnBurn};
-use crate::engines::backend::identity;
+use super::any_solver::{AnySolver, OnBurn};
+use super::backend::identity;
+use super::{Evaluator, Output};
 use crate::expr::Rows;
-use crate::{Backend, Error, Expr, ShortTermProblem};
+use crate::{Backend, Definition, Error, Expr, Jacobian, Point, Problem, ShortTermProblem};
 use burn::prelude::*;
 use rayon::prelude::*;
 
-impl Network {
-    pub(super) fn burn_values(
-        &self,
-        point: &Point,
-        samples: &[f64],
-        out: &mut [f64],
-    ) -> Result<(), Error> {
-        self.for_each_sample(
-            point,
-            samples,
-            out,
-            &self.definition.units.function,
-            AnySolver::values,
-        )
-    }
+pub(crate) struct BurnEngine<'a> {
+    pub(crate) problem: &'a dyn Problem,
+    pub(crate) definition: &'a Definition,
+    pub(crate) solver: &'a dyn AnySolver,
+    pub(crate) backend: &'a Backend,
+}
 
-    pub(super) fn burn_decisions(
+impl Evaluator for BurnEngine<'_> {
+    fn run(
         &self,
+        output: Output,
         point: &Point,
         samples: &[f64],
         out: &mut [f64],
-    ) -> Result<(), Error> {
-        self.for_each_sample(
-            point,
-            samples,
-            out,
-            &self.definition.units.decision,
-            AnySolver::decisions,
-        )
-    }
-
-    fn for_each_sample(
-        &self,
-        point: &Point,
-        samples: &[f64],
-        out: &mut [f64],
-        units: &[f64],
-        run: impl Fn(&(dyn AnySolver + 'static), &OnBurn, &[f64]) -> Result<Tensor<2>, Error> + Sync,
     ) -> Result<(), Error> {
         let (width, chunk) = (self.definition.sample_width, self.chunk_samples(1));
         let Some(outputs) = out.len().checked_div(samples.len() / width) else {
@@ -53,12 +29,18 @@ impl Network {
         };
         samples.par_chunks(chunk * width).zip(out.par_chunks_mut(chunk * outputs)).try_for_each(
             |(samples, out)| {
-                let problem = self.short_term_problem(&self.backend, point, samples, 1)?;
-                out.copy_from_slice(&Backend::read(run(
-                    &*self.solver,
-                    &problem,
-                    &point.parameters,
-                )?)?);
+                let problem = self.short_term_problem(self.backend, point, samples, 1)?;
+                let (found, units) = match output {
+                    Output::Values => (
+                        self.solver.values(&problem, &point.parameters),
+                        &self.definition.units.function,
+                    ),
+                    Output::Decisions => (
+                        self.solver.decisions(&problem, &point.parameters),
+                        &self.definition.units.decision,
+                    ),
+                };
+                out.copy_from_slice(&Backend::read(found?)?);
                 for row in out.chunks_mut(outputs) {
                     row.iter_mut()
                         .zip(units.iter().cycle())
@@ -69,8 +51,7 @@ impl Network {
         )
     }
 
-    /// Adds the Jacobian to `out`, or only its rows' sum under `weights`.
-    pub(super) fn burn_derivatives(
+    fn differentiate(
         &self,
         point: &Point,
         samples: &[f64],
@@ -115,7 +96,9 @@ impl Network {
         }
         Ok(())
     }
+}
 
+impl<'a> BurnEngine<'a> {
     /// The mean values, followed by the gradient for each row of `weights`, in one read-back.
     fn chunk_derivatives(
         &self,
@@ -149,13 +132,13 @@ impl Network {
     }
 
     /// The batch as tensors in the problem's units. `x` and `λ` are leaves on an autodiff backend.
-    pub(super) fn short_term_problem(
+    pub(crate) fn short_term_problem(
         &self,
         backend: &Backend,
         point: &Point,
         samples: &[f64],
         replicas: usize,
-    ) -> Result<OnBurn<'_>, Error> {
+    ) -> Result<OnBurn<'a>, Error> {
         let (units, width) = (&self.definition.units, self.definition.sample_width);
         let leaf = |row: &[f64]| {
             let row = if row.is_empty() { &[0.0] } else { row };
@@ -171,13 +154,13 @@ impl Network {
         let shared = |leaf: &Tensor<2>| Expr::leaf(leaf.clone().transpose().unsqueeze_dim(2), rows);
         let samples = Expr::leaf(samples.transpose().reshape([width, 1, rows.samples]), rows);
         let leaves = [shared(&x), shared(&multipliers), samples];
-        let problem = ShortTermProblem::new(&*self.problem, &self.definition, leaves, rows.count());
+        let problem = ShortTermProblem::new(self.problem, self.definition, leaves, rows.count());
         Ok(OnBurn { problem, x, multipliers })
     }
 }
 
 /// Rows of `width` values, each divided by its column's unit.
-pub(super) fn in_units(rows: &[f64], width: usize, units: &[f64]) -> Vec<f64> {
+pub(crate) fn in_units(rows: &[f64], width: usize, units: &[f64]) -> Vec<f64> {
     let factors: Vec<f64> = units.iter().cycle().take(width).map(|unit| 1.0 / unit).collect();
     let mut scaled = rows.to_vec();
     for row in scaled.chunks_mut(width) {
