@@ -71,7 +71,8 @@ def expansion(buses: int, hours: int) -> Case:
         return {"load": profile * rng.lognormal(0, 0.08, (n, 1)), "weather": np.minimum(weather, 1)}
 
     sizes = {"gas_mw": plants, "green_mw": plants, "store_mw": stores}
-    hourly = dict(gas=plants, green=plants, shed=buses, out=stores, level=stores) | {"in": stores}
+    hourly = {"gas": plants, "green": plants, "shed": buses}
+    hourly |= dict.fromkeys(["in", "out", "level"], stores)
     variables: Arrays = {name: pdd.LongTerm(name, size, lower=0) for name, size in sizes.items()}
     variables |= {name: pdd.ShortTerm(name, (n, hours), lower=0) for name, n in hourly.items()}
     return Case(variables | {"angle": pdd.ShortTerm("angle", (buses - 1, hours))}, model, draw)

@@ -6,7 +6,7 @@ worst on all rows. Our seconds cover stating, training and deciding. A wireless 
 training and deciding, and HiGHS's only the solve of its extensive form. It needs SciPy.
 
 The SMPS instances are public benchmarks of stochastic programming, the work of their authors, and
-no part of this project. 20, pgp2 and ssn are in the repository siavashtab/readSMPS-Py, under
+no part of this project. 20, pgp2, ssn and storm are in the repository siavashtab/readSMPS-Py, under
 readSMPS/Input. 4node, chem and phone are in vitaut-archive/splib (Linderoth, Shapiro and Wright's
 set; Felt and Ariyawansa's).
 """

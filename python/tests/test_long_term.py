@@ -105,11 +105,15 @@ def test_linear_recourse_under_a_cap_on_a_mean_agrees_with_highs():
 
 
 def test_a_limit_on_the_tail_has_its_price():
-    """With demand uniform up to 200, CVaR(90%) is 570 − 2x up to x = 180, and x + 0.075 (200 − x)² beyond."""
+    """With demand uniform up to 200, CVaR(90%) is 570 − 2x up to x = 180."""
     x, v = LongTerm("x", lower=0), LongTerm("v")
     y, over = ShortTerm("y", lower=0), ShortTerm("over", lower=0)
     cost = x + 3 * y
-    rules = {"load": x + y >= Sample("d"), "over": cost - v <= over, "tail": E(v + 10 * over) <= 230}
+    rules = {
+        "load": x + y >= Sample("d"),
+        "over": cost - v <= over,
+        "tail": E(v + 10 * over) <= 230,
+    }
     result = converged(
         Problem(Minimize(E(cost)), rules), lambda rng, n: {"d": rng.uniform(0, 200, n)}
     )

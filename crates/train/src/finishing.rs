@@ -7,12 +7,9 @@ use crate::finish::poll::{self, Line};
 use crate::finish::{self, Finished, Plan};
 use crate::sampling::sizes;
 use crate::tuning::{ENOUGH, GROWTH, NEGLIGIBLE};
-use crate::{Check, Result, dual, polyhedron, serving};
+use crate::{Check, Result, dual, polyhedron, serving, tuning};
 use unroll::internal::Batch;
 use unroll::{Point, Purpose};
-
-/// The moves of `4^k` radii that each variable tries, with k from −4 to 2.
-const MESH: usize = 14;
 
 /// `plan` is the extensive form whose solution `start` is, if there is one.
 pub(crate) fn finish(context: &Context, start: &Point, plan: Option<&Plan>) -> Result<Finished> {
@@ -70,8 +67,13 @@ fn poll_once(end: &mut Finished, round: u64) -> Result<bool> {
             Ok(fit(&x, &few)?.map_or((x, f64::INFINITY), |own| (own.point.x.clone(), merit(&own))))
         };
         let line = Line::of_variable(&best.0, j, radii[j]);
-        best = poll::along(&line, (&best.0, best.1), (MESH, NEGLIGIBLE * size), &mut visit)?
-            .unwrap_or(best);
+        best = poll::along(
+            &line,
+            (&best.0, best.1),
+            (tuning::EVENT_MESH, NEGLIGIBLE * size),
+            &mut visit,
+        )?
+        .unwrap_or(best);
     }
     let apparent = (merit(&first) - best.1) / size;
     end.left = Check::of_gap(apparent.min(1.0));

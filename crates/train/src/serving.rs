@@ -11,16 +11,6 @@ use crate::{Error, Result, polyhedron, tuning};
 use unroll::internal::{Batch, MOST_VIOLATION, Shortfall, dot};
 use unroll::{Pass, Point, Purpose};
 
-/// The samples whose cuts are taken at once, and the rounds of that before it gives up.
-const AT_ONCE: usize = 64;
-const MOST_ROUNDS: usize = 500;
-/// The cuts that are kept, beside four for each variable. The slackest go.
-const MOST_CUTS: usize = 32;
-/// A cut binds within this relative slack. One whose sample is still served that far beyond it is needless.
-const NEAR: f64 = 0.01;
-/// The relative slack that a cut leaves its sample, so that it has an interior.
-const MARGIN: f64 = 1e-5;
-
 /// A context with the cuts that it takes for a point to serve these samples, and the nearest such point.
 pub(crate) fn serve(context: &Context, point: &Point, samples: &[f64]) -> Result<(Context, Point)> {
     until_served(context, point, |context, point| unserved(context, point, samples))
@@ -63,7 +53,7 @@ fn tangents(context: &Context, point: &Point, samples: &[f64]) -> Result<Vec<Opt
         let cut = Cut {
             bound: dot(&normal, &point.x) - violation,
             normal,
-            margin: MARGIN,
+            margin: tuning::CUT_MARGIN,
             sample: sample.into(),
         };
         (steepest > tuning::PRECISION.powi(2) && steepest.is_finite()).then_some((cut, steepest))
@@ -74,7 +64,7 @@ fn tangents(context: &Context, point: &Point, samples: &[f64]) -> Result<Vec<Opt
 
 /// The cuts of some samples that have no decision. It is an error if `x` has no say in one.
 fn cuts_for(context: &Context, point: &Point, unserved: &[f64]) -> Result<Vec<Cut>> {
-    let unserved = &unserved[..unserved.len().min(AT_ONCE * context.source.width())];
+    let unserved = &unserved[..unserved.len().min(tuning::CUTS_AT_ONCE * context.source.width())];
     let cut = |(found, sample): (Option<(Cut, f64)>, &[f64])| {
         let (cut, _) = found.ok_or_else(|| unroll::Error::unservable(sample))?;
         Ok(Cut { bound: cut.bound.min(dot(&cut.normal, &point.x) - MOST_VIOLATION), ..cut })
@@ -98,8 +88,9 @@ pub(crate) fn with_room(
     point: &Point,
     samples: &Batch,
 ) -> Result<(Context, Point)> {
-    let is_tight =
-        |(cut, steepest): &(Cut, f64)| cut.excess(&point.x) > -MARGIN && *steepest > NEAR;
+    let is_tight = |(cut, steepest): &(Cut, f64)| {
+        cut.excess(&point.x) > -tuning::CUT_MARGIN && *steepest > tuning::NEAR_CUT
+    };
     let tight = tangents(context, point, &samples.rows)?
         .into_iter()
         .flatten()
@@ -139,7 +130,7 @@ fn until_served(
 ) -> Result<(Context, Point)> {
     let (mut context, mut point, width) = (context.clone(), point.clone(), context.source.width());
     let mut left = all_unserved(&context, &point)?;
-    for _ in 0..MOST_ROUNDS {
+    for _ in 0..tuning::MOST_CUT_ROUNDS {
         if left.is_empty() {
             return Ok((context, point));
         }
@@ -166,7 +157,8 @@ fn deepest(mut all: Vec<Cut>, x: &[f64]) -> Vec<Cut> {
     let mut cuts = Vec::<Cut>::new();
     all.sort_by(|a, b| (b.excess(x) / length(b)).total_cmp(&(a.excess(x) / length(a))));
     for cut in all {
-        if cuts.len() < MOST_CUTS + 4 * x.len() && !cuts.iter().any(|kept| are_parallel(kept, &cut))
+        if cuts.len() < tuning::MOST_CUTS + 4 * x.len()
+            && !cuts.iter().any(|kept| are_parallel(kept, &cut))
         {
             cuts.push(cut);
         }
@@ -209,8 +201,10 @@ fn beyond(context: &Context, point: &Point, cut: &Cut, excess: f64) -> Point {
 pub(crate) fn without_needless_cuts(context: &Context, point: &Point) -> Result<Context> {
     let mut kept = Vec::new();
     for cut in context.cuts.iter() {
-        let binds = cut.excess(&point.x) > -NEAR;
-        if !binds || !unserved(context, &beyond(context, point, cut, NEAR), &cut.sample)?.is_empty()
+        let binds = cut.excess(&point.x) > -tuning::NEAR_CUT;
+        if !binds
+            || !unserved(context, &beyond(context, point, cut, tuning::NEAR_CUT), &cut.sample)?
+                .is_empty()
         {
             kept.push(cut.clone());
         }
@@ -233,11 +227,11 @@ pub(crate) fn unserved_share(context: &Context, point: &Point, tested: usize) ->
     );
     let each = 1.0 / (1 + pooled.source.groups().map_or(served.samples(), |own| own.0)) as f64;
     let binding: Vec<&Cut> =
-        context.cuts.iter().filter(|cut| cut.excess(&point.x) > -NEAR).collect();
+        context.cuts.iter().filter(|cut| cut.excess(&point.x) > -tuning::NEAR_CUT).collect();
     let mut setting = binding.len();
     for cut in binding.iter().filter(|_| each * binding.len() as f64 > tuning::ENOUGH) {
         // A cut that several samples reach would stand without any one of them.
-        let lost = unserved_in(context, &beyond(context, point, cut, MARGIN), served)?;
+        let lost = unserved_in(context, &beyond(context, point, cut, tuning::CUT_MARGIN), served)?;
         setting -=
             usize::from(lost.len() > width * served.samples().div_ceil((1.0 / each) as usize - 1));
     }

@@ -49,3 +49,49 @@ pub(crate) const MOST_ROUNDS: usize = 24;
 /// largest, which takes it a few seconds.
 pub(crate) const FIRST_ENTRIES: usize = 1 << 12;
 pub(crate) const MOST_ENTRIES: usize = 1 << 18;
+
+// Starts.
+
+/// The points of a poll that reach across all magnitudes.
+pub(crate) const WHOLE_POLL: usize = 96;
+/// The step at which each round ends. The better half goes on.
+pub(crate) const RACE_ROUNDS: [usize; 3] = [32, 64, 128];
+/// A run of fewer steps than this has only its first start.
+pub(crate) const LEAST_STEPS_TO_RACE: usize = 300;
+/// The most random points, and the most descents from them.
+pub(crate) const MOST_POINTS: usize = 1024;
+pub(crate) const MOST_DESCENTS: usize = 16;
+/// A point starts a descent if this many nearest ones lie above it.
+pub(crate) const NEIGHBOURS: usize = 3;
+
+// When the steps end.
+
+/// A small rise of the objective is noise. One of this many gains means that the iterates wander.
+pub(crate) const MOST_RISE: f64 = 5.0;
+/// A violation that keeps this share of itself over a doubling has stopped falling.
+pub(crate) const STUCK_SHARE: f64 = 0.99;
+/// Steps that could not have gone this far say nothing about convergence. The paper's γ gives 10.
+pub(crate) const LEAST_TRAVEL: f64 = 0.5;
+
+// The finish.
+
+/// The moves of `4^k` radii that each variable tries, with k from −4 to 2.
+pub(crate) const EVENT_MESH: usize = 14;
+/// Fewer samples show too little of the curvature that the large sample has.
+pub(crate) const LEAST_FORM_SAMPLES: usize = 12;
+/// A row plainly binds, or is plainly slack, if its multiplier and its slack differ by this factor.
+pub(crate) const CLEARLY_BINDING: f64 = 1e3;
+/// A limit this many times beyond the others is idle, and says nothing of a size.
+pub(crate) const IDLE_LIMIT: f64 = 1e3;
+
+// Feasibility cuts.
+
+/// The samples whose cuts are taken at once, and the rounds of that before it gives up.
+pub(crate) const CUTS_AT_ONCE: usize = 64;
+pub(crate) const MOST_CUT_ROUNDS: usize = 500;
+/// The cuts that are kept, beside four for each variable. The slackest go.
+pub(crate) const MOST_CUTS: usize = 32;
+/// A cut binds within this relative slack. One whose sample is still served that far beyond it is needless.
+pub(crate) const NEAR_CUT: f64 = 0.01;
+/// The relative slack that a cut leaves its sample, so that it has an interior.
+pub(crate) const CUT_MARGIN: f64 = 1e-5;

@@ -8,11 +8,8 @@ mod search;
 use crate::context::Context;
 use crate::error::if_defined;
 use crate::sampling::sizes::{FEW_SAMPLES, affordable};
-use crate::{Result, finish};
+use crate::{Result, finish, tuning};
 use unroll::Point;
-
-/// The points of a poll that reach across all magnitudes.
-const WHOLE_POLL: usize = 96;
 
 /// The best start, a context with the radii there, and the CSSCA steps that finding it took.
 pub(crate) fn best(input: &Context, given: &Point) -> Result<(Context, Point, usize)> {
@@ -26,7 +23,7 @@ pub(crate) fn best(input: &Context, given: &Point) -> Result<(Context, Point, us
             input,
             &first,
             &samples,
-            finish::Budget { passes: 0, polls: WHOLE_POLL * arrays, moves_x: false },
+            finish::Budget { passes: 0, polls: tuning::WHOLE_POLL * arrays, moves_x: false },
         );
         first.parameters = if_defined(polled)?.map_or(first.parameters, |own| own.point.parameters);
         context.scales.resized = (0..first.parameters.len())

@@ -6,15 +6,10 @@ use crate::error::if_defined;
 use crate::sampling::sizes::FEW_SAMPLES;
 use crate::steps::descent::Descent;
 use crate::steps::rounding;
-use crate::{Result, setup};
+use crate::{Result, setup, tuning};
 use rayon::prelude::*;
 use std::cmp::Ordering;
 use unroll::Point;
-
-/// The step at which each round ends. The better half goes on.
-const ROUNDS: [usize; 3] = [32, 64, 128];
-/// A run of fewer steps than this has only its first start.
-const LEAST_STEPS: usize = 300;
 
 struct Entrant {
     start: Point,
@@ -26,7 +21,7 @@ impl Entrant {
     /// After the first round, a start on a grid is replaced by what it rounds to, and judged by that.
     fn advance(&mut self, context: &Context, end: usize) -> Result<()> {
         let mean = self.descent.mean_until(end)?;
-        if context.network.grid().is_none() || end == ROUNDS[0] {
+        if context.network.grid().is_none() || end == tuning::RACE_ROUNDS[0] {
             self.found = Some(dual::score(context, &mean)?);
             return Ok(());
         }
@@ -39,11 +34,11 @@ impl Entrant {
 /// The best start, and the steps that all took together.
 pub(super) fn best(context: &Context, first: &Point) -> Result<(Point, usize)> {
     let settings = &context.settings;
-    if settings.step_limit() < LEAST_STEPS {
+    if settings.step_limit() < tuning::LEAST_STEPS_TO_RACE {
         return Ok((first.clone(), 0));
     }
     let others = &context.definition().other_starts;
-    context.meter.expect(4 * (others.len() + 1) * ROUNDS[0] * settings.batch);
+    context.meter.expect(4 * (others.len() + 1) * tuning::RACE_ROUNDS[0] * settings.batch);
     let enter = |k: usize| {
         let start =
             if k == 0 { first.clone() } else { setup::start_at(context, &others[k - 1], first)? };
@@ -62,10 +57,14 @@ pub(super) fn best(context: &Context, first: &Point) -> Result<(Point, usize)> {
     };
     let mut field = all_kept((0..=others.len()).into_par_iter().map(enter).collect())?;
     let mut steps = 0;
-    for end in ROUNDS {
+    for end in tuning::RACE_ROUNDS {
         let score = |entrant: &Entrant| entrant.found.as_ref().map(|found| found.score);
         field.sort_by(|a, b| score(a).partial_cmp(&score(b)).unwrap_or(Ordering::Equal));
-        field.truncate(if end == ROUNDS[0] { usize::MAX } else { field.len().div_ceil(2).max(2) });
+        field.truncate(if end == tuning::RACE_ROUNDS[0] {
+            usize::MAX
+        } else {
+            field.len().div_ceil(2).max(2)
+        });
         steps += field.len() * (end - field[0].descent.steps());
         field = all_kept(
             field

@@ -12,12 +12,6 @@ use std::cmp::Ordering;
 use unroll::internal::Batch;
 use unroll::{Point, Random};
 
-/// The most random points, and the most descents from them.
-const MOST_POINTS: usize = 1024;
-const MOST_DESCENTS: usize = 16;
-/// A point starts a descent if this many nearest ones lie above it.
-const NEIGHBOURS: usize = 3;
-
 /// A point with its violation and its objective, in that order of importance.
 type Ranked = (Point, [f64; 2]);
 
@@ -50,11 +44,11 @@ pub(super) fn best(context: &Context, first: &Point) -> Result<Point> {
     let each = cost * search.samples.count() + tuning::PASS_OVERHEAD + (rows * rows * first.size());
     let (total, passes) =
         (affordable(each, tuning::SEARCH_TIME), 32 + 16 * context.network.free_variables());
-    let descents = (total / 2 / passes).min(MOST_DESCENTS);
+    let descents = (total / 2 / passes).min(tuning::MOST_DESCENTS);
     if search.free.is_empty() {
         return Ok(first.clone());
     }
-    let scattered = search.scattered((total / 4).clamp(8, MOST_POINTS))?;
+    let scattered = search.scattered((total / 4).clamp(8, tuning::MOST_POINTS))?;
     let size = context
         .objective_size(&context.moments(first, &search.samples)?)
         .min(context.scales.objective);
@@ -163,10 +157,11 @@ impl Search<'_> {
             points[k + 1..]
                 .iter()
                 .filter(|other| distance(other) < to_lower)
-                .nth(NEIGHBOURS - 1)
+                .nth(tuning::NEIGHBOURS - 1)
                 .is_some()
         };
-        let low: Vec<usize> = (0..points.len()).filter(is_low).take(MOST_DESCENTS).collect();
+        let low: Vec<usize> =
+            (0..points.len()).filter(is_low).take(tuning::MOST_DESCENTS).collect();
         let others: Vec<usize> = (0..points.len()).filter(|k| !low.contains(k)).collect();
         low.into_iter().chain(others).map(move |k| &points[k].0)
     }

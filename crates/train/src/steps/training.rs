@@ -21,14 +21,6 @@ pub(crate) struct Training {
 const UNKNOWN: Score = Score { violation: f64::INFINITY, objective: f64::INFINITY };
 const FIRST_CHECK: usize = 100;
 
-/// A small rise of the objective is noise. One of this many gains means that the iterates wander.
-const MOST_RISE: f64 = 5.0;
-/// A violation that keeps this share of itself over a doubling has stopped falling.
-const STUCK_SHARE: f64 = 0.99;
-
-/// Steps that could not have gone this far say nothing about convergence. The paper's γ gives 10.
-const LEAST_TRAVEL: f64 = 0.5;
-
 /// The limit, its half, its quarter and so on.
 fn is_checked(step: usize, limit: usize) -> bool {
     (0..usize::BITS).any(|halvings| limit >> halvings == step) && step >= FIRST_CHECK.min(limit / 2)
@@ -131,12 +123,12 @@ impl Training {
         let gain = 2.0 * tuning::ENOUGH * context.objective_size(&found.moments);
         let rise = score.objective - last.objective;
         let is_level = match (last.violation > 0.0, score.violation > 0.0) {
-            (false, false) => (-gain..MOST_RISE * gain).contains(&rise),
-            (true, true) => score.violation > STUCK_SHARE * last.violation,
+            (false, false) => (-gain..tuning::MOST_RISE * gain).contains(&rise),
+            (true, true) => score.violation > tuning::STUCK_SHARE * last.violation,
             _ => false,
         };
-        let has_tried =
-            self.descent.average.travel >= LEAST_TRAVEL && self.descent.steps() >= 2 * FIRST_CHECK;
+        let has_tried = self.descent.average.travel >= tuning::LEAST_TRAVEL
+            && self.descent.steps() >= 2 * FIRST_CHECK;
         let trainable = context.network.free_variables() + candidate.multipliers.len();
         self.settled = (is_level && has_tried) || trainable == 0;
         for &i in found.unpriced.iter().filter(|_| context.settings.calibrate) {

@@ -1,12 +1,10 @@
 //! A convex quadratic programme with quadratic constraints, as cones for Clarabel.
 
 use super::scaling::Scaling;
+use crate::tuning;
 use clarabel::algebra::CscMatrix;
 use clarabel::qdldl::QDLDLFactorisation;
 use clarabel::solver::{DefaultSettings, DefaultSolver, IPSolver, SolverStatus, SupportedConeT};
-
-/// A row plainly binds, or is plainly slack, if its multiplier and its slack differ by this factor.
-const CLEAR: f64 = 1e3;
 
 /// `constant + Σ coefficient · v_j + Σ coefficient · v_j v_k`. Terms may repeat.
 #[derive(Clone, Debug, Default)]
@@ -146,8 +144,8 @@ impl Programme {
         let found = solver.solution;
         let multiplier = |(places, size): (std::ops::Range<usize>, f64)| {
             // An interior point leaves a slack row a trace of a multiplier.
-            let is_slack =
-                found.s[places.start] > CLEAR * found.z[places.start] && places.len() == 1;
+            let is_slack = found.s[places.start] > tuning::CLEARLY_BINDING * found.z[places.start]
+                && places.len() == 1;
             if is_slack && found.s[places.start] > 0.0 {
                 0.0
             } else {
@@ -160,7 +158,9 @@ impl Programme {
                 sizes: sizes.into(),
                 binds: heads
                     .iter()
-                    .map(|own| found.z[own.0.start] > CLEAR * found.s[own.0.start])
+                    .map(|own| {
+                        found.z[own.0.start] > tuning::CLEARLY_BINDING * found.s[own.0.start]
+                    })
                     .collect(),
                 multipliers: heads.into_iter().map(multiplier).collect(),
                 gap: (found.obj_val - found.obj_val_dual).abs() / factor,

@@ -18,9 +18,6 @@ use std::sync::Arc;
 use unroll::internal::{Batch, Penalty, Quadratic, dot};
 use unroll::{Point, Purpose};
 
-/// Fewer samples show too little of the curvature that the large sample has.
-const LEAST_SAMPLES: usize = 12;
-
 /// A small sample's extensive form.
 #[derive(Clone, Debug)]
 pub(crate) struct Extensive {
@@ -62,9 +59,9 @@ impl Extensive {
     }
 
     fn first_count(&self) -> usize {
-        let least = (2 * LEAST_SAMPLES * self.quadratic.functions.len().min(3))
+        let least = (2 * tuning::LEAST_FORM_SAMPLES * self.quadratic.functions.len().min(3))
             .min(self.most_samples() / 4)
-            .max(LEAST_SAMPLES);
+            .max(tuning::LEAST_FORM_SAMPLES);
         (tuning::FIRST_ENTRIES / self.template.entries()).clamp(least, FEW_SAMPLES)
     }
 

@@ -4,10 +4,8 @@
 //! change of units shifts that fit exactly.
 
 use crate::polyhedron::bfgs::add_scaled;
+use crate::tuning;
 use unroll::internal::dot;
-
-/// A limit this many times beyond the others is idle, and says nothing of a size.
-const IDLE: f64 = 1e3;
 
 /// One row of a programme, with each coefficient's typical size.
 pub(super) struct Pattern {
@@ -82,9 +80,11 @@ pub(super) fn candidates(rows: &[Pattern], variables: usize) -> [Scaling; 2] {
     distances.sort_by(f64::total_cmp);
     let has_size = !demands.is_empty() || terms.iter().any(|term| term.0.len() > 2);
     let nearest = distances.first().copied().filter(|_| !has_size).unwrap_or(0.0);
-    let is_no_idle_limit = |&r: &usize| !rows[r].is_slack || distance(r) < nearest + IDLE.ln();
-    let is_usual =
-        |&r: &usize| (distance(r) - distances[distances.len() * 3 / 4]).abs() < IDLE.ln();
+    let is_no_idle_limit =
+        |&r: &usize| !rows[r].is_slack || distance(r) < nearest + tuning::IDLE_LIMIT.ln();
+    let is_usual = |&r: &usize| {
+        (distance(r) - distances[distances.len() * 3 / 4]).abs() < tuning::IDLE_LIMIT.ln()
+    };
     let kept: [Vec<usize>; 2] = [
         all.iter().copied().filter(is_no_idle_limit).collect(),
         all.iter().copied().filter(is_usual).collect(),
