@@ -148,6 +148,10 @@ impl Rounds {
                     self.end.left =
                         Check::NotRun("samples with no feasible decision kept turning up".into());
                 }
+                // An extensive form that holds too few samples leaves a gap, which SQP may close on more.
+                Ok(true) if self.end.plan.is_some() && !self.end.left.has_passed() => {
+                    self.leave_extensive_form();
+                }
                 Ok(true) => {
                     let spread = self
                         .end
