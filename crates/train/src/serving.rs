@@ -88,25 +88,32 @@ pub(crate) fn with_room(
     point: &Point,
     samples: &Batch,
 ) -> Result<(Context, Point)> {
-    let is_tight = |(cut, steepest): &(Cut, f64)| {
-        cut.excess(&point.x) > -tuning::CUT_MARGIN && *steepest > tuning::NEAR_CUT
+    let cuts_within = |point: &Point, slack: f64| -> Result<Vec<Cut>> {
+        let is_tight = |(cut, steepest): &(Cut, f64)| {
+            cut.excess(&point.x) > -slack && *steepest > tuning::NEAR_CUT
+        };
+        let tight = tangents(context, point, &samples.rows)?
+            .into_iter()
+            .flatten()
+            .filter(is_tight)
+            .map(|own| own.0);
+        Ok(context.cuts.iter().cloned().chain(tight).collect())
     };
-    let tight = tangents(context, point, &samples.rows)?
-        .into_iter()
-        .flatten()
-        .filter(is_tight)
-        .map(|own| own.0);
-    let all =
-        context.with_cuts(deepest(context.cuts.iter().cloned().chain(tight).collect(), &point.x));
-    let needed = without_needless_cuts(&all, point)?;
-    let moved = point.at(within(&all, &point.x, Vec::new())?.1);
-    if moved == *point || !unserved(context, &moved, &samples.rows)?.is_empty() {
-        return Ok((needed, point.clone()));
+    let settle = |point: &Point, cuts: Vec<Cut>| {
+        let needed = without_needless_cuts(&context.with_cuts(cuts), point)?.cuts.to_vec();
+        Ok((context.with_cuts(deepest(needed, &point.x)), point.clone()))
+    };
+    let cuts = deepest(cuts_within(point, tuning::CUT_MARGIN)?, &point.x);
+    let moved = point.at(within(&context.with_cuts(cuts.clone()), &point.x, Vec::new())?.1);
+    if moved != *point && unserved(context, &moved, &samples.rows)?.is_empty() {
+        let (before, after) = (context.moments(point, samples)?, context.moments(&moved, samples)?);
+        let loss = context.standard(&after.means)[0] - context.standard(&before.means)[0];
+        if loss <= tuning::ENOUGH * context.objective_size(&before) {
+            // A variable on its bound hides a sample's other cuts until it has room.
+            return settle(&moved, cuts_within(&moved, tuning::NEAR_CUT)?);
+        }
     }
-    let (before, after) = (context.moments(point, samples)?, context.moments(&moved, samples)?);
-    let loss = context.standard(&after.means)[0] - context.standard(&before.means)[0];
-    let is_free = loss <= tuning::ENOUGH * context.objective_size(&before);
-    Ok((needed, if is_free { moved } else { point.clone() }))
+    settle(point, cuts)
 }
 
 fn many(context: &Context) -> Pass<'_> {

@@ -61,16 +61,9 @@ pub(super) fn best(context: &Context, first: &Point) -> Result<Point> {
     if descents > 0 && !context.network.decides_events() {
         let (budget, starts) =
             (Budget { passes, polls: 0, moves_x: true }, search.below_their_neighbours(&scattered));
-        (own, others) = (search.descended(&[first], budget)?, Vec::new());
-        // If the likeliest starts all end where the first does, there is no sign of another basin.
-        for starts in starts.take(descents - 1).collect::<Vec<_>>().chunks(tuning::GROWTH) {
-            others.extend(search.descended(starts, budget)?);
-            others.retain(|other| !own.iter().any(|own| are_alike(own, other)));
-            if others.is_empty() {
-                break;
-            }
-        }
-        others = lowest_first(others.into_iter().map(Some).collect());
+        own = search.descended(&[first], budget)?;
+        others = search.descended(&starts.take(descents - 1).collect::<Vec<_>>(), budget)?;
+        others.retain(|other| !own.iter().any(|own| are_alike(own, other)));
         others.dedup_by(|a, b| are_alike(a, b));
         let best = own
             .iter()
